@@ -1,0 +1,1 @@
+"""Optimal budget allocation over a bipartite influence graph."""

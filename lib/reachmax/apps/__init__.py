@@ -1,0 +1,1 @@
+"""Applications: each turns its own input into a problem or a table."""

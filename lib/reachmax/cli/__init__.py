@@ -1,0 +1,1 @@
+"""Flags in, the public API called, text out."""

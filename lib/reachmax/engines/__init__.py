@@ -1,0 +1,1 @@
+"""Where the edges live: in this process, or in Spark."""

@@ -1,0 +1,5 @@
+"""The one error that users are meant to see."""
+
+
+class InputError(ValueError):
+    """Bad input or usage. The message names the file, the place and the cause; the command exits with code 2."""

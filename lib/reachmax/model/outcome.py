@@ -1,0 +1,86 @@
+"""Everything that a finished run knows, as plain data: what the result folder and the report are made from."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class PlanTable:
+    """One row for each source that the plan or the current plan funds, largest spend first."""
+
+    source: list[str]
+    units: NDArray[np.int64]  # 0 where only the current plan funds the source
+    spend: NDArray[np.float64]
+    audience: NDArray[np.int64]  # the source's edges
+    exclusive: NDArray[np.float64]  # what the objective would lose without this source
+    limit: list[str]  # "", "minimum", "capacity" or "pinned": the bound that the units sit on
+    current_units: NDArray[np.int64] | None = None
+    current_spend: NDArray[np.float64] | None = None
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The path to the plan. `units` and `gain` are what a step adds; `objective` and `spent` are running totals."""
+
+    source: list[str]
+    units: NDArray[np.int64]
+    gain: NDArray[np.float64]
+    objective: NDArray[np.float64]
+    spent: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """A simpler strategy's running totals at the same budget."""
+
+    name: str
+    spent: NDArray[np.float64]
+    objective: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """`shared[i, j]` is the weight of the targets that both sources reach; the diagonal is each one's audience."""
+
+    source: list[str]
+    shared: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    command: str  # allocate, evaluate, cover, facilities, sensors, summarize or maximize
+    objective: float
+    upper_bound: float  # no plan within the budget and the sources' limits is worth more
+    spent: float
+    budget: float  # for evaluate and for a goal: what the plan spends
+    method: str
+    engine: str
+    guarantee: float | None
+    stop_reason: str  # a sentence in plain words
+    n_sources: int
+    n_targets: int
+    n_edges: int
+    total_weight: float
+    seconds: dict[str, float]  # read, solve, bound, report, total
+    plan: PlanTable
+    steps: Steps
+    baselines: list[Baseline] = field(default_factory=list)
+    overlap: Overlap | None = None
+    assumptions: list[tuple[str, str]] = field(default_factory=list)  # (label, plain words)
+    warnings: list[str] = field(default_factory=list)
+    rounds: int | None = None  # Spark only
+    goal: float | None = None
+    competitor_objective: float | None = None  # what the competitor keeps against the plan
+    competitor_unopposed: float | None = None  # what it would win if we spent nothing
+    current_objective: float | None = None
+    current_spent: float | None = None
+    current_feasible: bool | None = None  # within the budget, the capacities and the minimums
+    details: dict[str, Any] = field(default_factory=dict)  # further keys of summary.json, such as skipped_rows
+
+    @property
+    def certified_ratio(self) -> float:
+        """The share of the best possible objective that this plan is proven to reach."""
+        return min(1.0, self.objective / self.upper_bound) if self.upper_bound > 0 else 1.0

@@ -1,0 +1,19 @@
+"""What a run tells its user on the side: choices it made, and warnings that the result keeps."""
+
+import logging
+from dataclasses import dataclass, field
+
+logger = logging.getLogger("reachmax")
+
+
+@dataclass
+class Notices:
+    warnings: list[str] = field(default_factory=list)
+
+    def say(self, message: str) -> None:
+        logger.info("%s", message)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+            logger.warning("%s", message)

@@ -1,0 +1,1 @@
+"""The solvers and bounds. They know an objective only by its protocol."""

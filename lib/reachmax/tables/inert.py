@@ -1,0 +1,87 @@
+"""Users' text stays text: ids that neither a spreadsheet nor a terminal acts on, and the way back to the exact id."""
+
+import csv
+import io
+import re
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote, unquote
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+EXACT_COLUMN = "source_exact"
+_EXACT_PREFIX = "id:"  # names the encoding, and keeps a spreadsheet from taking the cell for a number
+_MONEY_COLUMNS = frozenset({"cost", "spend", "spent", "current_spend"})
+
+# Controls, line separators, bidirectional controls, surrogates and the byte order mark. Joiners are left alone: they
+# belong to ordinary Persian, Indic scripts and emoji.
+_CONTROL = r"[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufeff]"
+_FORMULA_SIGNS = r"=+\-@＝＋－＠"
+# Where the list separator is a semicolon, a spreadsheet starts a new cell in the middle of an id.
+_INNER_FORMULA = rf';(?=[\s"]*[{_FORMULA_SIGNS}])'
+_UNPRINTABLE = re.compile(_CONTROL)
+_ESCAPED_IN_CELL = re.compile(rf"{_CONTROL}|{_INNER_FORMULA}|\s\Z")
+_UNSAFE_START = re.compile(rf"(?!-[0-9]+\Z)[{_FORMULA_SIGNS}#%'\s]|\Z")
+_SHORT_ESCAPES = {"\t": r"\t", "\n": r"\n", "\r": r"\r"}
+
+
+def printable(text: str) -> str:
+    """The text on one line, with whatever would steer a terminal or reorder the line shown as an escape."""
+    return _UNPRINTABLE.sub(_escape, text)
+
+
+def tidy_money(amount: float) -> str:
+    """The decimal that the amount stands for: a double holds 15 digits, and the rest is noise from arithmetic."""
+    return f"{amount:.15g}"
+
+
+def csv_bytes(columns: Mapping[str, Sequence[Any] | NDArray[Any]]) -> bytes:
+    """A UTF-8 table. If a `source` has to be neutralised, a last column keeps the exact id for `restore`."""
+    cells = {name: _cells(name, values) for name, values in columns.items()}
+    sources = cells["source"]
+    unsafe = [source for source in set(sources) if _UNSAFE_START.match(source) or _ESCAPED_IN_CELL.search(source)]
+    if unsafe:
+        shown = {source: _neutralise(source) for source in unsafe}
+        exact = {source: _EXACT_PREFIX + quote(source, safe="", errors="surrogatepass") for source in unsafe}
+        cells["source"] = [shown.get(source, source) for source in sources]
+        cells[EXACT_COLUMN] = [exact.get(source, "") for source in sources]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(cells)
+    writer.writerows(zip(*cells.values(), strict=True))
+    return text.getvalue().encode()
+
+
+def restore(source: "pa.Array", exact: "pa.Array") -> "pa.Array":
+    """The ids that `csv_bytes` was given. A `source` cell that has been edited since counts as it stands."""
+    import pyarrow as pa
+
+    rows = zip(source.to_pylist(), exact.to_pylist(), strict=True)
+    return pa.array([_restore_one(cell, encoded) if cell and encoded else cell for cell, encoded in rows], source.type)
+
+
+def _restore_one(cell: str, encoded: str) -> str:
+    original = unquote(encoded.strip().removeprefix(_EXACT_PREFIX))
+    written = _neutralise(original)
+    # Some spreadsheets take the leading apostrophe as their own mark for text, and save the cell without it.
+    return original if cell.strip() == written or cell == written[1:] else cell
+
+
+def _neutralise(source: str) -> str:
+    return "'" + _ESCAPED_IN_CELL.sub(_escape, source)
+
+
+def _escape(match: re.Match[str]) -> str:
+    code = ord(match[0])
+    return _SHORT_ESCAPES.get(match[0]) or (f"\\x{code:02x}" if code < 256 else f"\\u{code:04x}")
+
+
+def _cells(name: str, values: Sequence[Any] | NDArray[Any]) -> Sequence[Any]:
+    plain = values.tolist() if isinstance(values, np.ndarray) else values
+    if name in _MONEY_COLUMNS:
+        return [None if amount is None else tidy_money(amount) for amount in plain]
+    return plain

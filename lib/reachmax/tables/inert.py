@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, unquote
 
@@ -37,6 +38,11 @@ def printable(text: str) -> str:
 def tidy_money(amount: float) -> str:
     """The decimal that the amount stands for: a double holds 15 digits, and the rest is noise from arithmetic."""
     return f"{amount:.15g}"
+
+
+def money_between(start: float, end: float) -> float:
+    """`end - start` in decimal, since subtracting doubles brings their noise to the front."""
+    return float(Decimal(tidy_money(end)) - Decimal(tidy_money(start)))
 
 
 def csv_bytes(columns: Mapping[str, Sequence[Any] | NDArray[Any]]) -> bytes:

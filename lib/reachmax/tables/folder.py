@@ -1,0 +1,172 @@
+"""Put output in place so that no failure, and no kill, leaves a mixture that looks complete.
+
+A folder is complete when it holds its marker (summary.json for a result). New files are written to a staging folder
+inside it, and then the two sets change places: the old marker leaves first and the new one arrives last. Nothing here
+relies on a rename being atomic.
+"""
+
+import os
+import posixpath
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from reachmax.errors import InputError
+from reachmax.tables.storage import Storage, is_remote, join
+
+RESULT_FILES = ("allocation.csv", "steps.csv", "report.html", "summary.txt", "summary.json")
+
+# Spark and Arrow pass over names that start with an underscore.
+_STAGING = "_reachmax_staging"
+_UNFINISHED = "_reachmax_unfinished"  # while it exists, the files beside it are not a result worth protecting
+
+
+def check_out(storage: Storage, path: str, overwrite: bool) -> None:
+    """Refuse, before any work is done, an output folder that may not be written."""
+    _check_place(path)
+    entry = storage.stat(path)
+    if entry is None:
+        return
+    if not entry.is_folder:
+        raise InputError(f"--out {path} is a file, but a folder is needed. Choose another name.")
+    names = {_name(child.path) for child in storage.children(path)} - {_STAGING}
+    if names and _UNFINISHED not in names and not overwrite:
+        raise InputError(
+            f"--out {path} already exists and is not empty. Choose another folder, or add --overwrite to replace "
+            "reachmax's own files in it."
+        )
+
+
+def check_out_file(storage: Storage, path: str, overwrite: bool) -> None:
+    """Refuse, before any work is done, an output file that may not be written."""
+    _check_place(path)
+    entry = storage.stat(path)
+    if path.endswith("/") or (entry and entry.is_folder) or (Path(path).exists() and not Path(path).is_file()):
+        raise InputError(f"--out {path} is a folder or a device, but a file is needed. Choose another name.")
+    if entry and not overwrite:
+        raise InputError(f"--out {path} already exists. Choose another name, or add --overwrite to replace it.")
+
+
+def publish(storage: Storage, path: str, files: dict[str, bytes], overwrite: bool) -> None:
+    """Write a result folder. The last of `files` is the marker."""
+    with staged(storage, path, overwrite, marker=list(files)[-1], owned=RESULT_FILES) as folder:
+        for name, data in files.items():
+            storage.write(join(folder, name), data)
+
+
+def publish_file(storage: Storage, path: str, data: bytes, overwrite: bool) -> None:
+    """Write one file, which is never seen half-written."""
+    check_out_file(storage, path, overwrite)
+    draft = posixpath.join(posixpath.dirname(path), f"{_STAGING}.{_name(path)}")
+    try:
+        storage.write(draft, data)
+        storage.rename(draft, path)
+    finally:
+        with suppress(OSError):
+            storage.delete(draft)
+
+
+@contextmanager
+def staged(storage: Storage, path: str, overwrite: bool, marker: str, owned: Sequence[str]) -> Iterator[str]:
+    """Yield an empty folder to fill, `marker` included. On success its files replace the earlier ones in `path`.
+
+    `owned` holds glob patterns, relative to `path`, for earlier files that must go even if no new file has their name.
+    A folder that matches goes whole.
+    """
+    check_out(storage, path, overwrite)
+    existed = storage.stat(path) is not None
+    storage.delete(join(path, _STAGING))
+    # A name of its own keeps out the late writes of a killed run's executors.
+    run = join(path, f"{_STAGING}/{os.urandom(8).hex()}")
+    new, claim = join(run, "new"), join(run, "claim")
+    try:
+        storage.write(join(new, "claim"), b"")  # a write is the only way to make a folder
+        storage.rename(join(new, "claim"), claim)
+        yield new
+        if storage.stat(claim) is None:
+            raise InputError(f"Another run started writing to --out {path} meanwhile. Give each run its own folder.")
+        check_out(storage, path, overwrite)
+        _exchange(storage, path, new, join(run, "old"), marker, owned)
+    finally:
+        with suppress(OSError):
+            storage.delete(run)
+            _remove_empty_folders(storage, path, [f"{_STAGING}/"])
+            if not existed and not storage.children(path):
+                storage.delete(path)
+    with suppress(OSError):  # the result is in place, so the run has not failed
+        storage.delete(join(path, _UNFINISHED))
+
+
+def _exchange(storage: Storage, path: str, new: str, old: str, marker: str, owned: Sequence[str]) -> None:
+    """Move the earlier files from `path` to `old` and the files of `new` to `path`; on failure, move them back."""
+    arriving = sorted(_matching(storage, new, ["*"]), key=lambda name: name == marker)
+    if marker not in arriving:
+        raise FileNotFoundError(f"{marker} was not written to {new}")
+    earlier = {name for pattern in owned for name in _matching(storage, path, pattern.split("/"))}
+    for name in arriving:
+        if entry := storage.stat(join(path, name)):
+            if entry.is_folder:
+                raise InputError(f"{join(path, name)} is a folder, where a file must go. Move it, or change --out.")
+            earlier.add(name)
+    leaving = sorted(earlier, key=lambda name: (name != marker, name))
+
+    flag = join(path, _UNFINISHED)
+    already_flagged = storage.stat(flag) is not None
+    left: list[str] = []
+    arrived: list[str] = []
+    try:
+        for name in leaving:
+            left.append(name)  # noted first, since a rename that fails may be half done
+            storage.rename(join(path, name), join(old, name))
+        storage.write(flag, b"reachmax was stopped while writing this folder. Run the same command again.\n")
+        for name in arriving:
+            arrived.append(name)
+            storage.rename(join(new, name), join(path, name))
+    except BaseException:
+        with suppress(OSError):  # if this fails too, it stops short of bringing the marker back
+            for name in reversed(arrived):
+                storage.delete(join(path, name))
+            _remove_empty_folders(storage, path, arrived)
+            if not already_flagged:
+                storage.delete(flag)
+            for name in reversed(left):
+                if storage.stat(join(path, name)) is None:
+                    storage.rename(join(old, name), join(path, name))
+        raise
+    with suppress(OSError):
+        _remove_empty_folders(storage, path, leaving)
+
+
+def _matching(storage: Storage, folder: str, parts: list[str]) -> Iterator[str]:
+    """The relative names of the files that match. `Storage.glob` would misread a `[` in the folder's name."""
+    for child in storage.children(folder):
+        name = _name(child.path)
+        if name in (_STAGING, _UNFINISHED) or not fnmatchcase(name, parts[0]):
+            continue
+        if child.is_folder:
+            yield from (f"{name}/{inner}" for inner in _matching(storage, join(folder, name), parts[1:] or ["*"]))
+        elif len(parts) == 1:
+            yield name
+
+
+def _remove_empty_folders(storage: Storage, path: str, names: Iterable[str]) -> None:
+    """Remove the sub-folders on the way to these files that now hold nothing, deepest first."""
+    folders = {name[:end] for name in names for end, character in enumerate(name) if character == "/"}
+    for folder in (join(path, name) for name in sorted(folders, reverse=True)):
+        if storage.stat(folder) and not storage.children(folder):
+            storage.delete(folder)
+
+
+def _check_place(path: str) -> None:
+    if not path:
+        raise InputError("--out is empty. Give it a name.")
+    if is_remote(path) or path.startswith("file:"):
+        return
+    nearest = next((parent for parent in Path(path).expanduser().parents if parent.exists()), None)
+    if nearest and not nearest.is_dir():
+        raise InputError(f"--out {path} cannot be made, because {nearest} is a file. Choose another name.")
+
+
+def _name(path: str) -> str:
+    return posixpath.basename(path.rstrip("/"))

@@ -1,0 +1,124 @@
+"""The sections that set one thing against another: sources' audiences, the current plan, and the competitor."""
+
+import numpy as np
+from markupsafe import Markup
+
+from reachmax.model.outcome import Outcome
+from reachmax.report import wording
+from reachmax.report.figures import column, counted, share, signed
+from reachmax.report.markup import NOTHING, bar, row, section, source_name, table, tag
+
+_MAX_OVERLAP = 8  # as many columns as a phone can show
+_MAX_CHANGES = 12
+_SHORT_NAME = 48
+_SHADES = 5
+
+
+def overlap_section(outcome: Outcome) -> Markup:
+    if outcome.overlap is None or len(outcome.overlap.source) < 2:
+        return NOTHING
+    terms = wording.terms_of(outcome)
+    names = [source_name(source, _SHORT_NAME) for source in outcome.overlap.source[:_MAX_OVERLAP]]
+    shared = outcome.overlap.shared[:_MAX_OVERLAP, :_MAX_OVERLAP]
+    own = shared.diagonal()[:, None]
+    shares = np.divide(shared, own, out=np.zeros(shared.shape), where=own > 0)
+    np.fill_diagonal(shares, 0)
+    title = f"Overlap among the top {terms.source}s"
+    if not shares.any():
+        return section(title, tag("p", f"The top {len(names)} {terms.source}s have no {terms.targets} in common."))
+
+    def cell(i: int, j: int) -> Markup:
+        if i == j:
+            return tag("td.self")
+        return tag(f"td.shade{int(np.ceil(min(shares[i, j], 1) * _SHADES))}", share(shares[i, j], 1, 0))
+
+    letters = [chr(ord("A") + i) for i in range(len(names))]
+    rows = [
+        tag(
+            "tr",
+            tag("th", tag("span.key", tag("b", letters[i]), name), scope="row"),
+            *(cell(i, j) for j in range(len(names))),
+        )
+        for i, name in enumerate(names)
+    ]
+    most, other = np.unravel_index(shares.argmax(), shares.shape)
+    targets = f"{terms.targets}{', by weight,' if wording.is_weighted(outcome) else ''}"
+    largest = Markup("The largest overlap: {} also {} {} of the {} that {} {}.").format(
+        names[other], terms.reaches, share(shares[most, other], 1, 0), targets, names[most], terms.reaches
+    )
+    how_to_read = (
+        f"Each cell is the share of the row's {targets} that the column's {terms.source} also {terms.reaches}. "
+        "The result counts each of them once."
+    )
+    return section(title, tag("p", largest), table("overlap", ["", *letters], rows), tag("p.note", how_to_read))
+
+
+def current_section(outcome: Outcome) -> Markup:
+    if outcome.current_objective is None:
+        return NOTHING
+    bars = [
+        ("Current plan", outcome.current_objective, "other"),
+        (wording.plan_name(outcome), outcome.objective, "plan"),
+    ]
+    return section(
+        "Against the current plan", tag("p", wording.against_current(outcome)), _bars(bars), _changes(outcome)
+    )
+
+
+def competitor_section(outcome: Outcome) -> Markup:
+    if outcome.competitor_objective is None:
+        return NOTHING
+    plan = wording.plan_name(outcome).lower()
+    bars = [
+        (f"You, with {plan}", outcome.objective, "plan"),
+        (f"The competitor, against {plan}", outcome.competitor_objective, "rival"),
+    ]
+    if outcome.competitor_unopposed is not None:
+        bars.append(("The competitor, if you spent nothing", outcome.competitor_unopposed, "other"))
+    note = "The competitor's plan is taken as fixed: it does not react to yours."
+    return section(
+        "Against the competitor", tag("p", wording.against_competitor(outcome)), _bars(bars), tag("p.note", note)
+    )
+
+
+def _bars(bars: list[tuple[str, float, str]]) -> Markup:
+    values = [value for _, value, _ in bars]
+    show = column(values, narrow=True)
+    return tag(
+        "div.bars",
+        *(tag("span", name) + bar(value, max(values), kind) + tag("b", show(value)) for name, value, kind in bars),
+    )
+
+
+def _changes(outcome: Outcome) -> Markup:
+    """Where the money moves: the largest changes, from the largest rise to the largest cut."""
+    plan, terms = outcome.plan, wording.terms_of(outcome)
+    if plan.current_spend is None or plan.current_units is None:
+        return NOTHING
+    before, after = plan.current_spend, plan.spend
+    changed = np.flatnonzero(plan.units != plan.current_units)
+    if not len(changed):
+        return tag("p.note", "The two plans are the same.")
+    change = after - before
+    shown = changed[np.argsort(-np.abs(change[changed]), kind="stable")[:_MAX_CHANGES]]
+    shown = shown[np.argsort(-change[shown], kind="stable")]
+    largest = np.abs(change[shown]).max()
+    others = np.delete(np.arange(len(change)), shown)
+    rest = [before[others].sum(), after[others].sum()]
+    show = column([*before[shown], *after[shown], *np.round(rest, 6)], is_money=True, narrow=True)
+
+    def amounts(old: float, new: float) -> list[str]:
+        return [show(old), show(new), signed(0 if np.isclose(old, new, rtol=1e-12, atol=0) else new - old, show)]
+
+    rows = [
+        row(
+            source_name(plan.source[i]),
+            *amounts(before[i], after[i]),
+            tag("span.diverging", bar(-change[i], largest, "rival"), bar(change[i], largest)),
+        )
+        for i in shown
+    ]
+    if len(others):
+        rows.append(row(f"All others ({counted(len(others), terms.source)})", *amounts(*rest), "", kind="rest"))
+    header = [terms.source.capitalize(), "Current", "Proposed", "Change", ""]
+    return tag("h3", "Where the spend moves") + table("changes", header, rows)

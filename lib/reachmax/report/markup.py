@@ -1,0 +1,45 @@
+"""HTML and SVG elements. Every child and attribute is escaped unless it is `Markup` already."""
+
+from markupsafe import Markup, escape
+
+from reachmax.report.wording import shorten
+
+NOTHING = Markup()
+_NAME_LENGTH = 120
+
+
+def tag(name: str, /, *children: str | None, **attributes: object) -> Markup:
+    """`tag("p.note", "text", aria_label="x")` is `<p class="note" aria-label="x">text</p>`. None is left out."""
+    name, *classes = name.split(".")
+    if classes:
+        attributes["class"] = " ".join(classes)
+    opening = "".join(f' {key.replace("_", "-")}="{escape(value)}"' for key, value in attributes.items())
+    return Markup(f"<{name}{opening}>{''.join(escape(child) for child in children if child)}</{name}>")
+
+
+def source_name(source: str, length: int = _NAME_LENGTH) -> Markup:
+    """An id, isolated so that a right-to-left one does not reorder its neighbours."""
+    return tag("bdi", shorten(source, length))
+
+
+def percent(part: float, whole: float) -> str:
+    """A length or a position within its box."""
+    return f"{100 * min(max(part / whole, 0), 1) if whole > 0 else 0:.2f}%"
+
+
+def bar(part: float, whole: float, kind: str = "plan") -> Markup:
+    """A picture of a number that also stands beside it as text."""
+    return tag("span.bar", tag(f"span.{kind}", style=f"width:{percent(part, whole)}"), aria_hidden="true")
+
+
+def section(title: str, *content: str | None) -> Markup:
+    return tag("section", tag("h2", title), *content)
+
+
+def table(kind: str, header: list[str], rows: list[Markup]) -> Markup:
+    head = tag("thead", tag("tr", *(tag("th", title, scope="col") for title in header)))
+    return tag(f"table.{kind}", head, tag("tbody", *rows))
+
+
+def row(name: str, *cells: str, kind: str = "") -> Markup:
+    return tag(f"tr.{kind}" if kind else "tr", tag("th", name, scope="row"), *(tag("td", cell) for cell in cells))

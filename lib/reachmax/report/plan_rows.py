@@ -1,0 +1,58 @@
+"""The plan as a short table of text, which the page, the notebook and the terminal each lay out their own way."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reachmax.model.outcome import Outcome
+from reachmax.report.figures import column, counted, share
+from reachmax.report.wording import terms_of
+
+_LIMITS = {"minimum": "at minimum", "capacity": "at capacity", "pinned": "pinned"}
+
+
+class Row(NamedTuple):
+    name: str  # the id as the user gave it, not yet made safe
+    cells: list[str]
+    limit: str = ""
+    spend: float = 0.0
+    exclusive: float = 0.0
+
+
+class PlanRows(NamedTuple):
+    header: list[str]
+    sources: list[Row]
+    totals: list[Row]  # the sources left out, if any, and the whole plan
+
+
+def plan_rows(outcome: Outcome, max_rows: int, narrow: bool = False) -> PlanRows:
+    """The `max_rows` funded sources with the largest spend. `narrow` shortens numbers to the likes of 12.35B."""
+    plan, terms = outcome.plan, terms_of(outcome)
+    funded = np.flatnonzero(plan.units)
+    shown, others = funded[:max_rows], funded[max_rows:]
+    all_units = plan.units.sum(dtype=np.float64)
+    units = column([all_units], narrow=narrow)
+    spend = column([outcome.spent, *plan.spend[shown]], is_money=True, narrow=narrow)
+    exclusive = column(plan.exclusive[shown], narrow=narrow)
+    audience = column(plan.audience[shown], narrow=narrow)
+    header = [terms.source.capitalize(), terms.units, terms.spend, "Share", "Only it adds"]
+    header += [terms.audience] if terms.audience else []
+
+    def cells(n_units: float, spent: float, *rest: str) -> list[str]:
+        return [units(n_units), spend(spent), share(spent, outcome.spent), *rest, "", ""][: len(header) - 1]
+
+    sources = [
+        Row(
+            plan.source[i],
+            cells(plan.units[i], plan.spend[i], exclusive(plan.exclusive[i]), audience(plan.audience[i])),
+            _LIMITS.get(plan.limit[i], ""),
+            plan.spend[i],
+            plan.exclusive[i],
+        )
+        for i in shown
+    ]
+    totals = [Row("Total", cells(all_units, outcome.spent))] if len(funded) else []
+    if len(others):
+        name = f"All others ({counted(len(others), terms.source)})"
+        totals.insert(0, Row(name, cells(plan.units[others].sum(dtype=np.float64), plan.spend[others].sum())))
+    return PlanRows(header, sources, totals)

@@ -147,6 +147,7 @@ KINDS = {
         [f"site-{i}.example" for i in range(90)], 900, 8.1e11, 123456789.25, engine="spark", rounds=5
     ),
     "millions": generated(CHANNELS, people=9_900_000.0, cost=123456.25, current_feasible=False),
+    "nested audiences": generated(CHANNELS, overlap=Overlap(CHANNELS, np.minimum.outer(*[np.arange(997.0, 1005)] * 2))),
     "goal": worked(goal=4.0),
     "evaluate": worked(command="evaluate", guarantee=None, upper_bound=5.5),
     "cover": worked(command="cover", total_weight=7.5),

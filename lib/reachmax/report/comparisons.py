@@ -10,7 +10,7 @@ from reachmax.report.markup import NOTHING, bar, row, section, source_name, tabl
 
 _MAX_OVERLAP = 8  # as many columns as a phone can show
 _MAX_CHANGES = 12
-_SHORT_NAME = 48
+_SHORT_NAME = 40
 _SHADES = 5
 
 
@@ -30,7 +30,8 @@ def overlap_section(outcome: Outcome) -> Markup:
     def cell(i: int, j: int) -> Markup:
         if i == j:
             return tag("td.self")
-        return tag(f"td.shade{int(np.ceil(min(shares[i, j], 1) * _SHADES))}", share(shares[i, j], 1, 0))
+        shade = int(np.ceil(min(shares[i, j], 1) * _SHADES))
+        return tag(f"td.shade{shade}", share(shares[i, j], 1, 0).removesuffix("%"), tag("small", "%"))
 
     letters = [chr(ord("A") + i) for i in range(len(names))]
     rows = [
@@ -47,7 +48,7 @@ def overlap_section(outcome: Outcome) -> Markup:
         names[other], terms.reaches, share(shares[most, other], 1, 0), targets, names[most], terms.reaches
     )
     how_to_read = (
-        f"Each cell is the share of the row's {targets} that the column's {terms.source} also {terms.reaches}. "
+        f"Each cell is the percentage of the row's {targets} that the column's {terms.source} also {terms.reaches}. "
         "The result counts each of them once."
     )
     return section(title, tag("p", largest), table("overlap", ["", *letters], rows), tag("p.note", how_to_read))

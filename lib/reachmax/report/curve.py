@@ -17,6 +17,8 @@ from reachmax.report.markup import NOTHING, percent, row, section, table, tag
 
 _MAX_POINTS = 200
 _GRID = 1000  # the lines' coordinates run from 0 to this
+_MAX_DOTS = 25  # with so few steps, the line between two of them is no plan that can be bought
+_SHORTEST_AXIS = 1e-300
 _BASELINE_STYLES = 4
 _STRATEGIES = {
     "degree": "Largest audience first",
@@ -62,7 +64,8 @@ def _halfway(outcome: Outcome) -> str:
     if not len(early) or steps.spent[early[-1]] <= 0:
         return ""
     spent, objective = steps.spent[early[-1]], steps.objective[early[-1]]
-    return f"The first {money(spent)} of the {money(outcome.spent)} spent brings {share(objective, outcome.objective, 0)} of the result. "
+    brings = share(objective, outcome.objective, 0)
+    return f"The first {money(spent)} of the {money(outcome.spent)} spent brings {brings} of the result. "
 
 
 def _against_baselines(outcome: Outcome, baselines: list[_Line]) -> str:
@@ -79,13 +82,17 @@ def _chart(outcome: Outcome, baselines: list[_Line]) -> Markup:
     lines = [*reversed(baselines), _Line("", "plan", outcome.steps.spent, outcome.steps.objective)]
     current = (outcome.current_spent or 0.0, outcome.current_objective or 0.0)
     x = _axis(max(outcome.spent, current[0], *(line.spent.max() for line in lines)))
-    y = _axis(max(outcome.objective, current[1], outcome.goal or 0, *(line.objective.max() for line in lines)) * 1.04)
+    highest = max(outcome.objective, current[1], outcome.goal or 0, *(line.objective.max() for line in lines))
+    y = _axis(highest, ends_on_tick=True)
 
     def height(value: float) -> str:
         return percent(y.end - value, y.end)
 
     def level(kind: str, value: float) -> Markup:
         return tag(f"line.{kind}", x1=0, x2="100%", y1=height(value), y2=height(value))
+
+    def dot(kind: str, spent: float, objective: float, radius: int) -> Markup:
+        return tag(f"circle.{kind}", cx=percent(spent, x.end), cy=height(objective), r=radius)
 
     parts = [level("grid" if tick else "base", tick) for tick in y.ticks]
     parts += [tag("text.y", brief(tick), x=-8, y=height(tick), dy=4) for tick in y.ticks]
@@ -97,19 +104,25 @@ def _chart(outcome: Outcome, baselines: list[_Line]) -> Markup:
         ]
     strokes = (tag(f"polyline.{line.style}", points=_points(line, x, y)) for line in lines)
     parts.append(tag("svg", *strokes, viewBox=f"0 0 {_GRID} {_GRID}", preserveAspectRatio="none"))
+    if len(outcome.steps.spent) <= _MAX_DOTS:
+        parts += [dot("plan", *step, 3) for step in zip(outcome.steps.spent, outcome.steps.objective, strict=True)]
     if outcome.current_objective is not None and outcome.current_spent is not None:
-        parts.append(tag("circle.current", cx=percent(current[0], x.end), cy=height(current[1]), r=5))
-    parts.append(tag("circle.plan", cx=percent(outcome.spent, x.end), cy=height(outcome.objective), r=5))
-    label = "The result against the spend. The table below gives where each line ends."
-    margin = 1 + max(len(brief(tick)) for tick in y.ticks)
-    return tag("div.chart", tag("svg", *parts, role="img", aria_label=label), style=f"padding-left:{margin}ch")
+        parts.append(dot("current", outcome.current_spent, outcome.current_objective, 5))
+    parts.append(dot("plan", outcome.spent, outcome.objective, 5))
+    label = "The result against the spend."
+    margin = max(len(brief(tick)) for tick in y.ticks)
+    return tag(
+        "div.chart", tag("svg", *parts, role="img", aria_label=label), style=f"padding-left:calc({margin}ch + 10px)"
+    )
 
 
-def _axis(largest: float) -> _Axis:
+def _axis(largest: float, ends_on_tick: bool = False) -> _Axis:
     """From zero, with at most six round ticks."""
+    largest = max(largest, _SHORTEST_AXIS)
     power = 10.0 ** math.floor(math.log10(largest) - 1)
-    step = next(power * factor for factor in (2, 5, 10, 20, 25) if largest <= 5.001 * power * factor)
-    return _Axis([i * step for i in range(int(largest / step + 1e-9) + 1)], largest)
+    step = next(power * factor for factor in (2, 5, 10, 20, 25) if largest <= 5 * power * factor)
+    end = math.ceil(largest / step - 1e-9) * step if ends_on_tick else largest
+    return _Axis([i * step for i in range(int(end / step + 1e-9) + 1)], end)
 
 
 def _points(line: _Line, x: _Axis, y: _Axis) -> str:
@@ -141,14 +154,14 @@ def _legend(outcome: Outcome, baselines: list[_Line]) -> Markup:
             tag("span.key", tag("svg", key, width=28, height=14, aria_hidden="true"), name),
             spend(spent),
             result(objective),
-            _gap(objective, outcome.objective) if i else "",
+            _lead(outcome.objective, objective) if i else "",
         )
         for i, (key, name, spent, objective) in enumerate(entries)
     ]
-    return table("legend", ["Strategy", wording.terms_of(outcome).spend, "Result", "Gap"], rows)
+    return table("legend", ["Strategy", wording.terms_of(outcome).spend, "Result", "Plan's lead"], rows)
 
 
-def _gap(value: float, reference: float) -> str:
+def _lead(value: float, reference: float) -> str:
     if math.isclose(value, reference, rel_tol=1e-9):
         return "none"
-    return signed(value - reference, lambda size: share(size, reference))
+    return signed(value - reference, lambda size: share(size, reference) if reference > 0 else brief(size))

@@ -7,14 +7,14 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from reachmax.tables.inert import tidy_money
 
 _SMALLEST_PLAIN, _LARGEST_PLAIN = 1e-4, 1e15  # beyond these, exponents are easier to read
-_SHORTEN_FROM = 1e7
+_NARROW_WIDTH = 9  # characters
 _SUFFIXES = ((1e12, "T"), (1e9, "B"), (1e6, "M"))
 
 
 def amount(value: float, rounding: str = ROUND_HALF_EVEN) -> str:
     """Four significant digits, but every digit before the point."""
     if value == 0 or not math.isfinite(value):
-        return f"{abs(value):g}"
+        return f"{value:g}" if value else "0"
     exact = Decimal(tidy_money(value))
     plain = _SMALLEST_PLAIN <= abs(value) < _LARGEST_PLAIN
     last_place = min(0, exact.adjusted() - 3) if plain else exact.adjusted() - 3
@@ -30,7 +30,7 @@ def ceiling(value: float) -> str:
 def money(value: float) -> str:
     """The exact amount, with cents in two digits."""
     if not _SMALLEST_PLAIN <= abs(value) < _LARGEST_PLAIN:
-        return amount(value)
+        return tidy_money(value)
     return f"{value:,.{_money_places(value)}f}"
 
 
@@ -46,11 +46,15 @@ def column(values: Iterable[float], is_money: bool = False, narrow: bool = False
     """One format for a whole column, so that its decimal points line up."""
     sizes = [abs(float(value)) for value in values]
     largest = max(sizes, default=0.0)
-    if not _SMALLEST_PLAIN <= largest < (_SHORTEN_FROM if narrow else _LARGEST_PLAIN):
+    if not _SMALLEST_PLAIN <= largest < _LARGEST_PLAIN:
         return brief
     places = max(map(_money_places, sizes))
     if not is_money:
         places = min(places, max(0, 3 - math.floor(math.log10(largest))))
+    if narrow and len(f"{largest:,.{places}f}") > _NARROW_WIDTH:
+        if not 1e3 <= largest < 1e7:
+            return brief
+        places = 0  # dropping the cents is enough
     least = 10.0**-places
     return lambda value: f"<{least:.{places}f}" if 0 < value < least / 2 else f"{value:,.{places}f}"
 
@@ -63,7 +67,7 @@ def percent_at_least(ratio: float) -> str:
 
 def share(part: float, whole: float, places: int = 1) -> str:
     """A percentage that shows 0% only for none, and 100% only for all."""
-    percent, least = 100 * (part / whole) if whole else 0.0, 10.0**-places
+    percent, least = 100 * (float(part) / float(whole)) if whole else 0.0, 10.0**-places
     if 0 < percent < least:
         return f"<{least:g}%"
     if 100 - least < percent < 100 - 1e-9:

@@ -77,7 +77,7 @@ def render_fragment(outcome: Outcome) -> str:
 
 def _headline(outcome: Outcome) -> Markup:
     terms = wording.terms_of(outcome)
-    quality = wording.quality(outcome)
+    number, quality = amount(outcome.objective), wording.quality(outcome)
     proof = tag(
         "div.card",
         tag("h2", "How good is it?"),
@@ -96,7 +96,7 @@ def _headline(outcome: Outcome) -> Markup:
     return tag(
         "header",
         tag("p.masthead", tag("b", "reachmax"), tag("span", terms.title)),
-        tag("h1", tag("strong", amount(outcome.objective)), " ", terms.result),
+        tag("h1", tag("strong", number, style=f"--characters:{len(number)}"), " ", terms.result),
         tag("p.lead", wording.scope(outcome)),
         tag("div.cards", proof, spending),
     )

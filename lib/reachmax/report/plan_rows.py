@@ -39,7 +39,8 @@ def plan_rows(outcome: Outcome, max_rows: int, narrow: bool = False) -> PlanRows
     header += [terms.audience] if terms.audience else []
 
     def cells(n_units: float, spent: float, *rest: str) -> list[str]:
-        return [units(n_units), spend(spent), share(spent, outcome.spent), *rest, "", ""][: len(header) - 1]
+        part = "100%" if spent == outcome.spent > 0 else share(spent, outcome.spent)
+        return [units(n_units), spend(spent), part, *rest, "", ""][: len(header) - 1]
 
     sources = [
         Row(

@@ -94,7 +94,7 @@ def scope(outcome: Outcome) -> str:
     spends = "uses {} words" if outcome.command == "summarize" else "spends {}"
     cost = spends.format(money(outcome.spent) + budget)
     sentence = f"{plan_name(outcome)} {cost} on {funded:,} of {counted(outcome.n_sources, terms.source)}."
-    if not terms.is_share or not outcome.total_weight:
+    if not terms.is_share or outcome.objective <= 0:
         return sentence
     everyone = f"all {outcome.n_targets:,} {terms.targets}"
     if is_weighted(outcome):
@@ -133,7 +133,7 @@ def budget_use(outcome: Outcome) -> str:
     if not outcome.budget:
         return "The budget is 0."
     left = money_between(outcome.spent, outcome.budget)
-    return f"{money(left)} of {money(outcome.budget)} is left." if left > 0 else "Nothing is left over."
+    return f"{money(left)} is left over." if left > 0 else "Nothing is left over."
 
 
 def goal(outcome: Outcome) -> str | None:

@@ -1,0 +1,88 @@
+"""Each source's chance of success at its first, second, ... trial. No curve is ever spelled out up to the budget."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reachmax.model.arrays import Array, Flags, Floats, Ints, offsets_of, runs
+from reachmax.model.jit import kernel, shared
+
+UNLIMITED = 2**53  # the capacity of a source that has none
+GEOMETRIC = -1
+
+
+class Curves(NamedTuple):
+    """Source s lists `length[s]` chances from `pool[start[s]]`, or is GEOMETRIC with a probability and a decay there."""
+
+    start: Ints
+    length: Array  # int32
+    pool: Floats
+
+    @staticmethod
+    def empty(n_sources: int) -> "Curves":
+        return Curves(np.zeros(n_sources, np.int64), np.zeros(n_sources, np.int32), np.zeros(0))
+
+    def take(self, sources: Ints) -> "Curves":
+        length = self.length[sources]
+        stored = np.where(length == GEOMETRIC, 2, length)
+        return Curves(offsets_of(stored)[:-1], length, self.pool[runs(self.start[sources], stored)])
+
+
+@shared
+def chance(curves: Curves, source: int, trial: int) -> float:
+    """Trials count from 0. Past the end of a list the chance is 0."""
+    start, length = curves.start[source], curves.length[source]
+    if length == GEOMETRIC:
+        first = curves.pool[start]
+        return first if trial == 0 or first == 0 else min(1.0, first * curves.pool[start + 1] ** float(trial))
+    return curves.pool[start + trial] if trial < length else 0.0
+
+
+@shared
+def log_miss(curves: Curves, source: int, first: int, last: int, scale: float) -> float:
+    """The log of the chance that the trials `first <= i < last` all fail, with each one's chance times `scale`."""
+    decay = math.inf
+    if curves.length[source] == GEOMETRIC:
+        decay = curves.pool[curves.start[source] + 1]
+    else:
+        last = min(last, curves.length[source])
+    total = 0.0
+    for trial in range(first, last):
+        hit = scale * chance(curves, source, trial)
+        if decay == 1 or (decay < math.inf and hit == 0):
+            return total + (last - trial) * math.log1p(-hit)
+        if decay < 1 and hit < 0.25 and last - trial > 32:
+            return total + _log_miss_of_decay(hit, decay, last - trial)
+        total += math.log1p(-hit)
+        if total < -800:
+            break
+    return total
+
+
+@shared
+def _log_miss_of_decay(hit: float, decay: float, trials: int) -> float:
+    """Expands ln(1 - x) in powers of x, each of which sums over the trials as a geometric series."""
+    total, log_decay = 0.0, math.log(decay)
+    for power in range(1, 30):
+        total -= hit ** float(power) / power * math.expm1(log_decay * power * trials) / math.expm1(log_decay * power)
+    return total
+
+
+@kernel
+def first_chances(curves: Curves) -> Floats:
+    chances = np.empty(len(curves.start))
+    for source in range(len(chances)):
+        chances[source] = chance(curves, source, 0)
+    return chances
+
+
+@kernel
+def never_rises(curves: Curves, capacity: Ints) -> Flags:
+    flat = np.ones(len(capacity), np.bool_)
+    for source in range(len(flat)):
+        length = curves.length[source]
+        for trial in range(1, min(2 if length == GEOMETRIC else length, capacity[source])):
+            if chance(curves, source, trial) > chance(curves, source, trial - 1):
+                flat[source] = False
+    return flat

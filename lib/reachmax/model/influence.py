@@ -1,0 +1,89 @@
+"""The bipartite influence objective, the paper's (1): the expected weight of the targets that some trial wins."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from reachmax.model.arrays import Flags, Floats, Ints
+from reachmax.model.curves import GEOMETRIC, Curves, chance, first_chances
+from reachmax.model.graph import NO_VALUES, Graph
+from reachmax.model.jit import kernel
+from reachmax.model.mass import NEVER, InfluenceState, Trials, exclusive_gains
+from reachmax.model.offers import Offers
+from reachmax.model.tangent import tangent, unit_strengths
+
+
+@dataclass(frozen=True)
+class Influence:
+    trials: Trials
+    diminishing: Flags
+
+    @property
+    def width(self) -> int:
+        return len(self.switches)
+
+    @property
+    def has_one_state(self) -> bool:
+        return True
+
+    @property
+    def context(self) -> Ints:
+        return np.empty(0, np.int64)
+
+    @property
+    def switches(self) -> Ints:
+        return np.array([NEVER])
+
+    def take(self, sources: Ints) -> Self:
+        p, q, turnover = self.trials
+        trials = Trials(p.take(sources), q.take(sources), turnover)
+        return replace(self, trials=trials, diminishing=self.diminishing[sources])
+
+    def states(self, graph: Graph) -> Iterator[InfluenceState]:
+        yield self.resume(graph, graph.weights().reshape(-1, 1))
+
+    def copy(self, state: InfluenceState) -> InfluenceState:
+        return state._replace(mass=state.mass.copy())
+
+    def remainder(self, state: InfluenceState) -> tuple[Floats, Floats]:
+        return state.mass, NO_VALUES
+
+    def resume(self, graph: Graph, masses: Floats) -> InfluenceState:
+        return InfluenceState(graph.start, graph.stop, graph.target, self.trials, self.switches, masses)
+
+    def unit_ceilings(self, audience: Floats) -> Floats:
+        return _unit_ceilings(self.trials.p, self.diminishing, audience)
+
+    def first_unit_guess(self, audience: Floats) -> Floats:
+        guess = first_chances(self.trials.p)
+        guess *= audience
+        return guess
+
+    def relaxation(self) -> "Influence | Offers":
+        # Where every first trial is certain the objective is coverage, and tangents to it are useless.
+        is_coverage = self.width == 1 and bool(np.all(first_chances(self.trials.p) == 1))
+        return Offers(np.ones(len(self.diminishing), np.bool_)) if is_coverage else self
+
+    def strengths(self, units: Ints, offsets: Ints) -> Floats:
+        return unit_strengths(self.trials.p, units, offsets)
+
+    def tangent(self, state: InfluenceState, units: Ints, offsets: Ints, shares: Floats) -> Floats:
+        return tangent(state, units, offsets, shares)
+
+    def exclusive(self, graph: Graph, units: Ints) -> Floats:
+        return sum((exclusive_gains(state, units) for state in self.states(graph)), np.zeros(len(units)))
+
+
+@kernel
+def _unit_ceilings(curves: Curves, diminishing: Flags, audience: Floats) -> Floats:
+    ceilings = np.empty(len(audience))
+    for source in range(len(ceilings)):
+        highest = chance(curves, source, 0)
+        if not diminishing[source]:
+            highest = 1.0 if curves.length[source] == GEOMETRIC else highest
+            for trial in range(1, curves.length[source]):
+                highest = max(highest, chance(curves, source, trial))
+        ceilings[source] = highest * audience[source]
+    return ceilings

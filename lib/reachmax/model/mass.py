@@ -1,0 +1,136 @@
+"""The state and kernels of the influence objectives.
+
+A target's *mass* is its weight times the chance that no trial has won it yet, the paper's phi(t). With a competitor
+the mass is split in *layers*, by the step at which the competitor wins the target; in each layer our trials use p
+before that step and q from it on. Without one there is a single layer, which never switches.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reachmax.model.arrays import Array, Floats, Ints
+from reachmax.model.curves import UNLIMITED, Curves, chance, log_miss
+from reachmax.model.jit import kernel, shared, shared_sum
+from reachmax.model.objective import COMMIT, GAINS, RESTORE
+
+NEVER = 2 * UNLIMITED
+_SUM_CHUNK = 2048  # sums of sums keep the rounding error of a billion terms far below what counts as a tie
+
+
+class Trials(NamedTuple):
+    p: Curves
+    q: Curves  # listed turnover chances; past a list's end q is `turnover` times p
+    turnover: float
+
+
+class InfluenceState(NamedTuple):
+    start: Ints
+    stop: Ints
+    target: Array
+    trials: Trials
+    switch: Ints  # for each layer, the first trial that uses q
+    mass: Floats  # targets x layers
+
+
+@shared
+def layer_chance(trials: Trials, source: int, trial: int, switch: int) -> float:
+    if trial < switch:
+        return chance(trials.p, source, trial)
+    if trial < trials.q.length[source]:
+        return chance(trials.q, source, trial)
+    return trials.turnover * chance(trials.p, source, trial)
+
+
+@shared
+def layer_log_miss(trials: Trials, source: int, first: int, last: int, switch: int) -> float:
+    total = log_miss(trials.p, source, first, min(last, switch), 1.0)
+    if last > switch:
+        first = max(first, switch)
+        total += log_miss(trials.q, source, first, last, 1.0)
+        total += log_miss(trials.p, source, max(first, trials.q.length[source]), last, trials.turnover)
+    return total
+
+
+@shared
+def scale_mass(state: InfluenceState, source: int, layer: int, factor: float) -> float:
+    """The mass of the source's targets in a layer, the paper's phi(s), before it is multiplied by the factor."""
+    total, stop = 0.0, state.stop[source]
+    for start in range(state.start[source], stop, _SUM_CHUNK):
+        total += _scale_chunk(state.mass, state.target[start : min(start + _SUM_CHUNK, stop)], layer, factor)
+    return total
+
+
+@shared_sum
+def _scale_chunk(mass: Floats, targets: Array, layer: int, factor: float) -> float:
+    total, column = 0.0, np.uint32(layer)
+    if factor == 1:
+        for edge in range(len(targets)):
+            total += mass[targets[edge], column]
+    else:
+        for edge in range(len(targets)):
+            before = mass[targets[edge], column]
+            mass[targets[edge], column] = before * factor
+            total += before
+    return total
+
+
+@shared
+def _add_gains(trials: Trials, source: int, units: int, switch: int, mass: float, gains: Floats) -> None:
+    for step in range(len(gains)):
+        hit = layer_chance(trials, source, units + step, switch)
+        gains[step] += mass * hit
+        mass *= 1 - hit
+
+
+@GAINS.of(InfluenceState)
+def _gains(state: InfluenceState, source: int, units: int, gains: Floats) -> None:
+    gains[:] = 0.0
+    for layer in range(len(state.switch)):
+        _add_gains(state.trials, source, units, state.switch[layer], scale_mass(state, source, layer, 1.0), gains)
+
+
+@COMMIT.of(InfluenceState)
+def _commit(state: InfluenceState, source: int, units: int, added: int, gains: Floats) -> float:
+    gains[:] = 0.0
+    gain = 0.0
+    for layer in range(len(state.switch)):
+        switch = state.switch[layer]
+        logarithm = layer_log_miss(state.trials, source, units, units + added, switch)
+        miss = math.exp(logarithm)
+        mass = scale_mass(state, source, layer, miss)
+        gain -= mass * math.expm1(logarithm)
+        _add_gains(state.trials, source, units + added, switch, mass * miss, gains)
+    return gain
+
+
+@RESTORE.of(InfluenceState)
+def _restore(state: InfluenceState, saved: InfluenceState) -> None:
+    for target in range(state.mass.shape[0]):
+        for layer in range(state.mass.shape[1]):
+            state.mass[target, layer] = saved.mass[target, layer]
+
+
+@kernel
+def exclusive_gains(state: InfluenceState, units: Ints) -> Floats:
+    """Divides a source's own miss out of its targets' masses. Certain hits cannot be divided out, so they are counted."""
+    lost = np.zeros(len(units))
+    for layer in range(len(state.switch)):
+        certain = np.zeros(len(state.mass), np.uint8)
+        logarithms = np.zeros(len(units))
+        for source in range(len(units)):
+            logarithms[source] = layer_log_miss(state.trials, source, 0, units[source], state.switch[layer])
+            if logarithms[source] < -100:
+                for target in state.target[state.start[source] : state.stop[source]]:
+                    certain[target] = min(certain[target] + 1, 2)
+            elif logarithms[source] < 0:
+                scale_mass(state, source, layer, math.exp(logarithms[source]))
+        for source in range(len(units)):
+            if logarithms[source] < 0:
+                own = int(logarithms[source] < -100)
+                total = 0.0
+                for target in state.target[state.start[source] : state.stop[source]]:
+                    total += state.mass[target, layer] * (certain[target] == own)
+                lost[source] += total * (1.0 if own else math.expm1(-logarithms[source]))
+    return lost

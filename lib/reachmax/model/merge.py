@@ -1,0 +1,177 @@
+"""A small graph that stands in for a large one, as far as some candidate sources are concerned.
+
+Targets that the same candidates reach in the same way are interchangeable, so they become one target with the sum of
+their masses. The classes are found by refinement, one candidate at a time; no hash is involved.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from reachmax.model.arrays import Array, Floats, Ints, frozen, offsets_of
+from reachmax.model.graph import NO_LEVELS, NO_VALUES, Graph
+from reachmax.model.jit import kernel, shared
+
+
+class Piece(NamedTuple):
+    """One block's share of the small graph: the edges of the first `len(counts)` candidates, end to end."""
+
+    counts: Ints
+    target: Array
+    level: Array
+    value: Floats
+    rise: Floats
+    masses: Floats
+
+
+class Merger:
+    """Merges a block's targets for as many of its leading sources as fit in `quota` entries."""
+
+    def __init__(self, graph: Graph, best: Floats, live: Array, width: int, quota: int) -> None:
+        best = frozen(best)
+        wanted = len(graph.start)
+        fitting, self._classes = _refine(graph, wanted, best, live, width, quota)
+        if fitting < wanted:  # the source that overflowed has already split some classes
+            _, self._classes = _refine(graph, fitting, best, live, width, quota)
+        self._n_classes, stands_for = _renumber(self._classes)
+        self._edges = _edges_of(graph, fitting, best, stands_for)
+
+    def merged(self, masses: Floats) -> Floats:
+        return _sum_by_class(self._classes, self._n_classes, masses)
+
+    def piece(self, merged: Sequence[Floats]) -> Piece:
+        counts, *columns = self._edges
+        target, level, value, rise = (column[: counts.sum()].copy() for column in columns)
+        return Piece(counts, target, level, value, rise, merged[0] if len(merged) == 1 else np.hstack(merged))
+
+
+def join(pieces: list[Piece]) -> tuple[Graph, Floats]:
+    """The graph and masses of the candidates that every block could afford. Empties the list as it goes."""
+    n_sources = min(len(piece.counts) for piece in pieces)
+    offsets = offsets_of(np.sum([piece.counts[:n_sources] for piece in pieces], axis=0))
+    n_targets = sum(len(piece.masses) for piece in pieces)
+    target, masses = np.empty(offsets[-1], np.uint32), np.empty((n_targets, pieces[0].masses.shape[1]))
+    level = np.empty(offsets[-1], np.int32) if any(len(piece.level) for piece in pieces) else NO_LEVELS
+    has_values = any(len(piece.value) for piece in pieces)
+    value, rise = (np.empty(offsets[-1]) if has_values else NO_VALUES for _ in range(2))
+    cursor, first_target = offsets[:-1].copy(), 0
+    while pieces:
+        piece = pieces.pop()
+        columns = (piece.target + np.uint32(first_target), piece.level, piece.value, piece.rise)
+        for column, joined in zip(columns, (target, level, value, rise), strict=True):
+            if len(column):
+                _place(frozen(column), frozen(piece.counts), cursor, joined)
+        cursor += piece.counts[:n_sources]
+        masses[first_target : first_target + len(piece.masses)] = piece.masses
+        first_target += len(piece.masses)
+    if len(level) and level.min() < level.max():
+        order = np.lexsort((level, np.repeat(np.arange(n_sources), np.diff(offsets))))
+        target, level, value, rise = (column[order] if len(column) else column for column in (target, level, value, rise))
+    return Graph.of(offsets[:-1], offsets[1:], target, n_targets, level, value, rise), masses
+
+
+@shared
+def _still_offered(graph: Graph, edge: int, best: Floats) -> float:
+    if not len(best):
+        return 1.0
+    return (graph.value[edge] if len(graph.value) else 1.0) - best[graph.target[edge]]
+
+
+@kernel
+def _refine(graph: Graph, n_sources: int, best: Floats, live: Array, width: int, quota: int) -> tuple[int, Array]:
+    """How many sources fit, and each target's class. Class 0 holds the targets that none of them reaches."""
+    classes = np.zeros(graph.n_targets, np.uint32)
+    size, depth, split_in, child = 0, 1, 2, 3  # the columns of one row a class, which share a cache line
+    table = np.empty((graph.n_targets + 2, 4), np.uint32)
+    table[0, size], table[0, depth], table[0, split_in] = graph.n_targets + 1, 0, 0
+    unused, n_unused, n_rows = np.empty(graph.n_targets + 2, np.uint32), 0, 1
+    entries, group = 0, 0  # a group is a run of one source's edges that offer the same
+    for source in range(n_sources):
+        label = (-1, 0.0, 0.0)
+        for edge in range(graph.start[source], graph.stop[source]):
+            target, offered = graph.target[edge], _still_offered(graph, edge, best)
+            if offered <= 0 or not live[target]:
+                continue
+            level = int(graph.level[edge]) if len(graph.level) else 1
+            this_label = (level, offered, graph.rise[edge] if len(graph.rise) else 1.0)
+            if this_label != label:
+                label, group = this_label, group + 1
+            old = classes[target]
+            if table[old, split_in] != group:
+                if n_unused:
+                    n_unused -= 1
+                    new = unused[n_unused]
+                else:
+                    new = np.uint32(n_rows)
+                    n_rows += 1
+                table[new, size], table[new, depth], table[new, split_in] = 0, table[old, depth] + 1, 0
+                table[old, split_in], table[old, child] = group, new
+                entries += table[new, depth] + width - 1
+            classes[target] = table[old, child]
+            table[classes[target], size] += 1
+            table[old, size] -= 1
+            if table[old, size] == 0:
+                entries -= table[old, depth] + width - 1
+                unused[n_unused] = old
+                n_unused += 1
+        if entries > quota:
+            return source, classes
+    return n_sources, classes
+
+
+@kernel
+def _renumber(classes: Array) -> tuple[int, Array]:
+    """Closes the gaps in the class numbers. Also gives the class that each first member stands for, and 0 elsewhere."""
+    numbers, stands_for = np.zeros(len(classes) + 2, np.uint32), np.zeros(len(classes), np.uint32)
+    count = 0
+    for target in range(len(classes)):
+        old = classes[target]
+        if old and not numbers[old]:
+            count += 1
+            numbers[old] = stands_for[target] = count
+        classes[target] = numbers[old]
+    return count, stands_for
+
+
+@kernel
+def _edges_of(graph: Graph, n_sources: int, best: Floats, stands_for: Array) -> tuple[Ints, Array, Array, Floats, Floats]:
+    most = 1
+    for source in range(n_sources):
+        most += graph.stop[source] - graph.start[source]
+    counts, target = np.zeros(n_sources, np.int64), np.empty(most, np.uint32)
+    level = np.empty(most if len(graph.level) else 0, np.int32)
+    value, rise = np.empty(most if len(graph.value) else 0), np.empty(most if len(graph.value) else 0)
+    kept = 0
+    for source in range(n_sources):
+        before = kept
+        for edge in range(graph.start[source], graph.stop[source]):
+            # Writing every edge and keeping only some avoids a branch that cannot be predicted.
+            number, offered = stands_for[graph.target[edge]], _still_offered(graph, edge, best)
+            target[kept] = number - 1
+            if len(level):
+                level[kept] = graph.level[edge]
+            if len(value):
+                value[kept], rise[kept] = offered, graph.rise[edge]
+            kept += (number > 0) & (offered > 0)
+        counts[source] = kept - before
+    return counts, target, level, value, rise
+
+
+@kernel
+def _sum_by_class(classes: Array, n_classes: int, masses: Floats) -> Floats:
+    sums = np.zeros((n_classes + 1, masses.shape[1]))
+    for target in range(len(classes)):
+        for layer in range(masses.shape[1]):
+            sums[classes[target], layer] += masses[target, layer]
+    return sums[1:]
+
+
+@kernel
+def _place(column: Array, counts: Ints, cursor: Ints, joined: Array) -> None:
+    first = 0
+    for source in range(len(cursor)):
+        into, rows = joined[cursor[source] :], column[first : first + counts[source]]
+        for row in range(len(rows)):
+            into[row] = rows[row]
+        first += len(rows)

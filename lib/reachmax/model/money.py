@@ -1,0 +1,51 @@
+"""Money as whole ticks, so that three units at 0.1 fit a budget of 0.3 and no plan ever exceeds its budget."""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from reachmax.model.arrays import Floats, Ints
+
+# Twice this still fits an int64. It is also the budget of a run that has a goal instead.
+MOST_TICKS = 2**61
+
+
+@dataclass(frozen=True)
+class Money:
+    digits: int  # a tick is 10 ** -digits
+
+    @staticmethod
+    def fitting(costs: Floats, largest_sum: float) -> "Money":
+        """The coarsest tick that states every cost exactly, or else the finest in which the sum does not overflow."""
+        finest = math.floor(math.log10(MOST_TICKS) - math.log10(largest_sum or 1))
+        for digits in range(min(finest, 22) + 1):
+            if _is_exact(costs, digits):
+                return Money(digits)
+        return Money(finest)
+
+    def cost_ticks(self, costs: Floats) -> Ints:
+        """Rounds up where it must round, so that what fits in ticks fits in money."""
+        if 0 <= self.digits <= 22 and _is_exact(costs, self.digits):
+            return np.rint(costs * 10.0**self.digits).astype(np.int64)
+        distinct, places = np.unique(costs, return_inverse=True)
+        ticks = [min(math.ceil(self._scaled(cost)), MOST_TICKS + 1) for cost in distinct.tolist()]
+        return np.array(ticks, np.int64)[places]
+
+    def budget_ticks(self, budget: float) -> int:
+        return math.floor(self._scaled(budget))
+
+    def amount(self, ticks: int) -> float:
+        return float(Decimal(ticks).scaleb(-self.digits))
+
+    def amounts(self, ticks: Floats) -> Floats:
+        return ticks / 10.0**self.digits
+
+    def _scaled(self, amount: float) -> Decimal:
+        return Decimal(repr(float(amount))).scaleb(self.digits)
+
+
+def _is_exact(costs: Floats, digits: int) -> bool:
+    ticks = np.rint(costs * 10.0**digits)
+    return bool(np.array_equal(ticks / 10.0**digits, costs) and ticks.max(initial=0) < 1e15)

@@ -1,0 +1,96 @@
+"""Where objectives and solvers meet.
+
+An `Objective` describes the sources. Given a graph it makes *states*, which track the targets under a growing plan.
+The objective's value is a sum over targets, so it is the sum over the states of all blocks. Solver kernels touch a
+state only through the operations below.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+
+from reachmax.model.arrays import Flags, Floats, Ints
+from reachmax.model.graph import Graph
+from reachmax.model.jit import Operation
+
+if TYPE_CHECKING:
+    from reachmax.model.offers import Offers
+
+State = Any  # each objective has its own: a NamedTuple of arrays, so that numba can hold it
+
+
+@Operation
+def GAINS(state: State, source: int, units: int, gains: Floats) -> None:
+    """Fill `gains[i]` with what the source's unit `units + i + 1` would add after the units before it."""
+
+
+@Operation
+def COMMIT(state: State, source: int, units: int, added: int, gains: Floats) -> None:
+    """Give a source that has `units` another `added`, return the gain, and fill `gains` for the units after those."""
+
+
+@Operation
+def RESTORE(state: State, saved: State) -> None:
+    """Make the state equal to another state of the same graph."""
+
+
+next_gains, commit, restore = GAINS.call, COMMIT.call, RESTORE.call
+
+
+class Objective(Protocol):
+    @property
+    def diminishing(self) -> Flags:
+        """Whether each source's units add less and less, the paper's (2), so that a step is always one unit."""
+
+    @property
+    def context(self) -> Ints:
+        """Sources whose edges `states` needs whatever the plan."""
+
+    @property
+    def width(self) -> int:
+        """How many numbers the states hold for each target, all told."""
+
+    @property
+    def has_one_state(self) -> bool:
+        """Whether `states` yields a single state."""
+
+    def take(self, sources: Ints) -> "Objective":
+        """The objective of only these sources, which ascend."""
+
+    def states(self, graph: Graph) -> Iterator[State]:
+        """States at the empty plan, one at a time to bound memory."""
+
+    def copy(self, state: State) -> State:
+        """A state that changes apart from this one."""
+
+    def remainder(self, state: State) -> tuple[Floats, Floats]:
+        """What targets still have to give: rows of masses, which add when targets merge, and the value each already
+        has (empty if that does not apply)."""
+
+    def resume(self, graph: Graph, masses: Floats) -> State:
+        """The one state of merged targets whose `remainder` masses, of all states side by side, are these."""
+
+    def unit_ceilings(self, audience: Floats) -> Floats:
+        """A new array: for each source, no units ever add more than this each. `audience` sums weight times value."""
+
+    def first_unit_guess(self, audience: Floats) -> Floats:
+        """What the `degree-prob` baseline ranks by."""
+
+    def relaxation(self) -> "Smooth | Offers | None":
+        """A form of the objective from which a tight upper bound follows, if it has one."""
+
+    def exclusive(self, graph: Graph, units: Ints) -> Floats:
+        """What the plan would lose without each source."""
+
+
+@runtime_checkable
+class Smooth(Protocol):
+    """An objective that extends to a concave function of shares of units.
+
+    Source s has the rows `offsets[s]:offsets[s + 1]`, one for each unit after `units[s]`.
+    """
+
+    def strengths(self, units: Ints, offsets: Ints) -> Floats:
+        """For each row: buying the unit multiplies its source's slopes by about exp(-strength)."""
+
+    def tangent(self, state: State, units: Ints, offsets: Ints, shares: Floats) -> Floats:
+        """Commit the shares. Returns the slope in each share, and last the gain."""

@@ -1,0 +1,147 @@
+"""Facility location with levels (the paper's section 3.3): each target takes the best offer of any source.
+
+A source with b units offers its edges of level <= b. Maximum coverage is the case in which every offer is worth 1.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from reachmax.model.arrays import Flags, Floats, Ints
+from reachmax.model.graph import Graph
+from reachmax.model.jit import kernel, shared
+from reachmax.model.objective import COMMIT, GAINS, RESTORE
+
+
+class OffersState(NamedTuple):
+    graph: Graph
+    weight: Floats
+    best: Floats
+
+
+@dataclass(frozen=True)
+class Offers:
+    diminishing: Flags
+
+    width = 1
+    has_one_state = True
+
+    @property
+    def context(self) -> Ints:
+        return np.empty(0, np.int64)
+
+    def take(self, sources: Ints) -> "Offers":
+        return Offers(self.diminishing[sources])
+
+    def states(self, graph: Graph) -> Iterator[OffersState]:
+        yield self.resume(graph, graph.weights())
+
+    def copy(self, state: OffersState) -> OffersState:
+        return state._replace(best=state.best.copy())
+
+    def remainder(self, state: OffersState) -> tuple[Floats, Floats]:
+        return state.weight.reshape(-1, 1), state.best
+
+    def resume(self, graph: Graph, masses: Floats) -> OffersState:
+        return OffersState(graph, masses.reshape(-1), np.zeros(graph.n_targets))
+
+    def unit_ceilings(self, audience: Floats) -> Floats:
+        return audience.astype(np.float64)
+
+    first_unit_guess = unit_ceilings
+
+    def relaxation(self) -> "Offers":
+        return self
+
+    def exclusive(self, graph: Graph, units: Ints) -> Floats:
+        return _exclusive(self.resume(graph, graph.weights()), units)
+
+
+@shared
+def level_of(graph: Graph, edge: int) -> int:
+    return graph.level[edge] if len(graph.level) else 1
+
+
+@shared
+def offer(graph: Graph, edge: int) -> float:
+    return graph.value[edge] if len(graph.value) else 1.0
+
+
+@shared
+def surplus(graph: Graph, edge: int, best: float) -> float:
+    """What an edge adds over `best` and over its source's lower levels, so that a source's edges can be summed."""
+    return max(0.0, min(graph.value[edge] - best, graph.rise[edge]) if len(graph.value) else 1.0 - best)
+
+
+@GAINS.of(OffersState)
+def _gains(state: OffersState, source: int, units: int, gains: Floats) -> None:
+    graph = state.graph
+    gains[:] = 0.0
+    edge, stop = graph.start[source], graph.stop[source]
+    while edge < stop and level_of(graph, edge) <= units + len(gains):
+        level, total = level_of(graph, edge), 0.0
+        while edge < stop and level_of(graph, edge) == level:
+            target = graph.target[edge]
+            total += state.weight[target] * surplus(graph, edge, state.best[target])
+            edge += 1
+        if level > units:
+            gains[level - units - 1] = total
+
+
+@COMMIT.of(OffersState)
+def _commit(state: OffersState, source: int, units: int, added: int, gains: Floats) -> float:
+    graph, gain = state.graph, 0.0
+    for edge in range(graph.start[source], graph.stop[source]):
+        if level_of(graph, edge) > units + added:
+            break
+        target = graph.target[edge]
+        if level_of(graph, edge) > units and offer(graph, edge) > state.best[target]:
+            gain += state.weight[target] * (offer(graph, edge) - state.best[target])
+            state.best[target] = offer(graph, edge)
+    _gains(state, source, units + added, gains)
+    return gain
+
+
+@RESTORE.of(OffersState)
+def _restore(state: OffersState, saved: OffersState) -> None:
+    for target in range(len(state.best)):
+        state.best[target] = saved.best[target]
+
+
+@kernel
+def _exclusive(state: OffersState, units: Ints) -> Floats:
+    graph, best = state.graph, state.best
+    runner_up, owner = np.zeros(len(best)), np.full(len(best), -1, np.int32)
+    for source in range(len(units)):
+        for edge in range(graph.start[source], graph.stop[source]):
+            if level_of(graph, edge) > units[source]:
+                break
+            target, value = graph.target[edge], offer(graph, edge)
+            if owner[target] != source:
+                runner_up[target] = max(runner_up[target], min(value, best[target]))
+            if value > best[target]:
+                best[target], owner[target] = value, source
+    lost = np.zeros(len(units))
+    for target in range(len(best)):
+        if owner[target] >= 0:
+            lost[owner[target]] += state.weight[target] * (best[target] - runner_up[target])
+    return lost
+
+
+@kernel
+def price_pressure(state: OffersState, units: Ints, offsets: Ints, shares: Floats) -> Floats:
+    """With `best` read as a price on each target: how often these shares of the units after `units` outbid it."""
+    graph, outbid = state.graph, np.zeros(len(state.best))
+    for source in range(len(units)):
+        for edge in range(graph.start[source], graph.stop[source]):
+            row = offsets[source] + level_of(graph, edge) - units[source] - 1
+            if row < offsets[source]:
+                continue
+            if row >= offsets[source + 1] or shares[row] == 0:
+                break
+            margin = offer(graph, edge) - state.best[graph.target[edge]]
+            if 0 < margin <= (graph.rise[edge] if len(graph.rise) else 1.0):
+                outbid[graph.target[edge]] += shares[row]
+    return outbid

@@ -1,0 +1,65 @@
+"""Plans and the paths that lead to them. Both are sparse: few of many million sources are ever funded."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from reachmax.model.arrays import Floats, Ints, union
+
+
+def _no_ints() -> Ints:
+    return np.empty(0, np.int64)
+
+
+@dataclass(frozen=True)
+class Plan:
+    sources: Ints = field(default_factory=_no_ints)  # ascending
+    units: Ints = field(default_factory=_no_ints)  # all positive
+
+    @staticmethod
+    def of(sources: Ints, units: Ints) -> "Plan":
+        """Adds up the units of a source that is named more than once."""
+        funded = union(sources[units > 0])
+        totals = np.zeros(len(funded), np.int64)
+        np.add.at(totals, np.searchsorted(funded, sources[units > 0]), units[units > 0])
+        return Plan(funded, totals)
+
+    def units_of(self, sources: Ints) -> Ints:
+        if not len(self.sources):
+            return np.zeros(len(sources), np.int64)
+        places = np.minimum(np.searchsorted(self.sources, sources), len(self.sources) - 1)
+        return np.where(self.sources[places] == sources, self.units[places], 0)
+
+    def dense(self, n_sources: int) -> Ints:
+        units = np.zeros(n_sources, np.int64)
+        units[self.sources] = self.units
+        return units
+
+    def spend(self, cost: Ints) -> int:
+        """In Python's integers, since a plan that a user wrote may overflow any other."""
+        return sum(map(int.__mul__, cost[self.sources].tolist(), self.units.tolist()))
+
+
+@dataclass(frozen=True)
+class Path:
+    """Steps from the empty plan: each adds `units` to a source and raises the objective by `gain`."""
+
+    sources: Ints = field(default_factory=_no_ints)
+    units: Ints = field(default_factory=_no_ints)
+    gains: Floats = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def plan(self) -> Plan:
+        return Plan.of(self.sources, self.units)
+
+    @property
+    def value(self) -> float:
+        return float(self.gains.sum())
+
+    def then(self, *later: "Path") -> "Path":
+        paths = (self, *later)
+        return Path(
+            np.concatenate([path.sources for path in paths]),
+            np.concatenate([path.units for path in paths]),
+            np.concatenate([path.gains for path in paths]),
+        )

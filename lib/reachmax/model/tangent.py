@@ -1,0 +1,54 @@
+"""The influence objective at a fractional plan, and its slopes there.
+
+With L = -ln(1 - p) for each unit, a target is worth 1 - exp(-sum of L). Buying a share of a unit buys that share of
+its L, which makes the objective concave in the shares: its tangent anywhere lies above every real plan.
+"""
+
+import math
+
+import numpy as np
+
+from reachmax.model.arrays import Floats, Ints
+from reachmax.model.curves import Curves, chance
+from reachmax.model.jit import kernel, shared
+from reachmax.model.mass import InfluenceState, layer_chance, scale_mass
+
+# A certain hit has an infinite L. This one misses by less than a float64 can tell from 1.
+_CERTAIN = 37.0
+
+
+@shared
+def _strength(hit: float) -> float:
+    return min(-math.log1p(-hit), _CERTAIN)
+
+
+@kernel
+def unit_strengths(curves: Curves, units: Ints, offsets: Ints) -> Floats:
+    """L for the units after `units[s]` of each source s, in the rows `offsets[s]:offsets[s + 1]`."""
+    strengths = np.empty(offsets[-1])
+    for source in range(len(units)):
+        for row in range(offsets[source], offsets[source + 1]):
+            strengths[row] = _strength(chance(curves, source, units[source] + row - offsets[source]))
+    return strengths
+
+
+@kernel
+def tangent(state: InfluenceState, units: Ints, offsets: Ints, shares: Floats) -> Floats:
+    """Commits these shares of the units after `units`. Returns the slope in each share, and last the gain."""
+    answer = np.zeros(len(shares) + 1)
+    strengths = np.empty(len(shares))
+    for layer in range(len(state.switch)):
+        for source in range(len(units)):
+            bought = 0.0
+            for row in range(offsets[source], offsets[source + 1]):
+                trial = units[source] + row - offsets[source]
+                strengths[row] = _strength(layer_chance(state.trials, source, trial, state.switch[layer]))
+                bought += shares[row] * strengths[row]
+            if bought > 0:
+                answer[-1] -= scale_mass(state, source, layer, math.exp(-bought)) * math.expm1(-bought)
+        for source in range(len(units)):
+            if offsets[source] < offsets[source + 1]:
+                mass = scale_mass(state, source, layer, 1.0)
+                for row in range(offsets[source], offsets[source + 1]):
+                    answer[row] += mass * strengths[row]
+    return answer

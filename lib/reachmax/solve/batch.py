@@ -1,0 +1,67 @@
+"""Candidate batches: the part of the graph that a solver kernel works on, in this process."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reachmax.model.arrays import Ints
+from reachmax.model.graph import Graph
+from reachmax.model.merge import Merger, Piece, join
+from reachmax.model.objective import Objective, State
+from reachmax.model.plan import Plan
+from reachmax.solve.problem import Problem, Query
+from reachmax.solve.queries import Scope, commit_plan
+
+NO_LIMIT = 2**62
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The state's source i is the problem's `sources[i]`. For these sources its gains are the whole graph's."""
+
+    sources: Ints  # ascending
+    objective: Objective
+    state: State
+
+
+def is_at_hand(problem: Problem) -> bool:
+    return problem.edges.whole is not None and problem.objective.has_one_state
+
+
+def whole_batch(problem: Problem, plan: Plan) -> Batch:
+    assert problem.edges.whole is not None
+    (state,) = problem.objective.states(problem.edges.whole)
+    commit_plan(state, plan)
+    return Batch(np.arange(problem.n_sources), problem.objective, state)
+
+
+def gather(problem: Problem, plan: Plan, candidates: Ints) -> Batch:
+    """The state at the plan for the leading candidates: as many as fit the entry limit, which may be none."""
+    quota = problem.edges.entry_limit // problem.edges.n_blocks
+    pieces = problem.edges.collect(pieces_query(problem.objective, plan, candidates, quota))
+    fitting = candidates[: min(len(piece.counts) for piece in pieces)]
+    return assemble(problem.objective.take(np.sort(fitting)), fitting, pieces)
+
+
+def pieces_query(objective: Objective, plan: Plan, candidates: Ints, quota: int) -> Query:
+    scope = Scope.of(objective, plan, candidates)
+    return scope.query(_piece, scope.local(candidates), quota)
+
+
+def assemble(objective: Objective, candidates: Ints, pieces: list[Piece]) -> Batch:
+    """`objective` is that of the candidates alone."""
+    graph, masses = join(pieces)
+    order = np.argsort(candidates)
+    return Batch(candidates[order], objective, objective.resume(graph.take(order), masses))
+
+
+def _piece(scope: Scope, candidates: Ints, quota: int, graph: Graph) -> Piece:
+    objective, merger, merged = scope.objective, None, []
+    for state in scope.states(graph):
+        masses, best = objective.remainder(state)
+        if merger is None:
+            live = masses[:, 0] > 0 if objective.width == 1 else np.ones(len(masses), np.bool_)
+            merger = Merger(graph.take(candidates), best, live, objective.width, quota)
+        merged.append(merger.merged(masses))
+    assert merger is not None
+    return merger.piece(merged)

@@ -1,0 +1,111 @@
+"""The lazy greedy kernel: the paper's Algorithm 1, which under diminishing returns is its Algorithm 2.
+
+Each source keeps a bound on its best gain per tick. By Lemma 2.2 a bound stays valid while other sources rise, so only
+a source that might win is looked at again. The state may hold just some of the sources; the kernel then pauses at the
+first moment that it needs another one, and until then its steps are exactly those it would take with all of them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reachmax.model.arrays import Array, Flags, Floats, Ints
+from reachmax.model.jit import shared
+from reachmax.model.objective import State, commit, next_gains
+from reachmax.solve.problem import TIE
+from reachmax.solve.tournament import Tournament, first_reaching, highest, set_leaf
+
+FINISHED, PAUSED, LOG_FULL, HOPELESS = range(4)
+
+_NEGLIGIBLE = 1e-16  # a gain this small next to the objective would not change its float
+
+
+class Climb(NamedTuple):
+    cost: Ints
+    capacity: Ints
+    diminishing: Flags
+    units: Ints
+    slot: Array  # 1 + the source's number in the state, or 0 where the state lacks it
+    ratios: Tournament
+    exact_at: Ints  # the step at which a source's ratio was exact
+    step_units: Ints  # the k that gave that ratio
+    gains: Floats  # scratch, as long as the longest step
+    log_sources: Ints
+    log_units: Ints
+    log_gains: Floats
+
+    @staticmethod
+    def of(cost: Ints, capacity: Ints, diminishing: Flags, units: Ints, ratios: Floats, longest: int, log: int) -> "Climb":
+        slot = np.zeros(len(cost), np.int32)
+        exact_at, step_units = np.zeros(len(cost), np.int64), np.zeros(len(cost), np.int64)
+        logs = np.empty(log, np.int64), np.empty(log, np.int64), np.empty(log)
+        tree = Tournament.over(ratios)
+        return Climb(cost, capacity, diminishing, units, slot, tree, exact_at, step_units, np.empty(longest), *logs)
+
+
+class Position(NamedTuple):
+    left: int  # ticks
+    value: float
+    step: int  # counts from 1
+
+
+@shared
+def horizon(climb: Climb, source: int, left: int) -> int:
+    """The largest k worth considering. Algorithm 1 drops a pair that does not fit, and it never fits later."""
+    room = min(climb.capacity[source] - climb.units[source], left // climb.cost[source])
+    return min(room, 1) if climb.diminishing[source] else room
+
+
+@shared
+def rate(climb: Climb, source: int, gains: Floats, at: Position) -> None:
+    """Records the source's best step, given the gains of its next units. Of equal steps the shortest wins."""
+    total, best, best_units = 0.0, 0.0, 0
+    for unit in range(len(gains)):
+        total += gains[unit]
+        if total > best * (unit + 1) * (1 + TIE) and total > at.value * _NEGLIGIBLE:
+            best, best_units = total / (unit + 1), unit + 1
+    set_leaf(climb.ratios, source, best / climb.cost[source])
+    climb.exact_at[source], climb.step_units[source] = at.step, best_units
+
+
+@shared
+def ascend(state: State, climb: Climb, at: Position, cheapest: int, goal: float, rival: float) -> tuple[int, Position, int]:
+    """Takes steps until the goal, or until it is clear that the value cannot pass `rival`.
+
+    Returns why it stopped, where, and how many steps it logged.
+    """
+    logged = 0
+    while at.left >= cheapest and at.value < goal and highest(climb.ratios) > 0:
+        top = highest(climb.ratios)
+        if at.value + top * at.left <= rival:
+            return HOPELESS, at, logged
+        if logged == len(climb.log_sources):
+            return LOG_FULL, at, logged
+        source = first_reaching(climb.ratios, top)
+        if climb.exact_at[source] == at.step:
+            source = first_reaching(climb.ratios, top * (1 - TIE))
+        slot = climb.slot[source] - 1
+
+        if climb.exact_at[source] != at.step:
+            gains = climb.gains[: horizon(climb, source, at.left)]
+            if len(gains):
+                if slot < 0:
+                    return PAUSED, at, logged
+                next_gains(state, slot, climb.units[source], gains)
+            rate(climb, source, gains, at)
+            continue
+
+        before, added = climb.units[source], climb.step_units[source]
+        price = added * climb.cost[source]
+        climb.units[source] += added
+        gains = climb.gains[: horizon(climb, source, at.left - price)]
+        gain = climb.ratios.nodes[source] * price if slot < 0 else commit(state, slot, before, added, gains)
+        at = Position(at.left - price, at.value + gain, at.step + 1)
+        climb.log_sources[logged], climb.log_units[logged], climb.log_gains[logged] = source, added, gain
+        logged += 1
+        if slot < 0:
+            # The state cannot follow this step, so it is spent. Had more units beaten the old ratio, they would have
+            # been part of the step: it still bounds this source.
+            return PAUSED if at.left >= cheapest and at.value < goal else FINISHED, at, logged
+        rate(climb, source, gains, at)
+    return FINISHED, at, logged

@@ -1,0 +1,196 @@
+"""Theorem 2.1: the greedy from every start that funds at most `depth` sources."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from reachmax.model.arrays import Floats, Ints, offsets_of, runs
+from reachmax.model.jit import shared, solver
+from reachmax.model.merge import Piece
+from reachmax.model.objective import Objective, State, commit, restore
+from reachmax.model.plan import Plan
+from reachmax.progress import track
+from reachmax.solve.batch import NO_LIMIT, Batch, assemble, is_at_hand, pieces_query, whole_batch
+from reachmax.solve.climb import HOPELESS, LOG_FULL, Climb, Position, ascend, horizon, rate
+from reachmax.solve.greedy import longest_step
+from reachmax.solve.problem import TIE, Problem
+from reachmax.solve.queries import gain_rows
+from reachmax.threads import parallel_map
+
+# Work is counted in visits to an edge, of which a core does about a billion a second.
+WORK_LIMIT = 1e12
+_VISITS_PER_SOURCE = 60
+_BUDGET_BINS = 512
+
+
+class _Moves(NamedTuple):
+    """Every way to fund one source, by source and then by units. `after[m]` is the first move of a later source."""
+
+    source: Ints
+    units: Ints
+    after: Ints
+
+
+@dataclass(frozen=True)
+class _Search:
+    """What the search needs of a problem, small enough to send to an executor."""
+
+    cost: Ints
+    capacity: Ints
+    floor: Ints
+    room: Ints
+    left: int
+    longest: int
+    depth: int
+
+
+def estimated_work(problem: Problem, depth: int) -> float:
+    """The number of starts that fit the budget, times the visits that one greedy run takes."""
+    sources = _candidates(problem)
+    room = problem.room(problem.floor, sources).astype(np.float64)
+    edges, width = float(problem.edges.degree[sources].sum()), problem.objective.width
+    per_start = width * (2 * edges + min(edges, problem.edges.n_targets)) + _VISITS_PER_SOURCE * len(sources)
+    # Newton's identities give the number of ways to choose moves of 1, 2 and 3 different sources.
+    moves, squares, cubes = room.sum(), (room**2).sum(), (room**3).sum()
+    ways = np.array([moves, (moves**2 - squares) / 2, (moves**3 - 3 * moves * squares + 2 * cubes) / 6])[:depth]
+    if 0 < moves < 1e6:
+        ways *= list(_shares_that_fit(problem, sources, depth))
+    return float((1 + ways.sum()) * per_start)
+
+
+def enumerate_starts(problem: Problem, depth: int) -> Plan:
+    sources = np.arange(problem.n_sources) if is_at_hand(problem) else _candidates(problem)
+    floor = problem.floor
+    if not len(_candidates(problem)):
+        return floor
+    limits = problem.cost[sources], problem.capacity[sources], floor.units_of(sources), problem.room(floor, sources)
+    search = _Search(*limits, problem.left_after(floor), longest_step(problem, floor), depth)
+    if is_at_hand(problem):
+        units = _best_units(search, whole_batch(problem, floor))
+    else:
+        query = pieces_query(problem.objective, floor, sources, NO_LIMIT)
+        finish = partial(_best_units_of_pieces, search, problem.objective.take(sources), sources)
+        fits = problem.edges.degree[sources].sum() * problem.objective.width <= problem.edges.entry_limit
+        units = finish(problem.edges.collect(query)) if fits else problem.edges.apart(query, finish)
+    return Plan.of(np.append(floor.sources, sources), np.append(floor.units, units - search.floor))
+
+
+def _candidates(problem: Problem) -> Ints:
+    return np.flatnonzero(problem.open_sources(problem.floor))
+
+
+def _all_moves(room: Ints) -> _Moves:
+    source = np.repeat(np.arange(len(room)), room)
+    return _Moves(source, runs(np.ones(len(room), np.int64), room), offsets_of(room)[source + 1])
+
+
+def _shares_that_fit(problem: Problem, sources: Ints, depth: int) -> Iterator[float]:
+    moves = _all_moves(problem.room(problem.floor, sources))
+    price = problem.cost[sources][moves.source] * moves.units / problem.left_after(problem.floor)
+    one = np.bincount((price * _BUDGET_BINS).astype(np.int64)) / len(price)
+    several = np.ones(1)
+    for _ in range(depth):
+        several = np.convolve(several, one)[: _BUDGET_BINS + 1]
+        yield float(several.sum())
+
+
+def _best_units_of_pieces(search: _Search, objective: Objective, sources: Ints, pieces: list[Piece]) -> Ints:
+    return _best_units(search, assemble(objective, sources, pieces))
+
+
+def _best_units(search: _Search, batch: Batch) -> Ints:
+    """A task takes the starts that share a first move, and has only earlier tasks' best to beat. So the first of the
+    best plans wins, however the threads are timed."""
+    moves, n_sources = _all_moves(search.room), len(search.cost)
+    diminishing = batch.objective.diminishing
+    depths = np.where(diminishing, np.minimum(search.room, 1), search.room)
+    offsets = offsets_of(depths)
+    opening = gain_rows(batch.state, np.arange(n_sources), search.floor, offsets)
+    cost = np.maximum(search.cost, 1)
+    best_value, best_units = 0.0, search.floor
+
+    def task(first: int) -> tuple[float, Ints]:
+        climb = Climb.of(cost, search.capacity, diminishing, search.floor.copy(), np.zeros(n_sources), search.longest, 64)
+        climb.slot[:] = np.arange(1, n_sources + 1)
+        state = batch.objective.copy(batch.state)
+        return _try_starts(
+            state, batch.state, climb, opening, offsets, moves, first, search.depth, search.left, best_value
+        )
+
+    firsts = range(-1, len(moves.source))  # -1 is the empty start
+    # A user's function need not be safe to call from two threads, and would gain nothing by it.
+    answers = parallel_map(task, firsts) if isinstance(batch.state, tuple) else map(task, firsts)
+    for value, units in track(answers, "enumerating", len(firsts)):
+        if value > best_value * (1 + TIE):
+            best_value, best_units = value, units
+    return best_units
+
+
+@solver
+def _try_starts(
+    state: State,
+    origin: State,
+    climb: Climb,
+    opening: Floats,
+    offsets: Ints,
+    moves: _Moves,
+    first: int,
+    depth: int,
+    left: int,
+    to_beat: float,
+) -> tuple[float, Ints]:
+    for source in range(len(climb.cost)):
+        rate(climb, source, opening[offsets[source] : offsets[source + 1]], Position(left, 0.0, 0))
+    floor, ratios, cheapest = climb.units.copy(), climb.ratios.nodes.copy(), climb.cost.min()
+    best_value, best_units = 0.0, floor.copy()
+    start, size = np.full(3, first), int(first >= 0)
+    while True:
+        price = 0
+        for move in start[:size]:
+            price += climb.cost[moves.source[move]] * moves.units[move]
+        if price <= left:
+            restore(state, origin)
+            _reset(climb, floor, ratios)
+            rival = max(to_beat, best_value) * (1 + TIE)
+            value = _complete(state, climb, moves, start[:size], Position(left, 0.0, 1), cheapest, rival)
+            if value > rival:
+                best_value, best_units = value, climb.units.copy()
+        # The next start in depth-first order.
+        if price <= left and 0 < size < depth and moves.after[start[size - 1]] < len(moves.source):
+            start[size] = moves.after[start[size - 1]]
+            size += 1
+            continue
+        if price > left and size > 1:  # more units of the same source would not fit either
+            start[size - 1] = moves.after[start[size - 1]] - 1
+        while size > 1 and start[size - 1] + 1 == len(moves.source):
+            size -= 1
+        if size <= 1:
+            return best_value, best_units
+        start[size - 1] += 1
+
+
+@shared
+def _reset(climb: Climb, floor: Ints, ratios: Floats) -> None:
+    for source in range(len(floor)):
+        climb.units[source], climb.exact_at[source] = floor[source], 0
+    for node in range(len(ratios)):
+        climb.ratios.nodes[node] = ratios[node]
+
+
+@shared
+def _complete(state: State, climb: Climb, moves: _Moves, start: Ints, at: Position, cheapest: int, rival: float) -> float:
+    """The value that the greedy reaches from a start, or 0 once a bound shows that it cannot pass the rival."""
+    for move in start:
+        source, added = moves.source[move], moves.units[move]
+        left = at.left - added * climb.cost[source]
+        climb.units[source] += added
+        gains = climb.gains[: horizon(climb, source, left)]
+        at = Position(left, at.value + commit(state, source, climb.units[source] - added, added, gains), at.step + 1)
+        rate(climb, source, gains, at)
+    status = LOG_FULL
+    while status == LOG_FULL:
+        status, at, _ = ascend(state, climb, at, cheapest, np.inf, rival)
+    return 0.0 if status == HOPELESS else at.value

@@ -1,0 +1,146 @@
+"""The exact lazy greedy, in few rounds over the blocks.
+
+A round makes the leading sources' ratios exact, brings the best of them here as a batch, and lets the kernel climb
+until it needs a source from outside the batch. A graph that is one block in this process is its own batch.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from reachmax.errors import InputError
+from reachmax.model.arrays import Floats, Ints, best_first, offsets_of
+from reachmax.model.jit import kernel, solver
+from reachmax.model.objective import State
+from reachmax.model.plan import Path, Plan
+from reachmax.progress import Progress
+from reachmax.solve.batch import Batch, gather, is_at_hand, whole_batch
+from reachmax.solve.climb import LOG_FULL, PAUSED, Climb, Position, ascend, rate
+from reachmax.solve.problem import TIE, Problem
+from reachmax.solve.queries import gains_query, totals_query, walk, walk_plan
+
+MOST_STEPS = 5_000_000
+_STEPS_BETWEEN_REPORTS = 512
+
+
+def greedy(problem: Problem, start: Path, goal: float = math.inf) -> Path:
+    """Continues the path until the budget is spent, the goal is met or nothing gains."""
+    plan = start.plan
+    is_open = problem.open_sources(plan)
+    if start.value >= goal or not is_open.any():
+        return start
+    with Progress("solving", 1) as progress:
+        run = _Run(problem, start, int(problem.cost.min(where=is_open, initial=problem.budget)), goal, progress)
+        if is_at_hand(problem):
+            run.climb_on(whole_batch(problem, plan))
+        else:
+            run.climb_in_rounds()
+    return run.path()
+
+
+def from_floor(problem: Problem) -> Path:
+    return walk_plan(problem, problem.floor)
+
+
+def retrace(problem: Problem, floor: Path, plan: Plan) -> Path:
+    """The plan's useful units in greedy order, and then whatever the rest of the budget still buys."""
+    return greedy(problem, greedy(replace(problem, capacity=plan.dense(problem.n_sources)), floor))
+
+
+def safeguarded_greedy(problem: Problem, floor: Path) -> Path:
+    """The better of the greedy and the best single source, which proves (1 - 1/e) / 2 where the greedy proves nothing."""
+    path = greedy(problem, floor)
+    to_beat = (path.value - floor.value) * (1 + TIE)
+    rivals = np.flatnonzero(problem.open_sources(problem.floor) & (problem.edges.audience > to_beat))
+    room = np.minimum(problem.room(problem.floor, rivals), MOST_STEPS)
+    hopeful = problem.objective.take(rivals).unit_ceilings(problem.edges.audience[rivals]) * room > to_beat
+    rivals, room = rivals[hopeful], room[hopeful]
+    if not len(rivals):
+        return path
+    (gains,) = problem.edges.sums([totals_query(problem.objective, problem.floor, rivals, room)])
+    if gains.max() <= to_beat:
+        return path
+    best = best_first(gains, 1)
+    single = walk(problem, np.append(floor.sources, rivals[best]), np.append(floor.units, room[best]))
+    return retrace(problem, floor, single.plan)
+
+
+def longest_step(problem: Problem, plan: Plan) -> int:
+    longest = int(problem.room(plan, np.flatnonzero(~problem.objective.diminishing)).max(initial=1))
+    if longest > MOST_STEPS:
+        raise InputError(f"a source whose returns can rise may take {longest:,} units: give it a capacity")
+    return longest
+
+
+class _Run:
+    def __init__(self, problem: Problem, start: Path, cheapest: int, goal: float, progress: Progress) -> None:
+        plan = start.plan
+        self._problem, self._cheapest, self._goal, self._progress = problem, cheapest, goal, progress
+        self._paths = [start]
+        self._at = Position(problem.left_after(plan), start.value, 1)
+        self._climb = Climb.of(
+            problem.cost,
+            problem.capacity,
+            problem.objective.diminishing,
+            plan.dense(problem.n_sources),
+            problem.ratio_ceilings(plan),
+            longest_step(problem, plan),
+            _STEPS_BETWEEN_REPORTS,
+        )
+
+    def path(self) -> Path:
+        return Path().then(*self._paths)
+
+    def climb_in_rounds(self) -> None:
+        ratios = self._climb.ratios.nodes[: self._problem.n_sources]
+        # Sources are many more than steps, and those far down the ranking are hardly ever needed.
+        count = 1024 + 8 * min(self._at.left // self._cheapest, 4096)
+        # At the empty plan the ceilings are as good as a round would make them.
+        is_stale = len(self._paths[0].sources) > 0
+        while True:
+            plan, step = self.path().plan, self._at.step
+            if is_stale:
+                self._make_exact(plan, best_first(ratios, 4 * count))
+            candidates = best_first(ratios, count)
+            if not len(candidates):
+                return
+            batch = gather(self._problem, plan, candidates)
+            if self.climb_on(batch) != PAUSED:
+                return
+            if len(batch.sources) == count or (is_stale and self._at.step == step):
+                count = min(2 * count, self._problem.n_sources)
+            is_stale = True
+            del batch
+
+    def climb_on(self, batch: Batch) -> int:
+        climb = self._climb
+        climb.slot[batch.sources] = np.arange(1, len(batch.sources) + 1)
+        status = LOG_FULL
+        while status == LOG_FULL:
+            status, self._at, logged = _ascend(batch.state, climb, self._at, self._cheapest, self._goal)
+            logs = climb.log_sources, climb.log_units, climb.log_gains
+            self._paths.append(Path(*(log[:logged].copy() for log in logs)))
+            if self._at.step > MOST_STEPS:
+                raise InputError(f"the plan needs more than {MOST_STEPS:,} steps: make a unit larger by raising its cost")
+            self._progress.show(max(1 - self._at.left / self._problem.budget, self._at.value / self._goal))
+        climb.slot[batch.sources] = 0
+        return status
+
+    def _make_exact(self, plan: Plan, sources: Ints) -> None:
+        problem = self._problem
+        depths = problem.room(plan, sources)
+        depths = np.where(problem.objective.diminishing[sources], np.minimum(depths, 1), depths)
+        (gains,) = problem.edges.sums([gains_query(problem.objective, plan, sources, depths)])
+        _rate_all(self._climb, sources, offsets_of(depths), gains, self._at)
+
+
+@solver
+def _ascend(state: State, climb: Climb, at: Position, cheapest: int, goal: float) -> tuple[int, Position, int]:
+    return ascend(state, climb, at, cheapest, goal, -1.0)
+
+
+@kernel
+def _rate_all(climb: Climb, sources: Ints, offsets: Ints, gains: Floats, at: Position) -> None:
+    for row in range(len(sources)):
+        rate(climb, sources[row], gains[offsets[row] : offsets[row + 1]], at)

@@ -1,0 +1,60 @@
+"""The linear relaxation of a multiple-choice knapsack, which ends every upper bound."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reachmax.model.arrays import Floats, Ints
+from reachmax.model.jit import kernel
+
+
+class Shelf(NamedTuple):
+    """Units on offer, which each source sells only in order: `worthless[s]` that gain nothing, then one for each of the
+    rows `offsets[s]:offsets[s + 1]`, then `repeats[s]` more like the last row."""
+
+    cost: Ints
+    worthless: Ints
+    offsets: Ints
+    repeats: Ints
+
+
+class Purchase(NamedTuple):
+    gain: float
+    shares: Floats  # of each run of units
+    run_units: Floats
+
+
+def best_purchase(shelf: Shelf, gains: Floats, budget: int, other_ratio: float = 0.0) -> Purchase:
+    """`other_ratio` is the gain per tick of an endless supply that stands for all sources not on the shelf."""
+    run_gain, run_units, run_price = _concave_runs(shelf, gains)
+    ratio = run_gain / run_price
+    order = np.flatnonzero(ratio > other_ratio)
+    order = order[np.argsort(-ratio[order])]
+    price = run_price[order]
+    shares = np.zeros(len(ratio))
+    shares[order] = np.clip((budget - (np.cumsum(price) - price)) / price, 0, 1)
+    rest = max(0.0, budget - price.sum())
+    return Purchase(float((shares * run_gain).sum() + rest * other_ratio), shares, run_units)
+
+
+@kernel
+def _concave_runs(shelf: Shelf, gains: Floats) -> tuple[Floats, Floats, Floats]:
+    """Pools each source's units into runs of falling average gain: the concave hull of what the source can give."""
+    most = len(gains) + 2 * len(shelf.cost)
+    run_gain, run_units, run_price = np.empty(most), np.empty(most), np.empty(most)
+    count = 0
+    for source in range(len(shelf.cost)):
+        first_run, first, last = count, shelf.offsets[source], shelf.offsets[source + 1]
+        if first == last:
+            continue
+        for row in range(first - 1, last + 1):
+            units = float(shelf.worthless[source] if row < first else shelf.repeats[source] if row == last else 1)
+            if units == 0:
+                continue
+            gain = 0.0 if row < first else gains[min(row, last - 1)] * units
+            while count > first_run and gain * run_units[count - 1] > run_gain[count - 1] * units:
+                count -= 1
+                gain, units = gain + run_gain[count], units + run_units[count]
+            run_gain[count], run_units[count], run_price[count] = gain, units, units * shelf.cost[source]
+            count += 1
+    return run_gain[:count], run_units[:count], run_price[:count]

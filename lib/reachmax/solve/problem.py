@@ -1,0 +1,96 @@
+"""A problem as the solvers see it: an objective, limits in ticks of money, and edges that may lie out of reach."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from reachmax.model.arrays import Flags, Floats, Ints
+from reachmax.model.graph import Graph
+from reachmax.model.jit import kernel
+from reachmax.model.objective import Objective
+from reachmax.model.plan import Plan
+
+Answer = TypeVar("Answer")
+
+# Values this close, relative to their size, are equal: orders of summation differ by far less.
+TIE = 1e-10
+
+
+class Query(NamedTuple):
+    """`run` is called on each block, with the graph of these sources in this order. It may be pickled."""
+
+    sources: Ints
+    run: Callable[[Graph], Any]
+
+
+class Edges(Protocol):
+    """Edges split by target into blocks. Sources are numbered in the order of their ids as text."""
+
+    n_blocks: int
+    n_edges: int
+    n_targets: int
+    degree: Ints
+    audience: Floats  # each source's sum of weight times value
+    entry_limit: int  # the most edge entries that one round may bring to the solver
+    whole: Graph | None  # all sources' graph, when it is one block in this process
+
+    def sums(self, queries: Sequence[Query]) -> list[Floats]:
+        """One round: each query's arrays, added up over the blocks."""
+
+    def collect(self, query: Query) -> list[Any]:
+        """Each block's answer."""
+
+    def apart(self, query: Query, finish: Callable[[list[Any]], Answer]) -> Answer:
+        """`finish(collect(query))`, run where the blocks' answers do not count against the entry limit."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    objective: Objective
+    edges: Edges
+    cost: Ints
+    capacity: Ints
+    floor: Plan  # every plan includes it: the minimums, and all that is free
+    budget: int
+
+    @property
+    def n_sources(self) -> int:
+        return len(self.cost)
+
+    def left_after(self, plan: Plan) -> int:
+        return self.budget - plan.spend(self.cost)
+
+    def room(self, plan: Plan, sources: Ints) -> Ints:
+        """How many more units each of these sources could take if no other took any."""
+        affordable = self.left_after(plan) // np.maximum(self.cost[sources], 1)
+        return np.maximum(0, np.minimum(self.capacity[sources] - plan.units_of(sources), affordable))
+
+    def open_sources(self, plan: Plan) -> Flags:
+        """Which sources could take another unit."""
+        is_open = (self.cost <= self.left_after(plan)) & (self.capacity > 0)
+        is_open[plan.sources] &= plan.units < self.capacity[plan.sources]
+        return is_open
+
+    def ratio_ceilings(self, plan: Plan) -> Floats:
+        """Bounds on gain per tick from this plan on, known without a look at the edges."""
+        ceilings = self.objective.unit_ceilings(self.edges.audience)
+        _per_tick(ceilings, self.cost, self.open_sources(plan))
+        return ceilings
+
+    def is_uniform(self) -> bool:
+        """Whether Theorem 2.4 applies: diminishing returns and equal costs, among the sources that can be bought."""
+        is_open = self.open_sources(self.floor)
+        costs = self.cost[is_open]
+        return bool(self.objective.diminishing[is_open].all() and np.all(costs == costs[:1]))
+
+    def allows(self, plan: Plan) -> bool:
+        within = np.all(plan.units <= self.capacity[plan.sources]) and self.left_after(plan) >= 0
+        return bool(within and np.all(plan.units_of(self.floor.sources) >= self.floor.units))
+
+
+@kernel
+def _per_tick(gains: Floats, cost: Ints, is_open: Flags) -> None:
+    for source in range(len(gains)):
+        gains[source] = gains[source] / cost[source] if is_open[source] else 0.0

@@ -1,0 +1,119 @@
+"""Questions about a plan that each block answers for its own targets. The answers add up over the blocks.
+
+A block keeps no state between rounds: it rebuilds phi(t) from the plan, so any block can be recomputed at any time.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from reachmax.model.arrays import Floats, Ints, offsets_of, union
+from reachmax.model.graph import Graph
+from reachmax.model.jit import solver
+from reachmax.model.objective import Objective, State, commit, next_gains
+from reachmax.model.plan import Path, Plan
+from reachmax.solve.problem import Problem, Query
+
+
+@dataclass(frozen=True)
+class Scope:
+    """A plan and the objective, cut down to the sources that one question involves and renumbered from 0."""
+
+    sources: Ints
+    objective: Objective
+    plan: Plan
+
+    @staticmethod
+    def of(objective: Objective, plan: Plan, *asked: Ints) -> "Scope":
+        sources = union(plan.sources, objective.context, *asked)
+        return Scope(sources, objective.take(sources), Plan(np.searchsorted(sources, plan.sources), plan.units))
+
+    def local(self, sources: Ints) -> Ints:
+        return np.searchsorted(self.sources, sources)
+
+    def states(self, graph: Graph) -> Iterator[State]:
+        for state in self.objective.states(graph):
+            commit_plan(state, self.plan)
+            yield state
+
+    def query(self, answer: Callable[..., Any], *arguments: Any) -> Query:
+        """Asks each block for `answer(self, *arguments, graph)`."""
+        return Query(self.sources, partial(answer, self, *arguments))
+
+    def summed(self, answer: Callable[..., Floats], *arguments: Any) -> Query:
+        """Asks each block for the sum of `answer(state, *arguments)` over its states at the plan."""
+        return self.query(_sum_over_states, answer, arguments)
+
+
+def _sum_over_states(scope: Scope, answer: Callable[..., Floats], arguments: tuple[Any, ...], graph: Graph) -> Any:
+    return sum(answer(state, *arguments) for state in scope.states(graph))
+
+
+def commit_plan(state: State, plan: Plan) -> float:
+    if not len(plan.sources):
+        return 0.0
+    return float(_step_gains(state, plan.sources, np.zeros(len(plan.sources), np.int64), plan.units).sum())
+
+
+def gains_query(objective: Objective, plan: Plan, sources: Ints, depths: Ints) -> Query:
+    """The gains of each source's next `depths` units, end to end."""
+    scope = Scope.of(objective, plan, sources)
+    return scope.summed(gain_rows, scope.local(sources), plan.units_of(sources), offsets_of(depths))
+
+
+def totals_query(objective: Objective, plan: Plan, sources: Ints, depths: Ints) -> Query:
+    """The gain of each source's next `depths` units together."""
+    scope = Scope.of(objective, plan, sources)
+    return scope.summed(_gain_totals, scope.local(sources), plan.units_of(sources), depths)
+
+
+def steps_query(objective: Objective, sources: Ints, units: Ints) -> Query:
+    """The gain of each of these steps, taken in turn from the empty plan."""
+    order = np.argsort(sources, kind="stable")
+    earlier = np.cumsum(units[order]) - units[order]
+    before = np.empty_like(units)
+    before[order] = earlier - earlier[np.searchsorted(sources[order], sources[order])]
+    scope = Scope.of(objective, Plan(), sources)
+    return scope.summed(_step_gains, scope.local(sources), before, units)
+
+
+def walk(problem: Problem, sources: Ints, units: Ints) -> Path:
+    if not len(sources):
+        return Path()
+    return Path(sources, units, *problem.edges.sums([steps_query(problem.objective, sources, units)]))
+
+
+def walk_plan(problem: Problem, plan: Plan) -> Path:
+    """The plan a whole source at a time, the most promising first."""
+    promise = problem.objective.take(plan.sources).first_unit_guess(problem.edges.audience[plan.sources])
+    order = np.argsort(-(promise / np.maximum(problem.cost[plan.sources], 1)).astype(np.float32), kind="stable")
+    return walk(problem, plan.sources[order], plan.units[order])
+
+
+@solver
+def gain_rows(state: State, sources: Ints, units: Ints, offsets: Ints) -> Floats:
+    gains = np.empty(offsets[-1])
+    for row in range(len(sources)):
+        if offsets[row] < offsets[row + 1]:
+            next_gains(state, sources[row], units[row], gains[offsets[row] : offsets[row + 1]])
+    return gains
+
+
+@solver
+def _gain_totals(state: State, sources: Ints, units: Ints, depths: Ints) -> Floats:
+    totals, gains = np.empty(len(sources)), np.empty(depths.max())
+    for row in range(len(sources)):
+        next_gains(state, sources[row], units[row], gains[: depths[row]])
+        totals[row] = gains[: depths[row]].sum()
+    return totals
+
+
+@solver
+def _step_gains(state: State, sources: Ints, before: Ints, added: Ints) -> Floats:
+    gains = np.empty(len(sources))
+    for step in range(len(sources)):
+        gains[step] = commit(state, sources[step], before[step], added[step], gains[:0])
+    return gains

@@ -1,0 +1,76 @@
+"""Bad input that an executor met, as one plain error on the driver."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from urllib.parse import unquote
+
+from pyspark.sql import SparkSession
+
+from reachmax.engines.spark.hadoop import HadoopStorage
+from reachmax.errors import InputError
+from reachmax.tables.tally import RowError
+
+_MARK = "reachmax-row-error "
+_READ_FAILURE = r"(?:error while reading file|[Cc]ould not read footer for file:?) (?:.*?path=)?(\S+?)[.;]?(?:\s|$)"
+_CAUSES = {
+    r"FileNotFoundException|FILE_NOT_EXIST": "it vanished while it was being read",
+    r"Permission denied|AccessControlException|AccessDenied": "permission denied",
+    r"EOFException|ZipException|not a gzip file|incorrect (header|data) check|invalid (block|distance|stored|code)"
+    r"|ChecksumException|ParquetDecodingException|not a Parquet file|can not read class|FAILED_TO_UNCOMPRESS"
+    r"|CANNOT_READ_FILE_FOOTER": "it is cut off or damaged",
+}
+
+
+@contextmanager
+def marked_errors() -> Iterator[None]:
+    """On an executor. Only an exception's text reaches the driver, so a row's place travels in it."""
+    try:
+        yield
+    except RowError as error:
+        raise InputError(_MARK + json.dumps(error.args)) from None
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        plain = _plain(f"{error}\n{getattr(error, '_stackTrace', '')}\n{_java_trace(error)}")
+        if plain is None:
+            raise
+        raise plain from None
+
+
+def _java_trace(error: Exception) -> str:
+    return (error.getStackTrace() or "") if hasattr(error, "getStackTrace") else ""
+
+
+def _plain(trace: str) -> InputError | None:
+    if marked := re.search(rf"InputError: {_MARK}(\[.*\])", trace):
+        return _with_exact_row(*json.loads(marked[1]))
+    if raised := re.search(r"^\s*reachmax\.[\w.]+\.(?:Input|Row)Error: (.*)", trace, re.M):
+        return InputError(raised[1])
+    if missing := re.search(r"Path does not exist: (\S+?)\.?(?:\s|$)", trace):
+        return InputError(f"{missing[1]}: no such file or folder")
+    failure = re.search(_READ_FAILURE, trace)
+    for pattern, cause in _CAUSES.items():
+        if failure and re.search(pattern, trace):
+            return InputError(f"cannot read {unquote(failure[1])}: {cause}")
+    return None
+
+
+def _with_exact_row(table: str, row: int | None, cause: str, offset: int) -> RowError:
+    """An executor counts rows from the start of its share of the file. Let Spark count those before it."""
+    spark = SparkSession.getActiveSession()
+    if row is not None and offset and spark:
+        from reachmax.engines.spark.scan_files import load
+
+        with suppress(Exception):
+            if HadoopStorage(spark).stat(table):
+                lines = load(spark.read.format("text"), [table])
+                row, offset = row + lines.where(f"_metadata.file_block_start < {offset}").count(), 0
+    return RowError(table, row, cause, offset)

@@ -1,0 +1,98 @@
+"""Bring a log to executors as the same canonical batches that the local engine reads."""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from datetime import timedelta
+from functools import partial, reduce
+from math import isinf
+
+import pyarrow as pa
+from pyspark import TaskContext
+from pyspark.errors import AnalysisException
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from reachmax.engines.spark.errors import marked_errors
+from reachmax.engines.spark.scan_files import Scan, coalesced, file_scans
+from reachmax.errors import InputError
+from reachmax.tables.canonical import Converter
+from reachmax.tables.cells.chunk import Chunk
+from reachmax.tables.cells.times import EPOCH
+from reachmax.tables.columns import Header
+from reachmax.tables.formats.memory import select_chosen
+from reachmax.tables.formats.stored import Shape
+from reachmax.tables.log import Log, Tally
+
+Batches = Iterator[pa.RecordBatch]
+
+
+def map_batches(spark: SparkSession, log: Log, function: Callable[[Batches, Tally], Batches], schema: str) -> DataFrame:
+    """Run `function` once on each partition of the log. Its tally is complete once its batches run out."""
+    scans = file_scans(spark, log) if log.paths else []
+    scans += [_table_scan(spark, log, table, f"table {number}") for number, table in enumerate(log.frames)]
+    if log.slices or not scans:
+        scans.append(_memory_scan(spark, log))
+    return reduce(DataFrame.union, (frame.mapInArrow(partial(_run, read, function), schema) for frame, read in scans))
+
+
+def _run(
+    read: Callable[[Iterable[pa.RecordBatch], Tally], Batches],
+    function: Callable[[Batches, Tally], Batches],
+    delivered: Iterable[pa.RecordBatch],
+) -> Batches:
+    tally = Tally()
+    with marked_errors():
+        yield from function(read(delivered, tally), tally)
+
+
+def _memory_scan(spark: SparkSession, log: Log) -> Scan:
+    # A pickled slice would carry the buffers of the whole table.
+    compact = (part._replace(chosen=part.chosen.take(pa.array(range(len(part.chosen))))) for part in log.slices)
+    packed = [(pickle.dumps(part),) for part in compact]
+    frame = spark.createDataFrame(spark.sparkContext.parallelize(packed, max(1, len(packed))), "slice binary")
+    return Scan(frame, partial(_read_slices, log.converter))
+
+
+def _read_slices(converter: Converter, delivered: Iterable[pa.RecordBatch], tally: Tally) -> Batches:
+    for batch in delivered:
+        for packed in batch[0]:
+            yield from pickle.loads(packed.as_buffer()).batches(converter, tally)
+
+
+def _table_scan(spark: SparkSession, log: Log, table: DataFrame | str, label: str) -> Scan:
+    try:
+        frame = spark.table(table) if isinstance(table, str) else table
+        header = Header(log.name, tuple(frame.columns))
+    except AnalysisException as error:
+        raise InputError(f"--table {table}: {str(error).splitlines()[0]}") from None
+    shape = Shape.of(header, log.wanted, log.converter.options, log.notices)
+    frame = _near_window(select_chosen(frame, shape), shape)
+    return Scan(frame, partial(_read_rows, log.converter, shape, label))
+
+
+def _near_window(frame: DataFrame, shape: Shape) -> DataFrame:
+    """Let Spark skip the partitions far outside the window. The exact cut is made as for any other log."""
+    if not shape.clock.has_window or not shape.clock.needs_dates:
+        return frame
+    name = f"c{shape.choice.roles['time']}"
+    time, kind = F.col(name), dict(frame.dtypes)[name]
+    is_near = F.lit(True)
+    # Two days cover any time zone.
+    for bound, margin in zip(shape.clock.date_bounds(), (-2, 2), strict=True):
+        if not isinf(bound):
+            day = (EPOCH + timedelta(days=margin, microseconds=bound)).date().isoformat()
+            is_near &= time >= day if margin < 0 else time <= day
+    if kind == "string" and not shape.clock.pattern:
+        return frame.where(is_near | time.isNull() | ~time.rlike(r"^\d{4}-\d\d-\d\d"))
+    return frame.where(is_near | time.isNull()) if kind.startswith(("date", "timestamp")) else frame
+
+
+def _read_rows(
+    converter: Converter, shape: Shape, label: str, delivered: Iterable[pa.RecordBatch], tally: Tally
+) -> Batches:
+    task = TaskContext.get()
+    chunks = (
+        Chunk(dict(zip(shape.choice.positions, batch.columns, strict=True)), len(batch), None)
+        for batch in coalesced(delivered)
+    )
+    return converter.batches(chunks, shape, tally, f"{label} partition {task and task.partitionId()}")

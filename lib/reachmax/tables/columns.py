@@ -1,0 +1,254 @@
+"""Which of a table's columns plays which role."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
+
+from reachmax.errors import InputError
+from reachmax.notices import Notices
+from reachmax.tables.tally import shown
+
+# In `plain` spelling. The names of sources and targets also count with "id" or "name" after them.
+SYNONYMS = {
+    "source": "sources src channel site website keyword publisher placement medium media outlet station campaign"
+    " from fromnode facility sensor",
+    "target": "targets dst user person people customer visitor viewer respondent household cookie device member"
+    " client uid to tonode",
+    "time": "timestamp datetime date day dt ds ts eventtime eventdate eventtimestamp",
+    "outcome": "success converted conversion click clicked response",
+    "level": "levels",
+    "value": "values utility benefit",
+    "weight": "weights population importance",
+    "cost": "costs price unitcost unitprice costperunit priceperunit",
+    "capacity": "capacities cap max maximum maxunits maximumunits",
+    "minimum": "min minunits minimumunits",
+    "probability": "p prob",
+    "probabilities": "probs curve",
+    "turnover_probabilities": "turnoverprobs",
+    "source_exact": "",
+    "decay": "decayrate decayfactor",
+    "units": "unit quantity qty",
+    "x": "xlocation xcoordinate xcoord xposition xpos easting",
+    "y": "ylocation ycoordinate ycoord yposition ypos northing",
+}
+_CURRENCY = re.compile(r"[(\[ _](?:in )?(?:[$€£¥]|usd|eur|gbp|chf|jpy|cad|aud)[)\]]?$")
+
+
+def plain(name: str) -> str:
+    """A column's name without what people vary: case, spaces, joining marks and a currency after it."""
+    return re.sub(r"[\s_.\-'\"\ufeff\u200b]", "", _CURRENCY.sub("", name.strip().casefold()))
+
+
+_KNOWN = {
+    role: {
+        name + end
+        for name in (role.replace("_", ""), *names.split())
+        for end in (("", "id", "name") if role in ("source", "target") else ("",))
+    }
+    for role, names in SYNONYMS.items()
+}
+
+
+@dataclass(frozen=True)
+class Header:
+    """A table's columns, and after them the keys of the `key=value` folders that it lies in."""
+
+    table: str
+    names: tuple[str, ...]
+    is_named: bool = True
+    partition: Mapping[str, str] = field(default_factory=dict)
+
+    def name(self, column: int | str) -> str:
+        return column if isinstance(column, str) else self.names[column]
+
+    def listing(self) -> str:
+        names = ", ".join(shown(name) for name in self.names[:12]) + (", ..." if len(self.names) > 12 else "")
+        return f"its columns are {names}" if self.is_named else f"it has no header, and starts {names}"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Each role's column, as a 0-based position or a partition key."""
+
+    roles: Mapping[str, int | str]
+    wide: Mapping[str, int] = field(default_factory=dict)
+
+    @property
+    def positions(self) -> list[int]:
+        return sorted({column for column in (*self.roles.values(), *self.wide.values()) if isinstance(column, int)})
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The roles to look for. `given` holds the user's own choices, and `also` further synonyms."""
+
+    title: str
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    given: Mapping[str, str | int] = field(default_factory=dict)
+    also: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    wide: str | None = None
+    is_log: bool = False
+    # Set from a table's first file, which its other files must follow.
+    first: tuple[Header, Choice] | None = None
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        return self.required + self.optional
+
+    def following(self, header: Header, choice: Choice) -> "Wanted":
+        return replace(self, first=(header, choice))
+
+    def count_named(self, cells: Sequence[str]) -> int:
+        """How many roles this row names: the sign of a header."""
+        names = {plain(cell) for cell in cells}
+        return sum(not names.isdisjoint(self._spellings(role)) for role in self.roles)
+
+    def choose(self, header: Header, notices: Notices) -> Choice:
+        if self.first:
+            return self._follow(header, *self.first)
+        if not header.is_named and not self.is_log and len(header.names) == len(self.required) > 1:
+            notices.warn(f"{header.table} has no header: its columns are taken as {', '.join(self.required)}")
+            return Choice({role: position for position, role in enumerate(self.required)})
+        wide = _wide_columns(self.wide, header) if self.wide else {}
+        roles = {role: _given_column(column, role, header) for role, column in self.given.items()}
+        for role in self.roles:
+            taken = {*roles.values(), *wide.values()}
+            if role not in roles and (found := self._find(role, header, taken)) is not None:
+                roles[role] = found
+        for role in self.required:
+            if role not in roles:
+                raise InputError(f"{header.table} has no {role} column: {header.listing()}. {self._remedy(role)}")
+        used = [*roles.values(), *wide.values()]
+        for column in roles.values():
+            if used.count(column) > 1:
+                raise InputError(f"{header.table}: the column {shown(header.name(column))} is chosen for two roles")
+        self._announce(header, roles, notices)
+        self._check_unused(header, roles, set(used), notices)
+        return Choice(roles, wide)
+
+    def _spellings(self, role: str) -> set[str]:
+        names = [*self.also.get(role, ()), *([str(self.given[role])] if role in self.given else [])]
+        if self.first and self.first[0].is_named and role in self.first[1].roles:
+            names.append(self.first[0].name(self.first[1].roles[role]))
+        return _KNOWN[role] | {plain(name) for name in names if not name.isdecimal()}
+
+    def _find(self, role: str, header: Header, taken: set[int | str]) -> int | str | None:
+        columns: list[tuple[int | str, str]] = list(enumerate(header.names)) if header.is_named else []
+        folders: list[tuple[int | str, str]] = [(key, key) for key in header.partition]
+        # A window on a partition spares whole files; fit needs the finer times inside them.
+        places = (folders, columns) if role == "time" and "outcome" not in self.roles else (columns, folders)
+        for place in places:
+            for spellings in ({plain(role)}, *({plain(name)} for name in self.also.get(role, ())[:1]), _KNOWN[role]):
+                found = [column for column, name in place if plain(name) in spellings and column not in taken]
+                if len(found) > 1:
+                    names = " or ".join(shown(header.name(column)) for column in found)
+                    raise InputError(f"{header.table}: the {role} could be the column {names}. {self._remedy(role)}")
+                if found:
+                    return found[0]
+        fallbacks = [plain(name) for name in self.also.get(role, ())]
+        return next(
+            (c for wanted in fallbacks for c, name in columns if plain(name) == wanted and c not in taken), None
+        )
+
+    def _remedy(self, role: str) -> str:
+        if self.is_log and role in ("source", "target", "time", "outcome"):
+            return f"Give its name or position with --{role}-col"
+        return f"Head the right column {role!r}"
+
+    def _announce(self, header: Header, roles: Mapping[str, int | str], notices: Notices) -> None:
+        choices = []
+        for role, column in roles.items():
+            name = header.name(column)
+            if isinstance(column, int) and not header.is_named:
+                choices.append(f"column {column + 1} as the {role}")
+            elif plain(name) not in (plain(role), plain(str(self.given.get(role, role)))):
+                choices.append(f"{shown(name)} as the {role}")
+        if choices:
+            notices.say(f"{header.table}: using {', '.join(choices)}")
+
+    def _check_unused(
+        self, header: Header, roles: Mapping[str, object], used: set[int | str], notices: Notices
+    ) -> None:
+        """A misspelt optional column would otherwise quietly leave its default in force."""
+        missing = {plain(role): role for role in self.optional if role not in (*roles, "target", "source_exact")}
+        unused = [name for position, name in enumerate(header.names) if position not in used and header.is_named]
+        if not missing or not unused:
+            return
+        from difflib import SequenceMatcher
+
+        for name in unused:
+            likeness, role = max((SequenceMatcher(None, plain(name), key).ratio(), r) for key, r in missing.items())
+            if likeness >= 0.85 and not self.is_log:
+                raise InputError(f"{header.table}: is the column {shown(name)} meant to be {role!r}? Please rename it")
+            words = set(re.findall("[a-z]+", name.casefold()))
+            for meant in [role] if likeness >= 0.75 else sorted(words.intersection(missing.values())):
+                notices.warn(f"{header.table}: the column {shown(name)} is ignored; to use it, name it {meant!r}")
+
+    def _follow(self, header: Header, first: Header, chosen: Choice) -> Choice:
+        def same(column: int | str, role: str) -> int | str:
+            if isinstance(column, int) and not first.is_named and len(header.names) == len(first.names):
+                return column
+            for name in (first.name(column), role):
+                if (found := _named(name, header)) is not None:
+                    return found
+            if role in self.given and header.is_named and str(self.given[role]).isdecimal():
+                return _given_column(self.given[role], role, header)
+            name = shown(first.name(column))
+            raise InputError(f"{header.table} lacks the column {name} that {first.table} has: {header.listing()}")
+
+        roles = {role: same(column, role) for role, column in chosen.roles.items()}
+        for role in self.optional:
+            if role not in roles and role != "target" and (found := _named(role, header)) is not None:
+                roles[role] = found
+        return Choice(roles, {name: int(same(column, name)) for name, column in chosen.wide.items()})
+
+
+def _named(name: str, header: Header) -> int | str | None:
+    names = header.names if header.is_named else ()
+    found = [i for i, other in enumerate(names) if other == name]
+    found = found or [i for i, other in enumerate(names) if plain(other) == plain(name)]
+    if len(found) > 1:
+        raise InputError(f"{header.table} has {len(found)} columns named {shown(name)}. Rename one, or give a position")
+    return found[0] if found else next((key for key in header.partition if plain(key) == plain(name)), None)
+
+
+def _given_column(column: str | int, role: str, header: Header) -> int | str:
+    flag = "--wide" if role == "wide" else f"--{role}-col"
+    if str(column).strip().lstrip("-").isdecimal() and 1 <= int(column) <= len(header.names):
+        return int(column) - 1
+    found = _named(str(column), header)
+    if found is None:
+        raise InputError(f"{header.table} has no column {shown(column)} ({flag}): {header.listing()}")
+    return found
+
+
+def _wide_columns(spec: str, header: Header) -> dict[str, int]:
+    """The columns of a list of names, positions, ranges of either, and patterns."""
+
+    def position(column: str) -> int:
+        found = _given_column(column.strip(), "wide", header)
+        if isinstance(found, str):
+            raise InputError(f"--wide names {shown(column)}, which is a folder of {header.table} and not a column")
+        return found
+
+    positions: set[int] = set()
+    for item in [spec] if spec in header.names else filter(None, map(str.strip, spec.split(","))):
+        ends = re.fullmatch(r"(\d+) *[-–] *(\d+)", item) or re.fullmatch(r"(.+?)(?::|\.\.)(.+)", item)
+        matches = {i for i, name in enumerate(header.names) if fnmatchcase(name.casefold(), item.casefold())}
+        if "*" in item and matches:
+            positions |= matches
+        elif ends and item not in header.names:
+            low, high = sorted(map(position, ends.groups()))
+            positions.update(range(low, high + 1))
+        else:
+            positions.add(position(item))
+    if not positions:
+        raise InputError("--wide names no columns")
+    columns: dict[str, int] = {}
+    for index in sorted(positions):
+        name = header.names[index].strip() if header.is_named else f"column {index + 1}"
+        if not name or columns.setdefault(name, index) != index:
+            raise InputError(f"{header.table}: column {index + 1} needs a name of its own to be a source (--wide)")
+    return columns

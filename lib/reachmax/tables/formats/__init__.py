@@ -1,0 +1,1 @@
+"""How tables are stored. Each format gives a header and chunks of raw cells."""

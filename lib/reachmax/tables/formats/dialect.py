@@ -1,0 +1,195 @@
+"""Work out from its first lines how a delimited file is laid out."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from reachmax.errors import InputError
+from reachmax.notices import Notices
+from reachmax.tables.columns import Wanted
+from reachmax.tables.formats.quotes import COMMENT, GAPS, SPACES, split_record
+from reachmax.tables.options import ReadOptions
+from reachmax.tables.tally import shown
+
+# A rarer mark is the better sign of a delimiter, so it comes first.
+_DELIMITERS = (b"\t", b";", b"|", b",", GAPS, SPACES)
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+_SAMPLE_ROWS = 100
+_TITLE_ROWS = 30
+_NUMERIC = re.compile(r"[-+$€£]?[.,]?\d[-+\d.,:/ TZeE%]*")
+
+
+class Dialect(NamedTuple):
+    delimiter: bytes
+    # The header's cells, or those of the first row if there is none.
+    names: tuple[str, ...]
+    is_named: bool
+    lines_above_data: int
+
+
+class _Row(NamedTuple):
+    cells: list[str]
+    line: int
+    next_line: int
+
+    @property
+    def filled(self) -> int:
+        return sum(map(bool, self.cells))
+
+
+class _Reading(NamedTuple):
+    """The sample as one delimiter splits it."""
+
+    delimiter: bytes
+    titles: list[_Row]
+    rows: list[_Row]
+    named_roles: int
+    fit: float
+
+
+def detect_dialect(sample: bytes, table: str, wanted: Wanted, options: ReadOptions, notices: Notices) -> Dialect | None:
+    """None if the sample holds no rows."""
+    given = _given_delimiter(options.delimiter)
+    delimiters = (given,) if given and wanted.is_log else (*_DELIMITERS, *filter(None, [given]))
+    start = 0
+    if declared := re.match(rb'"?sep=([ -~\t])"?[,;\t]*\n', sample, re.I):
+        delimiters, start = (declared[1],), declared.end()
+    readings = [
+        reading
+        for delimiter in delimiters
+        if (delimiter in sample or delimiter in (b",", delimiters[-1]))
+        and (reading := _read(sample, start, delimiter, wanted, options))
+    ]
+    if not readings:
+        return None
+    best = max(
+        readings, key=lambda reading: (reading.named_roles, reading.fit, reading.delimiter == b"," * (not reading.fit))
+    )
+    _check_rivals(best, readings, table)
+    first = best.rows[0]
+    is_named = _has_header(best, table, wanted, options)
+    if best.titles:
+        tell = notices.say if is_named and all(row.filled < first.filled for row in best.titles) else notices.warn
+        tell(f"{table}: the table starts at row {first.line + 1}; what is above it is skipped as a title")
+    return Dialect(best.delimiter, tuple(first.cells), is_named, first.next_line if is_named else first.line)
+
+
+def _given_delimiter(text: str | None) -> bytes | None:
+    if text is None:
+        return None
+    delimiter = _DELIMITER_NAMES.get(text.casefold(), text).encode()
+    if len(delimiter) != 1 or delimiter in b'"\r\n\0':
+        raise InputError(f"--delimiter must be one ASCII character, tab or space, not {shown(text)}")
+    return delimiter
+
+
+def _read(sample: bytes, start: int, delimiter: bytes, wanted: Wanted, options: ReadOptions) -> _Reading | None:
+    rows, comment = _sample_rows(sample, start, delimiter, options.no_comments)
+    if not rows:
+        return None
+    if wanted.is_log and options.header == "no":
+        counts = [0]
+    else:
+        counts = [wanted.count_named(_unmarked(row).cells) for row in rows[:_TITLE_ROWS]]
+    # On a tie the wider count wins, since titles are narrow.
+    widths = Counter(len(row.cells) for row in rows)
+    width = max(widths, key=lambda count: (widths[count], count))
+    top = counts.index(max(counts))
+    if max(counts) < 2:
+        top = next(index for index, row in enumerate(rows) if len(row.cells) >= width)
+        # A spreadsheet pads its title to the table's width.
+        padded = next((index for index, row in enumerate(rows[:_TITLE_ROWS]) if index >= top and row.filled > 1), top)
+        if padded > top and (wanted.wide or _looks_like_header(rows[padded:], wanted)):
+            top = padded
+        if max(counts) and counts.index(1) < top and rows[counts.index(1)].filled > 1:
+            top = counts.index(1)
+    titles, rows = rows[:top], rows[top:]
+    if wanted.count_named(_unmarked(rows[0]).cells) > wanted.count_named(rows[0].cells):
+        rows[0] = _unmarked(rows[0])
+    named_roles = counts[top] if top < len(counts) else 0
+    if comment and not top and len(comment.cells) == width and wanted.count_named(comment.cells) > max(named_roles, 1):
+        rows, named_roles = [comment, *rows], wanted.count_named(comment.cells)
+    fit = sum(len(row.cells) == len(rows[0].cells) for row in rows) / len(rows) if len(rows[0].cells) > 1 else 0
+    if delimiter not in (SPACES, GAPS) and fit >= 0.6:
+        # A few broken rows must be reported, and not be explained by splitting at spaces.
+        fit += 1
+    return _Reading(delimiter, [row for row in titles if row.cells[0][:1] not in ("#", "%")], rows, named_roles, fit)
+
+
+def _sample_rows(sample: bytes, start: int, delimiter: bytes, no_comments: bool) -> tuple[list[_Row], _Row | None]:
+    """The first rows that hold anything, and the comment just above them, which may be their header."""
+    rows: list[_Row] = []
+    comment = None
+    line = sample.count(b"\n", 0, start)
+    while start < len(sample) and len(rows) < _SAMPLE_ROWS:
+        is_comment = COMMENT.match(sample, start) and not (no_comments and rows)
+        # "#,source,target" is a header with a column of row numbers, and with tabs it looks like a comment.
+        is_comment = is_comment and not (delimiter == b"\t" and not rows and sample.startswith(b"#\t", start))
+        end = sample.index(b"\n", start) + 1
+        record = split_record(sample[start:end].lstrip(b"#% \t"), 0, delimiter) if is_comment else None
+        if not is_comment and (record := split_record(sample, start, delimiter)):
+            end = record.end
+        next_line = line + sample.count(b"\n", start, end)
+        if record and any(record.cells):
+            row = _Row([cell.decode() for cell in record.cells], line, next_line)
+            if not is_comment:
+                rows.append(row)
+            elif not rows:
+                comment = row
+        start, line = end, next_line
+    return rows, comment
+
+
+def _unmarked(row: _Row) -> _Row:
+    return row._replace(cells=[row.cells[0].lstrip("#%"), *row.cells[1:]])
+
+
+def _check_rivals(best: _Reading, readings: list[_Reading], table: str) -> None:
+    for rival in readings:
+        if rival is best or best.named_roles or rival.fit != best.fit or best.fit <= 1:
+            continue
+        has_decimal_commas = rival.delimiter == b"," and not any(
+            re.search(r"(?<!\d),|,(?!\d)", cell) for row in best.rows for cell in row.cells
+        )
+        if best.delimiter != b"\t" and not has_decimal_commas:
+            marks = f"{shown(best.delimiter)} or {shown(rival.delimiter)}"
+            raise InputError(f"{table}: its cells could be separated by {marks}. Say which with --delimiter")
+
+
+def _has_header(reading: _Reading, table: str, wanted: Wanted, options: ReadOptions) -> bool:
+    if wanted.is_log and options.header:
+        return options.header == "yes"
+    if reading.named_roles > 1 or wanted.wide:
+        return True
+    if wanted.first and not reading.named_roles and not wanted.first[0].is_named:
+        return False
+    verdict = _looks_like_header(reading.rows, wanted)
+    by_position = any(str(column).isdecimal() for column in wanted.given.values())
+    if verdict is None and by_position:
+        row = shown(reading.delimiter.decode().join(reading.rows[0].cells))
+        raise InputError(f"{table}: its first row, {row}, could be a header or data. Pass --header yes or --header no")
+    return verdict is not False
+
+
+def _looks_like_header(rows: list[_Row], wanted: Wanted) -> bool | None:
+    """Compare the first row with those below. None if nothing tells."""
+    first = rows[0].cells
+    below = [row.cells for row in rows[1:] if len(row.cells) == len(first) and row.cells != first]
+    columns = [(top, [cells[i] for cells in below if cells[i]]) for i, top in enumerate(first) if top]
+    if any(top in rest for top, rest in columns) and not wanted.count_named(first):
+        return False
+    if wanted.count_named(first):
+        return not any(top in rest and wanted.count_named([top]) for top, rest in columns)
+    if first == [str(number) for number in range(len(first))] and len(first) > 2:
+        return None
+    if any(_NUMERIC.fullmatch(top) for top, _ in columns):
+        return False
+    if any(rest and all(map(_NUMERIC.fullmatch, rest)) for _, rest in columns):
+        return True
+    # Made-up ids share a shape, such as u17 or 32 hex digits.
+    shapes = [(_shape(top), set(map(_shape, rest))) for top, rest in columns]
+    return False if any("0" in top and top in rest for top, rest in shapes) else None
+
+
+def _shape(cell: str) -> str:
+    return re.sub(r"[0-9a-f-]{8,}|\d+", "0", cell)

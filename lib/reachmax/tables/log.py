@@ -1,0 +1,217 @@
+"""The big tables, which are streamed: the log of edges or exposures, and the targets' weights."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, BinaryIO, NamedTuple
+
+import pyarrow as pa
+
+from reachmax.errors import InputError
+from reachmax.notices import Notices
+from reachmax.tables.arrays import repeated
+from reachmax.tables.canonical import COLUMNS, Converter
+from reachmax.tables.cells.chunk import BATCH_ROWS, Chunk, Sieve
+from reachmax.tables.cells.times import Clock
+from reachmax.tables.columns import Wanted
+from reachmax.tables.files import File, find_files, readable
+from reachmax.tables.formats.memory import examine_memory, is_spark_table, is_sparse, sparse_as_table, table_chunks
+from reachmax.tables.formats.stored import ParquetFile, Shape, TextFile, examine
+from reachmax.tables.options import ReadOptions
+from reachmax.tables.storage import LocalStorage, Storage, is_remote
+from reachmax.tables.tally import Tally
+
+__all__ = ["Log", "Piece", "Tally", "open_log"]
+
+# A smaller file is one piece whatever it holds, so nothing need look at it beforehand.
+_ONE_PIECE_BYTES = 4 << 20
+
+
+class Piece(NamedTuple):
+    """A share of a log that one thread can read while others read the rest."""
+
+    batches: Callable[[Tally], Iterator[pa.RecordBatch]]
+
+
+class _Unheard(Notices):
+    """For a log's later files, which would repeat what was said of the first."""
+
+    def say(self, message: str) -> None:
+        pass
+
+    def warn(self, message: str) -> None:
+        pass
+
+
+@dataclass(frozen=True)
+class FileReader:
+    """Reads any file of one log. It is small enough to send to executors."""
+
+    wanted: Wanted
+    converter: Converter
+
+    def examine(self, file: File, stream: BinaryIO) -> TextFile | ParquetFile | None:
+        return examine(file, stream, self.wanted, self.converter.options, _Unheard())
+
+    def batches(self, file: File, stream: BinaryIO, tally: Tally) -> Iterator[pa.RecordBatch]:
+        if stored := self.examine(file, stream):
+            yield from self.converter.batches(stored.chunks(stream, tally), stored.shape, tally, file.path)
+
+
+class TableSlice(NamedTuple):
+    shape: Shape
+    chosen: pa.Table
+    first_row: int
+
+    def batches(self, converter: Converter, tally: Tally) -> Iterator[pa.RecordBatch]:
+        chunks = table_chunks(self.chosen, self.shape, self.first_row)
+        return converter.batches(chunks, self.shape, tally, f"rows from {self.first_row}")
+
+
+@dataclass
+class Log:
+    name: str
+    wanted: Wanted
+    converter: Converter
+    storage: Storage
+    notices: Notices
+    paths: list[str] = field(default_factory=list)
+    slices: list[TableSlice] = field(default_factory=list)
+    # Spark DataFrames, and names in Spark's catalog.
+    frames: list[Any] = field(default_factory=list)
+
+    @property
+    def needs_spark(self) -> bool:
+        return bool(self.frames) or any(map(is_remote, self.paths))
+
+    @property
+    def estimated_rows(self) -> int:
+        """From the first file and the size of the others. What only Spark can reach counts as 0."""
+        rows = sum(len(part.chosen) for part in self.slices)
+        if self.paths and self._is_reachable:
+            files, first, _ = self.stored
+            rows += round(first.estimated_rows * sum(file.size for file in files) / files[0].size)
+        return rows
+
+    @property
+    def _is_reachable(self) -> bool:
+        return not (isinstance(self.storage, LocalStorage) and any(map(is_remote, self.paths)))
+
+    @cached_property
+    def stored(self) -> tuple[list[File], TextFile | ParquetFile, FileReader]:
+        """The files to read, the layout of the first, and a reader that holds the others to its columns."""
+        files = find_files(self.paths, self.storage)
+        for index, file in enumerate(files):
+            with readable(file.path), self.storage.open(file.path) as stream:
+                first = examine(file, stream, self.wanted, self.converter.options, self.notices)
+            if first:
+                reader = FileReader(self.wanted.following(first.shape.header, first.shape.choice), self.converter)
+                kept = [other for other in files[index:] if _may_be_in_window(other, first.shape)]
+                if not kept:
+                    raise InputError(f"{self.name}: no partition lies in the window of --since and --until")
+                if kept[0] != file:
+                    first = self.examine(kept[0], reader) or first
+                return kept, first, reader
+        raise InputError(f"{self.name} holds no rows")
+
+    def on(self, storage: Storage) -> "Log":
+        """The same log as another file system sees it."""
+        return replace(self, storage=storage, notices=_Unheard() if self._is_reachable else self.notices)
+
+    def examine(self, file: File, reader: FileReader) -> TextFile | ParquetFile | None:
+        with readable(file.path), self.storage.open(file.path) as stream:
+            return reader.examine(file, stream)
+
+    def pieces(self) -> list[Piece]:
+        if self.frames or not self._is_reachable:
+            raise InputError(f"{self.name} can be read only on Spark. Pass --engine spark")
+        pieces = [Piece(partial(part.batches, self.converter)) for part in self.slices]
+        if self.paths:
+            files, first, reader = self.stored
+            for file in files:
+                is_first = file.path == first.shape.header.table
+                stored = first if is_first else self.examine(file, reader) if file.size > _ONE_PIECE_BYTES else None
+                runs = stored.runs() if isinstance(stored, ParquetFile) else [None]
+                pieces += [Piece(partial(self._file_batches, file, stored, run)) for run in runs]
+        return pieces
+
+    def _file_batches(
+        self, file: File, stored: TextFile | ParquetFile | None, run: range | None, tally: Tally
+    ) -> Iterator[pa.RecordBatch]:
+        with readable(file.path), self.storage.open(file.path) as stream:
+            if stored is None:
+                yield from self.stored[2].batches(file, stream, tally)
+                return
+            chunks = (
+                stored.chunks(stream, tally, run) if isinstance(stored, ParquetFile) else stored.chunks(stream, tally)
+            )
+            yield from self.converter.batches(chunks, stored.shape, tally, f"{file.path} {run or ''}")
+
+
+def open_log(edges: Any, kind: str, options: ReadOptions, storage: Storage, notices: Notices) -> Log:
+    """Look at a log's first rows, say what was chosen, and refuse what is plainly wrong before any long work."""
+    wanted = _wanted(kind, options)
+    tables = [] if edges is None else list(edges) if isinstance(edges, list | tuple) else [edges]
+    log = Log("", wanted, Converter(kind, options), storage, notices)
+    if wanted.is_log and options.table:
+        if tables:
+            raise InputError("give either --edges or --table, not both")
+        log.frames.append(options.table)
+    elif not tables:
+        raise InputError("no log was given: pass --edges, or --table on Spark")
+    for table in tables:
+        if isinstance(table, str | os.PathLike):
+            log.paths.append(os.fspath(table))
+        elif is_spark_table(table):
+            log.frames.append(table)
+        else:
+            log.slices += _slices(table, kind, wanted, options, notices, sum(len(part.chosen) for part in log.slices))
+    names = log.paths or [options.table if wanted.is_log and options.table else f"the {wanted.title} table"]
+    log.name = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+    if wanted.is_log and Clock.of(options).has_window:
+        bounds = [f"{word} {time}" for word, time in (("from", options.since), ("before", options.until)) if time]
+        notices.say(f"{log.name}: keeping the rows {' and '.join(bounds)}")
+    # Examines the first file.
+    _ = log.estimated_rows
+    return log
+
+
+def _wanted(kind: str, options: ReadOptions) -> Wanted:
+    for name, choices in (("header", ("yes", "no")), ("decimal", ("point", "comma"))):
+        if getattr(options, name) not in (None, *choices):
+            raise InputError(f"--{name} must be {' or '.join(choices)}")
+    if kind == "weights":
+        also = {"target": (str(options.target_col or "target"), "id"), "weight": ("weight", "value")}
+        return Wanted("targets", COLUMNS[kind], also=also)
+    roles = list(COLUMNS[kind])
+    if "time" not in roles and Clock.of(options).has_window:
+        roles.append("time")
+    optional = ["level"]
+    if options.wide:
+        if kind not in ("edges", "cover") or options.source_col is not None:
+            raise InputError("--wide gives only sources and targets: it cannot go with --source-col, fit or facilities")
+        roles.remove("source")
+        optional.append("target")
+    given = {role: column for role in roles if (column := getattr(options, f"{role}_col", None)) is not None}
+    required = tuple(role for role in roles if role not in optional)
+    return Wanted("edges", required, tuple(r for r in roles if r in optional), given, wide=options.wide, is_log=True)
+
+
+def _slices(
+    table: Any, kind: str, wanted: Wanted, options: ReadOptions, notices: Notices, rows_before: int
+) -> list[TableSlice]:
+    if is_sparse(table):
+        table, wanted = sparse_as_table(table, "value" if kind == "facilities" else None), replace(wanted, given={})
+    shape, chosen = examine_memory(table, wanted, options, notices)
+    starts = range(0, len(chosen), BATCH_ROWS)
+    return [TableSlice(shape, chosen.slice(start, BATCH_ROWS), rows_before + start + 1) for start in starts]
+
+
+def _may_be_in_window(file: File, first: Shape) -> bool:
+    key = first.choice.roles.get("time")
+    if not isinstance(key, str) or not file.partition.get(key):
+        return True
+    sieve = Sieve(file.path, Chunk({}, 1, None), Tally(), None)
+    first.clock.read(repeated(file.partition[key], 1), sieve)
+    return bool(sieve.keep[0])

@@ -1,0 +1,128 @@
+"""The tables that are read whole on the driver: sources, plans, the competitor, sites and points."""
+
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from reachmax.errors import InputError
+from reachmax.notices import Notices
+from reachmax.tables.cells.chunk import Chunk
+from reachmax.tables.cells.numbers import parse_number
+from reachmax.tables.columns import Wanted
+from reachmax.tables.files import find_files, readable
+from reachmax.tables.formats.lines import DamageError, Encoding, compression_of, decode_whole, read_blocks
+from reachmax.tables.formats.memory import examine_memory, table_chunks
+from reachmax.tables.formats.stored import Shape, examine
+from reachmax.tables.inert import EXACT_COLUMN
+from reachmax.tables.names import nearest_name
+from reachmax.tables.options import ReadOptions
+from reachmax.tables.rows import Rows, RowsBuilder
+from reachmax.tables.storage import Storage
+from reachmax.tables.tally import Tally
+
+__all__ = [
+    "Rows",
+    "nearest_name",
+    "parse_number",
+    "read_competitor",
+    "read_plan",
+    "read_points",
+    "read_sites",
+    "read_sources",
+    "read_text",
+]
+
+_CURVE = ("probability", "decay", "probabilities")
+_ANY_ID = ("id", "name")
+_PLACE_ID = (*_ANY_ID, "moteid", "nodeid", "node", "pointid", "point", "sensorid", "sensor", "location")
+
+
+def read_sources(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
+    optional = ("cost", "capacity", "minimum", *_CURVE, "turnover_probabilities")
+    return _read(table, _wanted("sources", ("source",), optional, options), options, storage, notices)
+
+
+def read_competitor(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
+    wanted = _wanted("competitor", ("source", "units"), _CURVE, options)
+    return _read(_plan_as_table(table), wanted, options, storage, notices)
+
+
+def read_plan(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
+    return _read(_plan_as_table(table), _wanted("plan", ("source", "units"), (), options), options, storage, notices)
+
+
+def read_sites(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
+    wanted = _wanted("sites", ("source", "x", "y"), ("cost",), options, _PLACE_ID)
+    return _read(table, wanted, options, storage, notices)
+
+
+def read_points(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
+    wanted = _wanted("points", ("target", "x", "y"), ("weight",), options, (*_PLACE_ID, "source", "site"))
+    return _read(table, wanted, options, storage, notices)
+
+
+def read_text(path: str | os.PathLike[str], options: ReadOptions, storage: Storage, notices: Notices) -> str:
+    """The prose of a file, or of all the files of a folder or glob."""
+    tally = Tally()
+    texts = []
+    for file in find_files([os.fspath(path)], storage):
+        with readable(file.path), storage.open(file.path) as stream:
+            try:
+                data = b"".join(read_blocks(stream, compression_of(stream.read(8))))
+                texts.append(decode_whole(data, Encoding.detect(data, options.encoding), file.path, tally))
+            except DamageError as error:
+                raise InputError(f"{file.path}: {error}") from None
+        if "\0" in texts[-1] or texts[-1].startswith(("%PDF-", "<?xml")):
+            raise InputError(f"{file.path} is not plain text")
+    tally.report(os.fspath(path), notices)
+    return "\n".join(texts)
+
+
+def _wanted(
+    title: str,
+    required: tuple[str, ...],
+    optional: tuple[str, ...],
+    options: ReadOptions,
+    ids: tuple[str, ...] = _ANY_ID,
+) -> Wanted:
+    """The id column may be named as it is in the log."""
+    key = required[0]
+    as_in_log = getattr(options, f"{key}_col") or key
+    exact = (EXACT_COLUMN,) if key == "source" else ()
+    return Wanted(title, required, optional + exact, also={key: (str(as_in_log), *ids)})
+
+
+def _plan_as_table(plan: Any) -> Any:
+    is_series = hasattr(plan, "items") and getattr(plan, "ndim", 0) == 1
+    if is_series or (
+        isinstance(plan, Mapping) and not any(hasattr(v, "__len__") and not isinstance(v, str) for v in plan.values())
+    ):
+        pairs = list(plan.items())
+        return {"source": [source for source, _ in pairs], "units": [units for _, units in pairs]}
+    return plan
+
+
+def _read(table: Any, wanted: Wanted, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
+    is_path = isinstance(table, str | os.PathLike)
+    builder = RowsBuilder(os.fspath(table) if is_path else f"the {wanted.title} table", wanted)
+    if is_path:
+        parts = _stored_parts(builder.name, wanted, options, storage, notices, builder.tally)
+    else:
+        shape, chosen = examine_memory(table, wanted, options, notices)
+        parts = iter([(shape, table_chunks(chosen, shape))])
+    for shape, chunks in parts:
+        builder.add(shape, chunks)
+    builder.tally.report(builder.name, notices)
+    return builder.finish()
+
+
+def _stored_parts(
+    path: str, wanted: Wanted, options: ReadOptions, storage: Storage, notices: Notices, tally: Tally
+) -> Iterator[tuple[Shape, Iterator[Chunk]]]:
+    for file in find_files([path], storage):
+        with readable(file.path), storage.open(file.path) as stream:
+            if stored := examine(file, stream, wanted, options, notices):
+                yield stored.shape, stored.chunks(stream, tally)
+                wanted = wanted if wanted.first else wanted.following(stored.shape.header, stored.shape.choice)
+    if not wanted.first:
+        raise InputError(f"{path} is empty: it has not even a header")

@@ -1,0 +1,62 @@
+"""What a reader met and left out, counted so that threads and executors can add it up."""
+
+from dataclasses import astuple, dataclass
+
+from reachmax.errors import InputError
+from reachmax.notices import Notices
+
+
+@dataclass
+class Tally:
+    rows: int = 0
+    empty_ids: int = 0
+    bad_rows: int = 0
+    outside_window: int = 0
+    doubtful_comments: int = 0
+    windows_1252_rows: int = 0
+    cut_files: int = 0
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(*(ours + theirs for ours, theirs in zip(astuple(self), astuple(other), strict=True)))
+
+    def report(self, log_name: str, notices: Notices) -> dict[str, int]:
+        """Give the warnings, and return the counts for the summary."""
+        for count, thing, message in (
+            (self.empty_ids, "row", "skipped {} with an empty id"),
+            (self.bad_rows, "malformed row", "skipped {}"),
+            (self.cut_files, "cut-off or damaged file", "read {} only as far as the damage"),
+            (self.doubtful_comments, "line", "skipped {} starting with # or % as comments; --no-comments keeps them"),
+            (self.windows_1252_rows, "row", "read {} as Windows-1252, not being UTF-8; --encoding names another"),
+        ):
+            if count:
+                notices.warn(f"{log_name}: " + message.format(f"{count:,} {thing}{'s' * (count > 1)}"))
+        if self.outside_window:
+            notices.say(f"{log_name}: {self.outside_window:,} of {self.rows:,} rows lie outside the time window")
+        return {
+            "rows_read": self.rows,
+            "skipped_rows": self.empty_ids + self.bad_rows,
+            "empty_id_rows": self.empty_ids,
+            "bad_rows": self.bad_rows,
+            "rows_outside_window": self.outside_window,
+        }
+
+
+class RowError(InputError):
+    """A fault in one row. Where Spark split the file, `row` counts from the first line that starts after `offset`."""
+
+    def __init__(self, table: str, row: int | None, cause: str, offset: int = 0) -> None:
+        super().__init__(table, row, cause, offset)
+
+    def __str__(self) -> str:
+        table, row, cause, offset = self.args
+        place = "" if row is None else f", row {row}" + (f" after byte {offset}" if offset else "")
+        return f"{table}{place}: {cause}"
+
+
+SKIP_HINT = "Mend it, or pass --skip-bad-rows"
+
+
+def shown(value: object) -> str:
+    """A cell or a line as a message quotes it: short, and with no control characters."""
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")

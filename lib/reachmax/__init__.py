@@ -1,1 +1,51 @@
-"""Optimal budget allocation over a bipartite influence graph."""
+"""Split a budget over channels so that the most people respond, counting each person once.
+
+The names in `__all__` are the whole public interface. Every submodule is private and may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from reachmax.errors import InputError
+from reachmax.version import __version__
+
+if TYPE_CHECKING:
+    from reachmax.api.graphs import generate, prepare
+    from reachmax.api.oracle import maximize
+    from reachmax.api.plans import allocate, cover, evaluate, facilities
+    from reachmax.api.result import Result
+
+__all__ = [
+    "InputError",
+    "Result",
+    "__version__",
+    "allocate",
+    "cover",
+    "evaluate",
+    "facilities",
+    "generate",
+    "maximize",
+    "prepare",
+]
+
+# Imported at first use, so that a command, or a Spark worker, loads only what it runs.
+_MODULES = {
+    "Result": "result",
+    "allocate": "plans",
+    "cover": "plans",
+    "evaluate": "plans",
+    "facilities": "plans",
+    "generate": "graphs",
+    "maximize": "oracle",
+    "prepare": "graphs",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'reachmax' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"reachmax.api.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

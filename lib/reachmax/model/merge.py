@@ -67,7 +67,9 @@ def join(pieces: list[Piece]) -> tuple[Graph, Floats]:
         first_target += len(piece.masses)
     if len(level) and level.min() < level.max():
         order = np.lexsort((level, np.repeat(np.arange(n_sources), np.diff(offsets))))
-        target, level, value, rise = (column[order] if len(column) else column for column in (target, level, value, rise))
+        target, level, value, rise = (
+            column[order] if len(column) else column for column in (target, level, value, rise)
+        )
     return Graph.of(offsets[:-1], offsets[1:], target, n_targets, level, value, rise), masses
 
 
@@ -135,7 +137,9 @@ def _renumber(classes: Array) -> tuple[int, Array]:
 
 
 @kernel
-def _edges_of(graph: Graph, n_sources: int, best: Floats, stands_for: Array) -> tuple[Ints, Array, Array, Floats, Floats]:
+def _edges_of(
+    graph: Graph, n_sources: int, best: Floats, stands_for: Array
+) -> tuple[Ints, Array, Array, Floats, Floats]:
     most = 1
     for source in range(n_sources):
         most += graph.stop[source] - graph.start[source]

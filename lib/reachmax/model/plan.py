@@ -30,6 +30,16 @@ class Plan:
         places = np.minimum(np.searchsorted(self.sources, sources), len(self.sources) - 1)
         return np.where(self.sources[places] == sources, self.units[places], 0)
 
+    def at_least(self, other: "Plan") -> "Plan":
+        sources = union(self.sources, other.sources)
+        return Plan(sources, np.maximum(self.units_of(sources), other.units_of(sources)))
+
+    def at_most(self, other: "Plan") -> "Plan":
+        return Plan.of(self.sources, np.minimum(self.units, other.units_of(self.sources)))
+
+    def includes(self, other: "Plan") -> bool:
+        return bool(np.all(self.units_of(other.sources) >= other.units))
+
     def dense(self, n_sources: int) -> Ints:
         units = np.zeros(n_sources, np.int64)
         units[self.sources] = self.units

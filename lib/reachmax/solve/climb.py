@@ -35,7 +35,9 @@ class Climb(NamedTuple):
     log_gains: Floats
 
     @staticmethod
-    def of(cost: Ints, capacity: Ints, diminishing: Flags, units: Ints, ratios: Floats, longest: int, log: int) -> "Climb":
+    def of(
+        cost: Ints, capacity: Ints, diminishing: Flags, units: Ints, ratios: Floats, longest: int, log: int
+    ) -> "Climb":
         slot = np.zeros(len(cost), np.int32)
         exact_at, step_units = np.zeros(len(cost), np.int64), np.zeros(len(cost), np.int64)
         logs = np.empty(log, np.int64), np.empty(log, np.int64), np.empty(log)
@@ -69,7 +71,9 @@ def rate(climb: Climb, source: int, gains: Floats, at: Position) -> None:
 
 
 @shared
-def ascend(state: State, climb: Climb, at: Position, cheapest: int, goal: float, rival: float) -> tuple[int, Position, int]:
+def ascend(
+    state: State, climb: Climb, at: Position, cheapest: int, goal: float, rival: float
+) -> tuple[int, Position, int]:
     """Takes steps until the goal, or until it is clear that the value cannot pass `rival`.
 
     Returns why it stopped, where, and how many steps it logged.

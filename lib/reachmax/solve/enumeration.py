@@ -113,7 +113,9 @@ def _best_units(search: _Search, batch: Batch) -> Ints:
     best_value, best_units = 0.0, search.floor
 
     def task(first: int) -> tuple[float, Ints]:
-        climb = Climb.of(cost, search.capacity, diminishing, search.floor.copy(), np.zeros(n_sources), search.longest, 64)
+        climb = Climb.of(
+            cost, search.capacity, diminishing, search.floor.copy(), np.zeros(n_sources), search.longest, 64
+        )
         climb.slot[:] = np.arange(1, n_sources + 1)
         state = batch.objective.copy(batch.state)
         return _try_starts(
@@ -181,7 +183,9 @@ def _reset(climb: Climb, floor: Ints, ratios: Floats) -> None:
 
 
 @shared
-def _complete(state: State, climb: Climb, moves: _Moves, start: Ints, at: Position, cheapest: int, rival: float) -> float:
+def _complete(
+    state: State, climb: Climb, moves: _Moves, start: Ints, at: Position, cheapest: int, rival: float
+) -> float:
     """The value that the greedy reaches from a start, or 0 once a bound shows that it cannot pass the rival."""
     for move in start:
         source, added = moves.source[move], moves.units[move]

@@ -122,7 +122,9 @@ class _Run:
             logs = climb.log_sources, climb.log_units, climb.log_gains
             self._paths.append(Path(*(log[:logged].copy() for log in logs)))
             if self._at.step > MOST_STEPS:
-                raise InputError(f"the plan needs more than {MOST_STEPS:,} steps: make a unit larger by raising its cost")
+                raise InputError(
+                    f"the plan needs more than {MOST_STEPS:,} steps: make a unit larger by raising its cost"
+                )
             self._progress.show(max(1 - self._at.left / self._problem.budget, self._at.value / self._goal))
         climb.slot[batch.sources] = 0
         return status

@@ -20,7 +20,9 @@ _FEWEST_STEPS, _MOST_STEPS = 20, 200
 _PATIENCE = 5
 
 
-def price_bound(problem: Problem, offers: Offers, sources: Ints, other_ratio: float, gain: float, enough: float) -> float:
+def price_bound(
+    problem: Problem, offers: Offers, sources: Ints, other_ratio: float, gain: float, enough: float
+) -> float:
     """A bound on the gain over the floor, or infinity where the sources' edges are too many to hold a price for each."""
     n_edges = int(problem.edges.degree[sources].sum())
     steps = min(_MOST_VISITS // max(n_edges, 1), _MOST_STEPS)

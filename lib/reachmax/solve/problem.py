@@ -87,7 +87,7 @@ class Problem:
 
     def allows(self, plan: Plan) -> bool:
         within = np.all(plan.units <= self.capacity[plan.sources]) and self.left_after(plan) >= 0
-        return bool(within and np.all(plan.units_of(self.floor.sources) >= self.floor.units))
+        return bool(within and plan.includes(self.floor))
 
 
 @kernel

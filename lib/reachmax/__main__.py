@@ -1,0 +1,3 @@
+from reachmax.cli.main import run
+
+run()

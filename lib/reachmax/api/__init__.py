@@ -1,0 +1,1 @@
+"""The commands as functions. Only the names that `reachmax` itself exports are public."""

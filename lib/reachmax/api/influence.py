@@ -1,0 +1,132 @@
+"""The influence objective, from the sources table, the competitor's table and the flags."""
+
+import numpy as np
+
+from reachmax.api.limits import Limits
+from reachmax.api.options import BUILT_IN_PROBABILITY, Options
+from reachmax.api.roster import Listing, Roster
+from reachmax.errors import InputError
+from reachmax.model.arrays import Flags, Floats, Ints
+from reachmax.model.competitor import Contest, compare_turnover
+from reachmax.model.curves import GEOMETRIC, UNLIMITED, Curves, first_chances, never_rises
+from reachmax.model.influence import Influence
+from reachmax.model.mass import Trials
+from reachmax.notices import Notices
+
+MOST_COMPETITOR_STEPS = 10_000
+
+
+def influence_of(roster: Roster, limits: Limits, budget: int, options: Options, notices: Notices) -> Influence:
+    p = _our_curves(roster, options, notices)
+    _require_chances(roster, "sources", p, np.arange(len(roster)), limits.capacity)
+    diminishing = never_rises(p, limits.capacity)
+    competitor = roster.listings.get("competitor")
+    q = Curves.empty(len(roster))
+    if competitor is None:
+        return Influence(Trials(p, q, 0.0), diminishing)
+
+    if "sources" in roster.listings:
+        q = _with_lists(q, roster.listings["sources"], "turnover_probabilities")
+    trials = Trials(p, q, float(options.turnover))
+    never_rising, excess = compare_turnover(trials, limits.capacity)
+    if len(wrong := np.flatnonzero(excess)):
+        raise InputError(
+            f"{roster.describe('sources', wrong[0])} has a turnover probability above its probability at trial "
+            f"{excess[wrong[0]]}; winning a target from the competitor cannot be easier than winning an undecided one"
+        )
+    rival = competitor.plan()
+    rival_curves = _rival_curves(competitor, p, options).take(rival.sources)
+    _require_chances(roster, "competitor", rival_curves, rival.sources, rival.units)
+    is_cut = (rival_curves.length != GEOMETRIC) & (rival_curves.length < rival.units)
+    if len(cut := rival.sources[is_cut]):
+        notices.warn(f"{roster.describe('competitor', cut[0])} has more units than probabilities; the rest win nobody")
+    their_most = np.where(is_cut, rival_curves.length, rival.units).max(initial=0)
+    steps = int(min(their_most, _most_units(roster, limits, budget) + 1))
+    if steps > MOST_COMPETITOR_STEPS:
+        raise InputError(
+            f"{competitor.rows.name}: both sides could put more than {MOST_COMPETITOR_STEPS:,} units on one source, which "
+            "is the limit. Set a lower --capacity."
+        )
+    return Contest(trials, diminishing & never_rising, rival, rival_curves, steps)
+
+
+def _our_curves(roster: Roster, options: Options, notices: Notices) -> Curves:
+    probability = BUILT_IN_PROBABILITY if options.probability is None else options.probability
+    curves = Curves(np.zeros(len(roster), np.int64), np.full(len(roster), GEOMETRIC, np.int32), np.empty(0))
+    listing, stated, on_flags = roster.listings.get("sources"), 0, len(roster)
+    if listing is not None:
+        curves = _with_lists(curves, listing, "probabilities")
+        listed = np.count_nonzero(curves.length != GEOMETRIC)
+        first, decay = listing.column("probability"), listing.column("decay")
+        rows = (listing.sources >= 0) & ~(np.isnan(first) & np.isnan(decay))
+        rows[rows] = curves.length[listing.sources[rows]] == GEOMETRIC
+        stated, on_flags = listed + np.count_nonzero(~np.isnan(first[rows])), on_flags - listed - rows.sum()
+        pairs = np.nan_to_num(first[rows], nan=probability), np.nan_to_num(decay[rows], nan=options.decay)
+        own = listing.sources[rows]
+    if on_flags:
+        curves.start[curves.length == GEOMETRIC] = len(curves.pool)
+        curves = curves._replace(pool=np.append(curves.pool, [probability, options.decay]))
+    if listing is not None and len(own):
+        curves = _with_pairs(curves, own, *pairs)
+    if options.probability is None and stated < len(roster):
+        which = "every source" if not stated else f"{len(roster) - stated:,} of the {len(roster):,} sources"
+        notices.warn(
+            f"no probability was given for {which}, so the built-in {BUILT_IN_PROBABILITY} is assumed. Set it with "
+            "--probability or --sources, or estimate it with `reachmax fit`."
+        )
+    return curves
+
+
+def _rival_curves(listing: Listing, ours: Curves, options: Options) -> Curves:
+    """For every source, though only those that the competitor funds matter."""
+    theirs = Curves(ours.start.copy(), ours.length.copy(), ours.pool)
+    first, decay = listing.column("probability"), listing.column("decay")
+    rows = (listing.sources >= 0) & ~(np.isnan(first) & np.isnan(decay))
+    if len(sources := listing.sources[rows]):
+        first = np.where(np.isnan(first[rows]), first_chances(ours.take(sources)), first[rows])
+        theirs = _with_pairs(theirs, sources, first, np.nan_to_num(decay[rows], nan=options.decay))
+    return _with_lists(theirs, listing, "probabilities")
+
+
+def _with_lists(curves: Curves, listing: Listing, column: str) -> Curves:
+    if column not in listing.rows.lists:
+        return curves
+    offsets, chances = listing.rows.lists[column]
+    lengths = np.diff(offsets).astype(np.int32)
+    listing.spread(offsets[:-1] + len(curves.pool) if len(curves.pool) else offsets[:-1], curves.start, lengths > 0)
+    listing.spread(lengths, curves.length, lengths > 0)
+    # The chances may fill gigabytes, so they are copied only if they must be.
+    pool = np.append(curves.pool, chances) if len(curves.pool) else np.require(chances, np.float64, "CW")
+    return curves._replace(pool=pool)
+
+
+def _with_pairs(curves: Curves, sources: Ints, first: Floats, decay: Floats) -> Curves:
+    curves.start[sources], curves.length[sources] = len(curves.pool) + 2 * np.arange(len(sources)), GEOMETRIC
+    return curves._replace(pool=np.append(curves.pool, np.column_stack([first, decay])))
+
+
+def _require_chances(roster: Roster, table: str, curves: Curves, sources: Ints, trials: Ints) -> None:
+    """A decay above 1 is a rising curve, which must stay a probability for as many trials as there can be."""
+    if not len(curves.pool) or curves.pool.max() <= 1:
+        return
+    rows = np.flatnonzero(curves.length == GEOMETRIC)
+    first, decay = curves.pool[curves.start[rows]], curves.pool[curves.start[rows] + 1]
+    with np.errstate(over="ignore", invalid="ignore"):
+        too_high: Flags = first * decay ** (trials[rows] - 1.0) > 1 + 1e-12
+    if too_high.any():
+        row = np.argmax(too_high)
+        most = 1 + int(-np.log(first[row]) / np.log(decay[row]) + 1e-9)
+        advice = (
+            f"Give it a capacity of {most} or less" if trials[rows[row]] == UNLIMITED else f"It can take {most} units"
+        )
+        raise InputError(
+            f"{roster.describe(table, sources[rows[row]])} has the probability {first[row]:g} and the decay "
+            f"{decay[row]:g}, so trial {most + 1} would have a chance above 1. {advice}."
+        )
+
+
+def _most_units(roster: Roster, limits: Limits, budget: int) -> int:
+    """On any one source, in any plan that will be valued."""
+    affordable = np.where(limits.cost > 0, budget // np.maximum(limits.cost, 1), UNLIMITED)
+    given = [roster.listings[name].plan().units for name in ("plan", "current") if name in roster.listings]
+    return int(max(units.max(initial=0) for units in (np.minimum(limits.capacity, affordable), *given)))

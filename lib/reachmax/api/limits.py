@@ -1,0 +1,87 @@
+"""Each source's cost, capacity and minimum, from the sources table and the flags."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reachmax.api.options import Options
+from reachmax.api.roster import Roster
+from reachmax.errors import InputError
+from reachmax.model.arrays import Ints
+from reachmax.model.curves import UNLIMITED
+from reachmax.model.money import MOST_TICKS, Money
+from reachmax.model.plan import Plan
+from reachmax.solve.greedy import MOST_STEPS
+
+
+@dataclass(frozen=True)
+class Limits:
+    money: Money
+    cost: Ints
+    capacity: Ints
+    minimum: Plan
+
+    def free(self) -> Plan:
+        """All the units that cost nothing, which no plan is worse for having."""
+        sources = np.flatnonzero(self.cost == 0)
+        return Plan.of(sources, self.capacity[sources])
+
+
+def limits_of(roster: Roster, options: Options, top_level: int | None) -> Limits:
+    """`top_level` is given where units are levels, and not trials."""
+    listing = roster.listings.get("sources")
+    capacity = np.full(len(roster), UNLIMITED if options.capacity is None else options.capacity)
+    minimum = Plan()
+    if listing is not None:
+        if "capacity" in listing.rows.numbers:
+            listed = listing.column("capacity")
+            listing.spread(np.fmin(listed, UNLIMITED).astype(np.int64), capacity, ~np.isnan(listed))
+        if top_level is None and "probabilities" in listing.rows.lists:
+            lengths, longest = np.diff(listing.rows.lists["probabilities"][0]), np.full(len(roster), UNLIMITED)
+            listing.spread(lengths, longest, lengths > 0)
+            np.minimum(capacity, longest, out=capacity)
+        minimum = listing.plan("minimum")
+    require_within_capacity(roster, "sources", minimum, capacity, "has a minimum of")
+    if top_level is not None:
+        np.minimum(capacity, top_level, out=capacity)
+        capacity[minimum.sources] = np.maximum(capacity[minimum.sources], minimum.units)
+
+    money, cost = _costs(roster, options)
+    if len(endless := np.flatnonzero((cost == 0) & (capacity == UNLIMITED))):
+        raise InputError(f"{roster.describe('sources', endless[0])} costs nothing and has no capacity: give it one")
+    return Limits(money, cost, capacity, minimum)
+
+
+def require_within_capacity(roster: Roster, table: str, plan: Plan, capacity: Ints, verb: str) -> None:
+    if len(over := np.flatnonzero(plan.units > capacity[plan.sources])):
+        source, units = plan.sources[over[0]], plan.units[over[0]]
+        raise InputError(
+            f"{roster.describe(table, source)} {verb} {units:,} units, but its capacity (or the length of its list of "
+            f"probabilities) is {capacity[source]:,}"
+        )
+
+
+def budget_of(limits: Limits, options: Options, roster: Roster) -> int:
+    """In ticks. Without --budget there is no limit."""
+    budget = MOST_TICKS if options.budget is None else limits.money.budget_ticks(options.budget)
+    if (needed := limits.minimum.spend(limits.cost)) > budget:
+        raise InputError(
+            f"{roster.listings['sources'].rows.name}: the minimums cost {limits.money.amount(needed):,.15g} in all, which "
+            f"is more than the budget of {limits.money.amount(budget) if options.budget is None else options.budget:,.15g}"
+        )
+    return budget
+
+
+def _costs(roster: Roster, options: Options) -> tuple[Money, Ints]:
+    listing = roster.listings.get("sources")
+    listed = listing.rows.numbers.get("cost", np.empty(0)) if listing else np.empty(0)
+    costs = np.append(np.where(np.isnan(listed), 1.0, listed), 1.0)
+    plans = [roster.listings[name].column("units").sum() for name in ("plan", "current") if name in roster.listings]
+    sums = [costs.max() * units for units in plans]
+    sums.append(costs.max() * MOST_STEPS if options.goal is not None else options.budget or 1)
+    money = Money.fitting(costs, max(sums))
+    ticks = money.cost_ticks(costs)
+    cost = np.full(len(roster), ticks[-1])
+    if listing and len(listed):
+        listing.spread(ticks[:-1], cost)
+    return money, cost

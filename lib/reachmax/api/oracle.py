@@ -1,0 +1,127 @@
+"""`maximize`: the same solvers on a user's own function."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from reachmax.api.commands import settle
+from reachmax.api.describe import Setting
+from reachmax.api.limits import budget_of, limits_of
+from reachmax.api.planning import Stopwatch, conclude, require_aim
+from reachmax.api.result import Result
+from reachmax.api.roster import Roster, read_small_tables
+from reachmax.engines.catalogue import Catalogue
+from reachmax.engines.keys import as_text, source_keys
+from reachmax.errors import InputError
+from reachmax.model.arrays import Floats, Ints
+from reachmax.model.curves import UNLIMITED
+from reachmax.model.graph import Graph
+from reachmax.model.oracle import Oracle
+from reachmax.notices import Notices
+from reachmax.solve.problem import Problem, Query
+from reachmax.tables.arrays import from_numpy
+from reachmax.tables.folder import check_out
+from reachmax.tables.storage import LocalStorage
+
+Answer = TypeVar("Answer")
+
+# A call of a Python function, in the edge visits by which solvers measure their work.
+_VISITS_PER_CALL, _VISITS_PER_ARGUMENT = 10_000, 300
+
+
+def maximize(
+    function: Callable[[dict[str, int]], float],
+    capacities: Mapping[str, int],
+    budget: float | str | None = None,
+    *,
+    costs: Mapping[str, float] | None = None,
+    minimums: Mapping[str, int] | None = None,
+    diminishing: bool = False,
+    **options: Any,
+) -> Result:
+    """Maximise a monotone lattice-submodular function of whole units, within capacities and a budget.
+
+    `function` takes a dict with the units of every source in `capacities`, whose keys are text, and must give 0 when
+    all are 0. A source that `costs` leaves out costs 1. `diminishing=True` promises that each further unit of one
+    source adds no more than the last, which allows a faster solver. Other keywords are `goal`, `current`, `method`,
+    `depth`, `improve`, `seed`, `out` and `overwrite`, as for `allocate`.
+    """
+    watch, notices, storage = Stopwatch(), Notices(), LocalStorage()
+    settled = settle("maximize", budget=budget, **options)
+    require_aim("maximize", settled)
+    if settled.goal is not None and settled.goal.is_share:
+        raise InputError("a function has no total to take a percentage of: give the goal as a value")
+    if settled.out is not None:
+        check_out(storage, settled.out, settled.overwrite)
+    tables = read_small_tables(replace(settled, sources=_sources_table(capacities, costs, minimums)), storage, notices)
+    ids = as_text(tables["sources"].ids)
+    keys = source_keys(ids)
+    roster = Roster(Catalogue.of(np.sort(keys), ids.filter(from_numpy(keys < 0))), tables, notices)
+    if roster.edgeless:
+        raise InputError(f"current names {roster.edgeless[0]!r}, which capacities does not")
+    limits = limits_of(roster, settled, None)
+    if settled.goal is not None and np.any(limits.capacity == UNLIMITED):
+        raise InputError("with a goal, every source needs a finite capacity")
+    names = roster.ids(np.arange(len(roster)))
+    oracle = Oracle(_of_array(function, names), len(names), np.arange(len(names)), (limits.capacity <= 1) | diminishing)
+    floor = limits.minimum.at_least(limits.free())
+    problem = Problem(
+        oracle, _NoEdges(len(names)), limits.cost, limits.capacity, floor, budget_of(limits, settled, roster)
+    )
+    current = roster.listings["current"].plan() if "current" in tables else None
+    watch.lap("read")
+    setting = Setting("maximize", "local", roster.ids, limits, 0.0, len(names))
+    result = Result(conclude(problem, setting, settled, notices, watch, None, current))
+    if settled.out is not None:
+        result.save(settled.out, settled.overwrite)
+    return result
+
+
+def _sources_table(capacities: Mapping[str, int], *others: Mapping[str, Any] | None) -> dict[str, list[Any]]:
+    if not isinstance(capacities, Mapping) or not capacities or not all(isinstance(name, str) for name in capacities):
+        raise InputError("capacities must be a dict from each source's name, as text, to its most units")
+    table: dict[str, list[Any]] = {"source": list(capacities), "capacity": list(capacities.values())}
+    for column, given in zip(("cost", "minimum"), others, strict=True):
+        if strays := [name for name in given or () if name not in capacities]:
+            raise InputError(f"{column}s names {strays[0]!r}, which capacities does not")
+        if given:
+            table[column] = [given.get(name) for name in capacities]
+    return table
+
+
+def _of_array(function: Callable[[dict[str, int]], float], names: list[str]) -> Callable[[Ints], float]:
+    def value(units: Ints) -> float:
+        plan = dict(zip(names, units.tolist(), strict=True))
+        answer = float(function(plan))
+        if not math.isfinite(answer):
+            raise InputError(f"the function gave {answer} for {plan}")
+        return answer
+
+    if at_zero := value(np.zeros(len(names), np.int64)):
+        raise InputError(f"the function must give 0 for the empty plan, but gives {at_zero!r}: subtract that")
+    return value
+
+
+class _NoEdges:
+    """One block with nothing in it: the function alone knows what a plan is worth."""
+
+    n_blocks, n_edges, n_targets, entry_limit = 1, 0, 0, 2**62
+
+    def __init__(self, n_sources: int) -> None:
+        none = np.zeros(n_sources, np.int64)
+        self.degree: Ints = np.full(n_sources, _VISITS_PER_CALL + _VISITS_PER_ARGUMENT * n_sources)
+        self.audience: Floats = np.full(n_sources, np.inf)
+        self._graph = Graph.of(none, none, np.empty(0, np.uint32), 0)
+        self.whole: Graph | None = self._graph
+
+    def sums(self, queries: Sequence[Query]) -> list[Floats]:
+        return [query.run(self._graph.take(query.sources)) for query in queries]
+
+    def collect(self, query: Query) -> list[Any]:
+        return self.sums([query])
+
+    def apart(self, query: Query, finish: Callable[[list[Any]], Answer]) -> Answer:
+        return finish(self.collect(query))

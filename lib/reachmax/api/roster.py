@@ -1,0 +1,99 @@
+"""Joining the small tables to the graph's sources."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from reachmax.api.options import Options
+from reachmax.engines.catalogue import Catalogue
+from reachmax.engines.keys import as_text
+from reachmax.model.arrays import Array, Floats, Ints
+from reachmax.model.plan import Plan
+from reachmax.notices import Notices
+from reachmax.tables.arrays import from_numpy, from_texts, is_null, pc, to_numpy
+from reachmax.tables.small import Rows, nearest_name, read_competitor, read_plan, read_sources
+from reachmax.tables.storage import Storage
+
+_READERS = {"sources": read_sources, "competitor": read_competitor, "plan": read_plan, "current": read_plan}
+_NAMED_IN_A_WARNING = 3
+
+
+def read_small_tables(options: Options, storage: Storage, notices: Notices) -> dict[str, Rows]:
+    given = {name: table for name in _READERS if (table := getattr(options, name)) is not None}
+    return {name: _READERS[name](table, options.reading, storage, notices) for name, table in given.items()}
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A small table, and the source of each of its rows; -1 for a row that plays no part."""
+
+    rows: Rows
+    sources: Ints
+
+    def spread(self, values: Array, into: Array, where: Any = True) -> None:
+        """Sets each source's entry to its row's value."""
+        chosen = (self.sources >= 0) & where
+        if chosen.all():
+            into[self.sources] = values
+        else:
+            into[self.sources[chosen]] = values[chosen]
+
+    def column(self, name: str) -> Floats:
+        """NaN where a cell is empty."""
+        return self.rows.numbers.get(name, np.broadcast_to(np.nan, len(self.sources)))
+
+    def plan(self, column: str = "units") -> Plan:
+        rows = np.flatnonzero((self.column(column) > 0) & (self.sources >= 0))
+        return Plan.of(self.sources[rows], self.column(column)[rows].astype(np.int64))
+
+    def place(self, source: int) -> str | None:
+        rows = np.flatnonzero(self.sources == source)
+        return self.rows.place(int(rows[0])) if len(rows) else None
+
+
+class Roster:
+    """The graph's sources, and after them any that have no edges but take money all the same."""
+
+    def __init__(self, catalogue: Catalogue, tables: dict[str, Rows], notices: Notices) -> None:
+        self._catalogue = catalogue
+        self.listings = {name: Listing(rows, catalogue.find(rows.ids)) for name, rows in tables.items()}
+        funded: set[str] = set()
+        for name, listing in self.listings.items():
+            if len(missing := np.flatnonzero(listing.sources < 0)):
+                notices.warn(self._missing_message(listing.rows, missing))
+                if name != "competitor":
+                    paid = missing[listing.column("minimum" if name == "sources" else "units")[missing] > 0]
+                    funded.update(_ids(listing.rows, paid))
+        self.edgeless = sorted(funded)
+        for listing in self.listings.values() if funded else ():
+            missing = np.flatnonzero(listing.sources < 0)
+            places = pc.index_in(as_text(listing.rows.ids.take(from_numpy(missing))), from_texts(self.edgeless))
+            listing.sources[missing] = np.where(is_null(places), -1, to_numpy(places) + len(catalogue))
+
+    def __len__(self) -> int:
+        return len(self._catalogue) + len(self.edgeless)
+
+    def ids(self, sources: Ints) -> list[str]:
+        known = len(self._catalogue)
+        ids = self._catalogue.ids(np.minimum(sources, known - 1))
+        for place in np.flatnonzero(sources >= known):
+            ids[place] = self.edgeless[sources[place] - known]
+        return ids
+
+    def describe(self, table: str, source: int) -> str:
+        """The start of a message about a source: where the table lists it, and its id."""
+        place = self.listings[table].place(source) if table in self.listings else None
+        return f"{f'{place}: ' if place else ''}the source {self.ids(np.array([source]))[0]!r}"
+
+    def _missing_message(self, rows: Rows, missing: Ints) -> str:
+        named = []
+        for name in _ids(rows, missing[:_NAMED_IN_A_WARNING]):
+            nearest = nearest_name(name, self._catalogue.all_ids())
+            named.append(repr(name) + (f" (the nearest name is {nearest!r})" if nearest else ""))
+        more = f" and {len(missing) - len(named):,} more" if len(missing) > len(named) else ""
+        return f"{rows.name}: not in the edges, and so reaching nobody: {', '.join(named)}{more}"
+
+
+def _ids(rows: Rows, chosen: Ints) -> list[str]:
+    return list(map(str, rows.ids.take(from_numpy(chosen)).to_pylist()))

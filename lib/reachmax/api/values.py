@@ -1,0 +1,88 @@
+"""Checking one option's value, which comes as text from a flag or as itself from Python or TOML.
+
+Each checker returns the value, or raises ValueError with what was expected.
+"""
+
+import math
+import numbers
+import os
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from reachmax.model.curves import UNLIMITED
+from reachmax.tables.small import parse_number
+
+Checker = Callable[[Any], Any]
+
+
+class Goal(NamedTuple):
+    amount: float
+    is_share: bool
+
+
+def number(least: float = 0, most: float = 1e15, whole: bool = False) -> Checker:
+    def check(value: Any) -> float:
+        expected = f"a {'whole ' * whole}number from {least:,g} to {most:,g}".replace("1e+15", "10^15")
+        try:
+            is_number = isinstance(value, numbers.Number) and not isinstance(value, bool)
+            parsed = float(value) if is_number else parse_number(str(value))
+        except ValueError as error:
+            raise ValueError(f"{expected} ({error})" if any(map(str.isdigit, str(value))) else expected) from None
+        if not least <= parsed <= most or (whole and parsed != math.floor(parsed)):
+            raise ValueError(expected)
+        return int(parsed) if whole else parsed
+
+    return check
+
+
+def amount(value: Any) -> float:
+    if str(value).strip().endswith("%"):
+        raise ValueError("an amount, not a percentage")
+    return number()(value)
+
+
+def capacity(value: Any) -> int:
+    return UNLIMITED if str(value).lower() in ("inf", "unlimited") else number(whole=True)(value)
+
+
+def goal(value: Any) -> Goal:
+    if isinstance(value, Goal):
+        return value
+    if str(value).strip().endswith("%"):
+        return Goal(number()(str(value).strip()[:-1]) / 100, True)
+    return Goal(number(most=1e300)(value), False)
+
+
+def one_of(*choices: str) -> Checker:
+    def check(value: Any) -> str:
+        if value not in choices:
+            raise ValueError(f"one of {', '.join(choices)}")
+        return value
+
+    return check
+
+
+def switch(value: Any) -> bool:
+    if value not in (True, False):
+        raise ValueError("true or false")
+    return bool(value)
+
+
+def path(value: Any) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise ValueError("a path")
+    return str(os.fspath(value))
+
+
+def text(value: Any) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+
+
+def column(value: Any) -> str | int:
+    return value if isinstance(value, int) else str(value)
+
+
+def table(value: Any) -> Any:
+    if isinstance(value, numbers.Number):
+        raise ValueError("a path or a table")
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

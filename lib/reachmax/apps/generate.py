@@ -1,0 +1,174 @@
+"""Generated logs of two shapes. Each part depends only on the design and its own number, so parts can be made anywhere.
+
+paper  the paper's section 5: source degrees follow a power law of exponent 2, and each source's targets are uniform and
+       distinct.
+dense  source popularity falls as rank ** -0.8 and target activity is lognormal(0, 1); rows are independent, so some repeat.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from reachmax.errors import InputError
+from reachmax.model.arrays import Floats, Ints, offsets_of
+from reachmax.model.jit import kernel, shared
+from reachmax.model.scramble import scramble
+from reachmax.tables.arrays import from_numpy
+
+_USUAL_SIZES = {"paper": (200_000, 2_000_000, 8_000_000), "dense": (2_000, 500_000, 10_000_000)}
+_ROWS_PER_PART, _CHANCES_PER_PART = 4_000_000, 8_000_000
+_ACTIVITY_GROUPS = 2**20
+
+
+@dataclass(frozen=True)
+class Design:
+    shape: str
+    n_sources: int
+    n_targets: int
+    n_edges: int
+    seed: int
+    max_probability: float
+    trials: int
+    text_ids: bool
+
+    @staticmethod
+    def of(
+        shape: str,
+        n_sources: int | None,
+        n_targets: int | None,
+        n_edges: int | None,
+        seed: int,
+        max_probability: float,
+        trials: int,
+        text_ids: bool,
+    ) -> "Design":
+        """Sizes that are not given keep the shape's usual proportion to one that is."""
+        given, usual = (n_sources, n_targets, n_edges), _USUAL_SIZES[shape]
+        scale = next((size / norm for size, norm in zip(given[::-1], usual[::-1], strict=True) if size), 1)
+        sources, targets, edges = (size or max(1, round(norm * scale)) for size, norm in zip(given, usual, strict=True))
+        if shape == "paper" and edges > sources * targets:
+            raise InputError(f"--n-edges {edges:,} is more than {sources:,} sources and {targets:,} targets can have")
+        return Design(shape, sources, targets, edges, seed, max_probability, trials, text_ids)
+
+    @property
+    def n_edge_parts(self) -> int:
+        return -(-self.n_edges // _ROWS_PER_PART)
+
+    @property
+    def n_source_parts(self) -> int:
+        return -(-self.n_sources * self.trials // _CHANCES_PER_PART)
+
+    def edges(self, part: int) -> pa.RecordBatch:
+        random = np.random.default_rng([self.seed, 0, part])
+        # Every part takes an even sample of all the edges, so that rows are shuffled across files too.
+        edges = np.arange(part, self.n_edges, self.n_edge_parts)
+        if self.shape == "paper":
+            ranks, targets = _paper_edges(
+                edges, _first_edges(self.n_sources, self.n_targets, self.n_edges), self.n_targets, self.seed
+            )
+        else:
+            ranks = _draw(_popularity(self.n_sources), random, len(edges))
+            targets = self._active_targets(random, len(edges))
+        order = random.permutation(len(edges))
+        sources, targets = _permuted(ranks, self.n_sources, self.seed)[order], targets[order]
+        return pa.RecordBatch.from_arrays(
+            [from_numpy(sources), _hex_ids(targets) if self.text_ids else from_numpy(targets)], ["source", "target"]
+        )
+
+    def sources(self, part: int) -> pa.RecordBatch:
+        """The first chance is uniform in (0, P), and each next one is the last times a uniform (0, 1)."""
+        ids = np.arange(
+            part * self.n_sources // self.n_source_parts, (part + 1) * self.n_sources // self.n_source_parts
+        )
+        factors = np.random.default_rng([self.seed, 1, part]).random((len(ids), self.trials))
+        chances = from_numpy(self.max_probability * np.cumprod(factors, axis=1).ravel())
+        offsets = from_numpy(np.arange(len(ids) + 1, dtype=np.int32) * self.trials)
+        return pa.RecordBatch.from_arrays(
+            [from_numpy(ids), pa.ListArray.from_arrays(offsets, chances)], ["source", "probabilities"]
+        )
+
+    def _active_targets(self, random: np.random.Generator, count: int) -> Ints:
+        """Past a million targets, those with the same remainder share an activity, so that memory stays bounded."""
+        groups = min(self.n_targets, _ACTIVITY_GROUPS)
+        members = (self.n_targets - 1 - np.arange(groups)) // groups + 1
+        activity = np.random.default_rng([self.seed, 2]).lognormal(0, 1, groups)
+        group = random.permutation(_draw(activity * members, random, count))
+        return group + groups * random.integers(members[group])
+
+
+def _popularity(n_sources: int) -> Floats:
+    return np.arange(1.0, n_sources + 1) ** -0.8
+
+
+def _draw(weights: Floats, random: np.random.Generator, count: int) -> Ints:
+    return np.repeat(np.arange(len(weights)), random.multinomial(count, weights / weights.sum()))
+
+
+@functools.lru_cache(maxsize=1)
+def _first_edges(n_sources: int, n_targets: int, n_edges: int) -> Ints:
+    """Where each rank's edges start. Degrees are the power law's quantiles, c / (rank + 1/2), up to all the targets."""
+    shares = 1 / (np.arange(n_sources) + 0.5)
+    rest = np.cumsum(shares[::-1])[::-1]
+    capped = 0
+    while capped < n_sources - 1 and (n_edges - capped * n_targets) * shares[capped] / rest[capped] > n_targets:
+        capped += 1
+    shares *= (n_edges - capped * n_targets) / rest[capped]
+    degrees = np.minimum(shares, n_targets).astype(np.int64)
+    degrees[:capped] = n_targets
+    while short := n_edges - int(degrees.sum()):  # what rounding down lost goes to the smallest sources
+        degrees[np.flatnonzero(degrees < n_targets)[-short:]] += 1
+    return offsets_of(degrees)
+
+
+@shared
+def _permute(index: int, size: int, key: np.uint64) -> int:
+    """A pseudo-random permutation of `range(size)`: a Feistel network, applied again until it lands in range."""
+    half = 1
+    while 1 << 2 * half < size:
+        half += 1
+    mask = (1 << half) - 1
+    while True:
+        left, right = index >> half, index & mask
+        for step in range(4):
+            left, right = right, left ^ (np.int64(scramble(key + np.uint64(4 * right + step))) & mask)
+        index = left << half | right
+        if index < size:
+            return index
+
+
+@kernel
+def _permuted(ascending: Ints, size: int, seed: int) -> Ints:
+    permuted, key = np.empty(len(ascending), np.int64), scramble(np.uint64(seed))
+    for row in range(len(ascending)):
+        is_repeat = row > 0 and ascending[row] == ascending[row - 1]
+        permuted[row] = permuted[row - 1] if is_repeat else _permute(ascending[row], size, key)
+    return permuted
+
+
+@kernel
+def _paper_edges(edges: Ints, first_edges: Ints, n_targets: int, seed: int) -> tuple[Ints, Ints]:
+    """A source's i-th edge goes to the i-th target of a permutation of its own."""
+    ranks, targets, rank = np.empty(len(edges), np.int64), np.empty(len(edges), np.int64), 0
+    for row in range(len(edges)):
+        while first_edges[rank + 1] <= edges[row]:
+            rank += 1
+        key = scramble(scramble(np.uint64(seed + 1)) + np.uint64(rank))
+        ranks[row], targets[row] = rank, _permute(edges[row] - first_edges[rank], n_targets, key)
+    return ranks, targets
+
+
+@kernel
+def _id_words(targets: Ints) -> np.ndarray:
+    words = np.empty((len(targets), 2), np.uint64)
+    for row in range(len(targets)):
+        words[row, 0] = scramble(np.uint64(targets[row] + 1))
+        words[row, 1] = scramble(words[row, 0])
+    return words
+
+
+def _hex_ids(targets: Ints) -> pa.Array:
+    digits = _id_words(targets).tobytes().hex().encode()
+    offsets = np.arange(len(targets) + 1, dtype=np.int32) * 32
+    return pa.Array.from_buffers(pa.string(), len(targets), [None, pa.py_buffer(offsets), pa.py_buffer(digits)])

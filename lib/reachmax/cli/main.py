@@ -1,0 +1,103 @@
+"""The `reachmax` command: results to standard output, everything else to standard error."""
+
+import gc
+import logging
+import os
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any, NoReturn
+
+import reachmax
+from reachmax.cli.parser import parse
+from reachmax.errors import InputError
+from reachmax.notices import Notices, logger
+from reachmax.tables.inert import printable
+from reachmax.tables.storage import is_remote
+
+
+def run(*leading: str) -> NoReturn:
+    """The entry point. A job under jobs/ names its command; it then runs on Spark unless a flag says otherwise."""
+    # Terminated, a run cleans up as it does after Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Importing numba makes a great many objects that never die, which the collector would walk again and again.
+    gc.set_threshold(200_000)
+    code = main([*leading, *sys.argv[1:]], default_engine="spark" if leading else None)
+    gc.freeze()
+    sys.exit(code)
+
+
+def main(arguments: Sequence[str], default_engine: str | None = None) -> int:
+    with _log_to_stderr():
+        try:
+            print(_perform(*parse(arguments), default_engine), flush=True)
+        except InputError as error:
+            logger.error("%s", error)
+            return 2
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
+        except KeyboardInterrupt:
+            logger.error("interrupted")
+            return 1
+        except Exception as error:
+            if "--verbose" in arguments:
+                raise
+            logger.error("%s", _unexpected(error))
+            return 1
+    return 0
+
+
+def _perform(command: str, flags: dict[str, Any], default_engine: str | None) -> str:
+    from reachmax.api.commands import option_names, with_config
+    from reachmax.api.demo import DEFAULT_OUT, demo
+    from reachmax.engines.choice import open_engine
+
+    with ExitStack() as stack:
+        storage = None
+        if is_remote(flags.get("config", "")):
+            spark = open_engine("spark", Notices(), master=flags.get("master"), verbose="verbose" in flags)
+            storage = stack.enter_context(spark).storage
+        logger.setLevel(logging.WARNING if flags.get("quiet") else logging.INFO)
+        options = with_config(command, flags, storage)
+        logger.setLevel(logging.WARNING if options.get("quiet") else logging.INFO)
+        if default_engine and "engine" in option_names(command):
+            options.setdefault("engine", default_engine)
+        if "out" not in options and command not in ("demo", "summarize"):
+            raise InputError(f"--out is required: say where to write. See `reachmax {command} --help`.")
+        answer = (demo if command == "demo" else getattr(reachmax, command))(**options)
+    out = options.get("out", DEFAULT_OUT if command == "demo" else None)
+    if isinstance(answer, dict):
+        sizes = ", ".join(f"{count:,} {name.removeprefix('n_')}" for name, count in answer.items())
+        return f"Wrote {sizes} to {printable(out)}"
+    if out is not None:
+        logger.info("wrote %s", out)
+    return str(answer)
+
+
+def _unexpected(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory. Use --engine spark, or a lower --driver-edges."
+    if isinstance(error, OSError):
+        return str(error)
+    lines = [line.strip() for line in str(error).splitlines() if line.strip()]
+    return f"{type(error).__name__}: {' '.join(lines[:2])[:600]} (--verbose shows the traceback)"
+
+
+class _PlainLines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        level = "" if record.levelno < logging.WARNING else f"{record.levelname.lower()}: "
+        return f"reachmax: {level}{printable(record.getMessage())}"
+
+
+@contextmanager
+def _log_to_stderr() -> Iterator[None]:
+    handler, level = logging.StreamHandler(), logger.level
+    handler.setFormatter(_PlainLines())
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

@@ -1,0 +1,77 @@
+"""The command line, built from the options that each command takes."""
+
+import argparse
+import difflib
+import textwrap
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from reachmax.cli.help import ABOUT, FIRST_STEPS, HELP
+from reachmax.errors import InputError
+from reachmax.version import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would break when a later release adds a flag.
+        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any]]:
+    """The command, and the options that were given, still as text."""
+    if not arguments or arguments[0] not in HELP:
+        _explain_commands(arguments)
+    from reachmax.api.commands import COMMANDS, option_names
+    from reachmax.api.options import FIELDS, flag
+
+    command = arguments[0]
+    summary, usage, examples = HELP[command]
+    parser = _Parser(
+        prog=f"reachmax {command}",
+        usage=f"%(prog)s {_literal(usage)} [options]",
+        description=f"{summary[0].upper()}{summary[1:]}.\n\nexamples:\n{textwrap.indent(examples, '  ')}",
+        argument_default=argparse.SUPPRESS,
+    )
+    for title, names in COMMANDS[command].items():
+        group = parser.add_argument_group(title)
+        for name in names:
+            metavar, meaning = FIELDS[name].metadata["metavar"], _literal(FIELDS[name].metadata["help"])
+            if metavar is None:
+                group.add_argument(flag(name), action="store_true", help=meaning)
+            elif name == "edges":
+                group.add_argument(flag(name), action="extend", nargs="+", metavar=metavar, help=meaning)
+            elif name == "file":
+                group.add_argument(name, nargs="?", metavar=metavar, help=meaning)
+            else:
+                group.add_argument(flag(name), metavar=metavar, help=meaning)
+    given, unknown = parser.parse_known_args(arguments[1:])
+    if unknown:
+        parser.error(_unknown("option", unknown[0].partition("=")[0], list(map(flag, option_names(command)))))
+    return command, vars(given)
+
+
+def _explain_commands(arguments: Sequence[str]) -> NoReturn:
+    listing = "\n".join(f"  {command:<12}{entry.summary}" for command, entry in HELP.items())
+    parser = _Parser(
+        prog="reachmax",
+        usage="%(prog)s COMMAND [options]",
+        description=f"{ABOUT}\n\ncommands:\n{listing}",
+        epilog=FIRST_STEPS,
+    )
+    parser.add_argument("--version", action="version", version=f"reachmax {__version__}")
+    parser.parse_known_args(arguments[:1])
+    if arguments:
+        parser.error(_unknown("command", arguments[0], list(HELP)))
+    parser.exit(2, parser.format_help())
+
+
+def _unknown(thing: str, word: str, known: list[str]) -> str:
+    close = difflib.get_close_matches(word, known, 1)
+    return f"unknown {thing} {word}" + (f" (did you mean {close[0]}?)" if close else "")
+
+
+def _literal(text: str) -> str:
+    return text.replace("%", "%%")

@@ -1,0 +1,77 @@
+"""The one shuffle: rows are dealt to buckets by their target, with each source's id replaced by its key."""
+
+from collections.abc import Iterable, Iterator
+
+import pyarrow as pa
+
+from reachmax.engines.keys import as_text, id_array, source_keys, split, target_keys
+from reachmax.tables.arrays import from_numpy, pc
+
+_ROWS_AT_ONCE, _MOST_ROWS_AT_ONCE = 2**19, 2**24
+_ROWS_PER_CHUNK = 4096  # fewer, and the overhead of a chunk would outweigh its rows
+
+
+class Names:
+    """The distinct ids of the sources whose keys are hashes."""
+
+    def __init__(self) -> None:
+        self._arrays: list[pa.Array] = []
+
+    def add(self, names: pa.Array) -> None:
+        self._arrays.append(as_text(pc.unique(names)))
+        if len(self._arrays) > 1 and sum(map(len, self._arrays)) > 3 * len(self._arrays[0]):
+            self._arrays = [self.distinct()]
+
+    def distinct(self) -> pa.Array:
+        return pc.unique(pa.chunked_array(self._arrays, pa.large_string()))
+
+
+def deal(batches: Iterable[pa.RecordBatch], n_buckets: int, names: Names) -> Iterator[tuple[int, pa.RecordBatch]]:
+    """Yields (bucket, chunk). Each chunk has memory of its own, which is freed when its bucket is built."""
+    for batch in _enlarged(batches, min(max(_ROWS_AT_ONCE, n_buckets * _ROWS_PER_CHUNK), _MOST_ROWS_AT_ONCE)):
+        columns = dict(zip(batch.schema.names, batch.columns, strict=True))
+        if "source" in columns:
+            keys = source_keys(columns["source"])
+            if keys.min() < 0:
+                names.add(columns["source"].filter(from_numpy(keys < 0)))
+            columns["source"] = id_array(keys)
+        keys, are_numbers = target_keys(columns["target"])
+        if are_numbers:
+            columns["target"] = id_array(keys)
+        keyed = pa.RecordBatch.from_arrays(list(columns.values()), names=list(columns))
+        if n_buckets == 1:
+            yield 0, keyed
+            continue
+        for bucket, rows in enumerate(split(keys, n_buckets)):
+            if len(rows):
+                yield bucket, pc.take(keyed, from_numpy(rows), boundscheck=False)
+
+
+def joined(chunks: list[pa.RecordBatch]) -> dict[str, pa.Array]:
+    """Each column as one array, in the narrowest type that holds all chunks. Empties the list."""
+    columns = {name: [chunk.column(name) for chunk in chunks] for name in chunks[0].schema.names}
+    chunks.clear()
+    return {name: one_array(columns.pop(name)) for name in list(columns)}
+
+
+def one_array(arrays: list[pa.Array]) -> pa.Array:
+    if len(arrays) == 1:
+        return arrays[0]
+    types = {array.type for array in arrays}
+    if any(not pa.types.is_primitive(kind) for kind in types):
+        return pa.concat_arrays([as_text(array) for array in arrays])  # 64-bit offsets, so past 2 GiB too
+    return pa.concat_arrays([array.cast(pa.int64()) for array in arrays] if len(types) > 1 else arrays)
+
+
+def _enlarged(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.RecordBatch]:
+    waiting: list[pa.RecordBatch] = []
+    count = 0
+    for batch in batches:
+        if batch.num_rows:
+            waiting.append(batch)
+            count += batch.num_rows
+        if count >= rows:
+            yield pa.RecordBatch.from_pydict(joined(waiting))
+            count = 0
+    if waiting:
+        yield pa.RecordBatch.from_pydict(joined(waiting))

@@ -1,0 +1,91 @@
+"""The sources of a graph, numbered in the order of their ids as text, which is the order that breaks ties."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from reachmax.engines.keys import as_text, source_keys
+from reachmax.errors import InputError
+from reachmax.model.arrays import Array, Ints, frozen
+from reachmax.model.jit import kernel
+from reachmax.tables.arrays import from_numpy, pc, to_numpy
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    keys: Ints
+    by_key: Array  # int32: the sources in the order of their keys
+    names: pa.Array | None  # None when every id is its key
+
+    @staticmethod
+    def of(ascending_keys: Array, hashed_names: pa.Array) -> "Catalogue":
+        keys, names = ascending_keys.astype(np.int64, copy=False), None
+        if len(hashed_names):
+            names = names_of(keys, hashed_names)
+            order = to_numpy(pc.sort_indices(names)).view(np.int64)
+            names = names.take(from_numpy(order))
+        else:
+            order = _text_order(keys)
+        by_key = np.empty(len(keys), np.int32)
+        by_key[order] = np.arange(len(keys), dtype=np.int32)
+        return Catalogue(keys[order], by_key, names)
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def arranged(self, in_key_order: Array, dtype: type) -> Array:
+        values: Array = np.empty(len(self), dtype)
+        values[self.by_key] = in_key_order
+        return values
+
+    def ids(self, sources: Ints) -> list[str]:
+        if self.names is None:
+            return list(map(str, self.keys[sources].tolist()))
+        return self.names.take(from_numpy(sources)).to_pylist()
+
+    def all_ids(self) -> pa.Array:
+        return from_numpy(self.keys) if self.names is None else self.names
+
+    def find(self, ids: pa.Array) -> Ints:
+        """Each id's source, or -1."""
+        wanted = source_keys(ids).astype(np.int64, copy=False)
+        order = np.empty(0, np.int64) if np.all(wanted[1:] >= wanted[:-1]) else np.argsort(wanted)
+        found = _find(frozen(self.keys), frozen(self.by_key), frozen(wanted), order)
+        if self.names is not None and len(hashed := np.flatnonzero((wanted < 0) & (found >= 0))):
+            same = pc.equal(self.names.take(from_numpy(found[hashed])), as_text(ids.take(from_numpy(hashed))))
+            found[hashed[~to_numpy(same)]] = -1
+        return found
+
+
+def names_of(ascending_keys: Ints, hashed_names: pa.Array) -> pa.Array:
+    """The id of each key, given the distinct ids of just those keys that are hashes."""
+    hashes = source_keys(hashed_names)
+    order = np.argsort(hashes)
+    if len(clashes := np.flatnonzero(np.diff(hashes[order]) == 0)):
+        first, second = hashed_names.take(from_numpy(order[clashes[0] : clashes[0] + 2])).to_pylist()
+        raise InputError(f"the sources {first!r} and {second!r} have the same 63-bit hash: rename one of them")
+    numbers = as_text(from_numpy(ascending_keys[len(hashes) :]))
+    return pa.concat_arrays([hashed_names.take(from_numpy(order)), numbers])
+
+
+def _text_order(ascending: Ints) -> Ints:
+    """Padded with zeros on the right, numbers compare as their text does; a stable sort puts `1` before `10`."""
+    padded = ascending.astype(np.uint64)
+    ends = [0, *np.searchsorted(ascending, 10 ** np.arange(1, 19))]
+    for digits in range(1, 19):
+        padded[ends[digits - 1] : ends[digits]] *= np.uint64(10 ** (19 - digits))
+    return np.argsort(padded, kind="stable")
+
+
+@kernel
+def _find(keys: Ints, by_key: Array, wanted: Ints, order: Ints) -> Ints:
+    """Walks both sides in the order of their keys. An empty `order` means that `wanted` ascends already."""
+    found, place = np.full(len(wanted), -1), 0
+    for rank in range(len(wanted)):
+        row = order[rank] if len(order) else rank
+        while place < len(keys) and keys[by_key[place]] < wanted[row]:
+            place += 1
+        if place < len(keys) and keys[by_key[place]] == wanted[row]:
+            found[row] = by_key[place]
+    return found

@@ -1,0 +1,41 @@
+"""Choosing an engine, and holding it for the length of a run."""
+
+import importlib.util
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from reachmax.engines.local import LocalEngine
+from reachmax.engines.store import Engine
+from reachmax.errors import InputError
+from reachmax.notices import Notices
+
+
+@contextmanager
+def open_engine(
+    name: str,
+    notices: Notices,
+    *,
+    partitions: int | None = None,
+    entry_limit: int | None = None,
+    session: Any = None,
+    master: str | None = None,
+    needs_catalog: bool = False,
+    verbose: bool = False,
+) -> Iterator[Engine]:
+    if name == "local":
+        yield LocalEngine(partitions, entry_limit, notices)
+        return
+    for package in ("pyspark", "pandas"):
+        if importlib.util.find_spec(package) is None:
+            raise InputError(f"the Spark engine needs {package}: install reachmax with its `spark` extra")
+    from reachmax.engines.spark.engine import SparkEngine
+    from reachmax.engines.spark.errors import plain_errors
+    from reachmax.engines.spark.session import spark_session
+
+    with spark_session(session, master, needs_catalog, verbose) as spark, plain_errors():
+        engine = SparkEngine(spark, partitions, entry_limit, notices)
+        try:
+            yield engine
+        finally:
+            engine.release()

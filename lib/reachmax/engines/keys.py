@@ -1,0 +1,147 @@
+"""Ids as 64-bit keys. An id is text, so the integer 7 and the text `7` get one key, and `007` another.
+
+A key never decides alone that two ids are equal: targets are compared as text, and sources' keys are checked to differ.
+Prepared folders store these keys and were split by them, so changing this file's arithmetic changes that format.
+"""
+
+import numpy as np
+import pyarrow as pa
+
+from reachmax.model.arrays import Array, Ints, frozen
+from reachmax.model.jit import kernel, shared
+from reachmax.model.scramble import scramble
+from reachmax.tables.arrays import from_numpy, text_bytes, text_offsets, to_numpy
+
+_SIGN = np.uint64(1 << 63)
+
+
+def target_keys(ids: pa.Array) -> tuple[Array, bool]:
+    """The keys, and whether every one of them is its id's own number."""
+    if pa.types.is_integer(ids.type):
+        return to_numpy(ids), True
+    keys, n_hashed = _keys_of_text(*_text_buffers(ids), True)
+    return keys, n_hashed == 0
+
+
+def source_keys(ids: pa.Array) -> Array:
+    """A key is the id itself where that is a natural number, and otherwise a negative hash."""
+    if pa.types.is_integer(ids.type) and to_numpy(ids).min(initial=0) >= 0:
+        return to_numpy(ids)
+    return _keys_of_text(*_text_buffers(ids), False)[0]
+
+
+def as_text(ids: pa.Array) -> pa.Array:
+    return ids.cast(pa.large_string())
+
+
+def narrowed(keys: Array) -> Array:
+    """In 32 bits where they fit, which halves what is held and shuffled."""
+    fits = keys.dtype == np.int64 and keys.min(initial=0) >= -(2**31) and keys.max(initial=0) < 2**31
+    return keys.astype(np.int32) if fits else keys
+
+
+def id_array(keys: Array) -> pa.Array:
+    return from_numpy(narrowed(keys))
+
+
+def split(keys: Array, n_buckets: int) -> list[Array]:
+    """The positions, ascending, of each bucket's keys."""
+    order, offsets = _bucket_order(frozen(keys.astype(np.int64, copy=False)), n_buckets)
+    return [order[offsets[bucket] : offsets[bucket + 1]] for bucket in range(n_buckets)]
+
+
+def number(keys: Array) -> tuple[Array, Ints]:
+    """Numbers the distinct keys in order of appearance. Returns each row's number, and the distinct keys."""
+    keys = frozen(keys.astype(np.int64, copy=False))
+    numbers, distinct = np.empty(len(keys), np.uint32), np.empty(len(keys), np.int64)
+    # Most logs repeat each id a few times. The table doubles where they do not.
+    bits, done, count = max(4, (len(keys) // 3).bit_length()), 0, 0
+    while done < len(keys):
+        done, count = _number(keys, numbers, distinct, np.zeros(1 << bits, np.uint32), bits, done, count)
+        bits += 1
+    return numbers, distinct[:count].copy()
+
+
+def _text_buffers(ids: pa.Array) -> tuple[Ints, Array]:
+    text = as_text(ids)
+    return frozen(text_offsets(text)), frozen(text_bytes(text))
+
+
+@shared
+def _as_integer(text: Array, signed: bool) -> tuple[bool, int]:
+    """Only the way in which an int64 is printed counts: no plus, no leading zero, no minus zero."""
+    negative = signed and len(text) > 1 and text[0] == 45
+    digits = text[1:] if negative else text
+    if not 0 < len(digits) < 20 or (digits[0] == 48 and len(text) > 1):
+        return False, 0
+    size = np.uint64(0)
+    for place in range(len(digits)):
+        if not 48 <= digits[place] <= 57:
+            return False, 0
+        size = size * np.uint64(10) + np.uint64(digits[place] - 48)
+    if negative:
+        return size <= _SIGN, np.int64(np.uint64(0) - size)
+    return size < _SIGN, np.int64(size)
+
+
+@shared
+def _hash(text: Array) -> int:
+    state = np.uint64(len(text))
+    for start in range(0, len(text), 8):
+        word, part = np.uint64(0), text[start : start + 8]
+        for place in range(len(part)):
+            word |= np.uint64(part[place]) << np.uint64(8 * place)
+        state = scramble(scramble(state) ^ word)
+    return np.int64(state | _SIGN)
+
+
+@kernel
+def _keys_of_text(offsets: Ints, data: Array, signed: bool) -> tuple[Ints, int]:
+    keys, n_hashed = np.empty(len(offsets) - 1, np.int64), 0
+    for row in range(len(keys)):
+        text = data[offsets[row] : offsets[row + 1]]
+        is_integer, keys[row] = _as_integer(text, signed)
+        if not is_integer:
+            keys[row] = _hash(text)
+            n_hashed += 1
+    return keys, n_hashed
+
+
+@kernel
+def _bucket_order(keys: Ints, n_buckets: int) -> tuple[Array, Ints]:
+    buckets, offsets = np.empty(len(keys), np.uint32), np.zeros(n_buckets + 1, np.int64)
+    for row in range(len(keys)):
+        buckets[row] = ((scramble(np.uint64(keys[row])) >> np.uint64(32)) * np.uint64(n_buckets)) >> np.uint64(32)
+    for row in range(len(keys)):
+        offsets[buckets[row] + 1] += 1
+    offsets = np.cumsum(offsets)
+    order, cursor = np.empty(len(keys), np.uint32), offsets.astype(np.uint64)
+    for row in range(len(keys)):
+        order[cursor[buckets[row]]] = row
+        cursor[buckets[row]] += np.uint64(1)
+    return order, offsets
+
+
+@kernel
+def _number(
+    keys: Ints, numbers: Array, distinct: Ints, table: Array, bits: int, done: int, count: int
+) -> tuple[int, int]:
+    """Open addressing; a cell holds a key's number plus 1. Stops early when the table gets too full."""
+    mask = np.uint64((1 << bits) - 1)
+    for known in range(count):
+        cell = scramble(np.uint64(distinct[known])) & mask
+        while table[cell]:
+            cell = (cell + np.uint64(1)) & mask
+        table[cell] = known + 1
+    for row in range(done, len(keys)):
+        cell = scramble(np.uint64(keys[row])) & mask
+        while table[cell] and distinct[np.uint32(table[cell] - 1)] != keys[row]:
+            cell = (cell + np.uint64(1)) & mask
+        if not table[cell]:
+            if 3 * count > 2 * len(table):
+                return row, count
+            distinct[count] = keys[row]
+            count += 1
+            table[cell] = count
+        numbers[row] = table[cell] - 1
+    return len(keys), count

@@ -1,0 +1,174 @@
+"""The local engine: the blocks stay in this process, and threads work on them side by side."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import pyarrow as pa
+
+from reachmax.engines.block import Block, build_block, weighed
+from reachmax.engines.buckets import Names, deal, joined
+from reachmax.engines.catalogue import Catalogue
+from reachmax.engines.census import Census, merged
+from reachmax.engines.memory import prepared_shortage, refuse_if, shortage
+from reachmax.engines.prepared import Prepared, block_bytes, contents, read_block
+from reachmax.engines.store import Inventory, Store, answers, require_rows
+from reachmax.model.arrays import Floats
+from reachmax.notices import Notices
+from reachmax.progress import Progress, track
+from reachmax.solve.problem import Query
+from reachmax.tables.log import Log, Tally
+from reachmax.tables.storage import LocalStorage, join
+from reachmax.threads import parallel_map
+
+Answer = TypeVar("Answer")
+
+# One block needs no rounds. Beyond that, blocks whose targets fit the processor's cache are built fastest.
+_ROWS_IN_ONE_BLOCK, _ROWS_PER_BLOCK = 12_000_000, 4_000_000
+_LEAST_ENTRY_LIMIT = 2**24
+
+
+class LocalStore(Store):
+    def __init__(self, inventory: Inventory, blocks: list[Block], entry_limit: int | None) -> None:
+        # Enough for every edge. It binds only against a competitor, where a target takes an entry for each layer.
+        super().__init__(inventory, len(blocks), entry_limit or max(2 * inventory.totals.n_edges, _LEAST_ENTRY_LIMIT))
+        self._blocks = blocks
+        if len(blocks) == 1 and entry_limit is None:
+            self.whole = blocks[0].graph(self.keys)
+
+    def add_sources(self, count: int) -> None:
+        super().add_sources(count)
+        if self.whole is not None:
+            self.whole = self._blocks[0].graph(self.keys)
+
+    def sums(self, queries: Sequence[Query]) -> list[Floats]:
+        self.rounds += 1
+        return functools.reduce(lambda a, b: [x + y for x, y in zip(a, b, strict=True)], self._answers(queries))
+
+    def collect(self, query: Query) -> list[Any]:
+        return [answer for (answer,) in self._answers([query])]
+
+    def _answers(self, queries: Sequence[Query]) -> Iterator[list[Any]]:
+        if (whole := self.whole) is not None:
+            return iter([list(parallel_map(lambda query: query.run(whole.take(query.sources)), queries))])
+        return parallel_map(functools.partial(answers, self.keyed(queries)), self._blocks)
+
+
+@dataclass
+class _Dealt:
+    buckets: list[list[pa.RecordBatch]]
+    names: pa.Array
+    row_counts: dict[str, int]
+
+
+@dataclass
+class LocalEngine:
+    partitions: int | None
+    entry_limit: int | None
+    notices: Notices
+
+    name = "local"
+    storage = LocalStorage()
+
+    def load(self, log: Log, weights: Log | None) -> Store:
+        dealt = self._deal(log)
+        weigh, blocks = self._weigher(weights, len(dealt.buckets)), []
+
+        def build(bucket: int) -> Block:
+            return weigh(bucket, build_block(dealt.buckets[bucket]))
+
+        def censuses() -> Iterator[Census]:
+            for block in self._each_bucket(build, dealt):
+                blocks.append(block)
+                yield Census.of(block)
+
+        return LocalStore(_inventory(merged(censuses()), dealt), blocks, self.entry_limit)
+
+    def load_prepared(self, prepared: Prepared, weights: Log | None) -> Store:
+        refuse_if(prepared_shortage(prepared.manifest["n_edges"]), prepared.path)
+        weigh = self._weigher(weights, len(prepared.block_paths))
+
+        def read(number: int) -> Block:
+            path = prepared.block_paths[number]
+            return weigh(number, read_block(contents(self.storage, path), path, prepared.graph_id, number))
+
+        count = len(prepared.block_paths)
+        blocks = list(track(parallel_map(read, range(count)), "checking blocks", count))
+        inventory = prepared.inventory(self.storage)
+        if weights is not None:
+            inventory = Inventory.of(merged(map(Census.of, blocks)), inventory.catalogue, inventory.row_counts)
+        return LocalStore(inventory, blocks, self.entry_limit)
+
+    def write_blocks(self, log: Log, folder: str, graph_id: bytes) -> tuple[Inventory, list[str]]:
+        dealt = self._deal(log)
+        names = [f"part-{bucket:05d}" for bucket in range(len(dealt.buckets))]
+
+        def write(bucket: int) -> Census:
+            block = build_block(dealt.buckets[bucket])
+            self.storage.write(join(folder, names[bucket]), block_bytes(block, graph_id, bucket))
+            return Census.of(block)
+
+        return _inventory(merged(self._each_bucket(write, dealt)), dealt), names
+
+    def fold(
+        self, log: Log, summarise: Callable[[dict[str, pa.Array]], Answer], combine: Callable[[Answer, Answer], Answer]
+    ) -> tuple[Answer, pa.Array]:
+        dealt = self._deal(log)
+        dealt.buckets = [bucket for bucket in dealt.buckets if bucket]
+        summaries = self._each_bucket(lambda bucket: summarise(joined(dealt.buckets[bucket])), dealt)
+        return functools.reduce(combine, summaries), dealt.names
+
+    def write_parts(self, make: Callable[[int], pa.RecordBatch], n_parts: int, folder: str) -> None:
+        import pyarrow.parquet as pq
+
+        def write(part: int) -> None:
+            sink = pa.BufferOutputStream()
+            pq.write_table(pa.Table.from_batches([make(part)]), sink, use_dictionary=False)
+            self.storage.write(join(folder, f"part-{part:05d}.parquet"), memoryview(sink.getvalue()))
+
+        for _ in track(parallel_map(write, range(n_parts)), "writing", n_parts):
+            pass
+
+    def _deal(self, log: Log, n_buckets: int | None = None) -> _Dealt:
+        is_edges, rows = n_buckets is None, log.estimated_rows
+        refuse_if(shortage(log), log.name)
+        count = n_buckets or self.partitions or (1 if rows <= _ROWS_IN_ONE_BLOCK else -(-rows // _ROWS_PER_BLOCK))
+        buckets: list[list[pa.RecordBatch]] = [[] for _ in range(count)]
+        names, tally, rows_read = Names(), Tally(), itertools.count()
+
+        def read(piece: Any) -> tuple[list[tuple[int, pa.RecordBatch]], Names, Tally]:
+            chunks, its_names, its_tally = [], Names(), Tally()
+            for bucket, chunk in deal(piece.batches(its_tally), count, its_names):
+                chunks.append((bucket, chunk))
+                if next(rows_read) % count == 0:
+                    progress.show(tally.rows + its_tally.rows)
+            return chunks, its_names, its_tally
+
+        with Progress(f"reading {log.name}", rows) as progress:
+            for chunks, its_names, its_tally in parallel_map(read, log.pieces()):
+                for bucket, chunk in chunks:
+                    buckets[bucket].append(chunk)
+                names.add(its_names.distinct())
+                tally += its_tally
+        if is_edges:
+            require_rows(log, tally, sum(map(len, buckets)))
+        return _Dealt(buckets, names.distinct(), tally.report(log.name, self.notices))
+
+    def _weigher(self, weights: Log | None, n_buckets: int) -> Callable[[int, Block], Block]:
+        if weights is None:
+            return lambda _, block: weighed(block, [], "")
+        buckets = self._deal(weights, n_buckets).buckets
+        return lambda bucket, block: weighed(block, buckets[bucket], weights.name)
+
+    @staticmethod
+    def _each_bucket(work: Callable[[int], Answer], dealt: _Dealt) -> Iterator[Answer]:
+        count = len(dealt.buckets)
+        for answer in track(parallel_map(work, range(count)), "building blocks", count):
+            pa.default_memory_pool().release_unused()  # or the freed rows would still count as ours
+            yield answer
+
+
+def _inventory(census: Census, dealt: _Dealt) -> Inventory:
+    return Inventory.of(census, Catalogue.of(census.keys, dealt.names), dealt.row_counts)

@@ -1,0 +1,173 @@
+"""The folder that `prepare` writes. docs/architecture.md describes the format."""
+
+import json
+import mmap
+import struct
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import xxhash
+
+from reachmax.engines.block import Block
+from reachmax.engines.catalogue import Catalogue
+from reachmax.engines.census import Totals
+from reachmax.engines.store import Inventory
+from reachmax.errors import InputError
+from reachmax.tables.arrays import from_numpy, to_numpy
+from reachmax.tables.storage import Storage, join
+from reachmax.version import __version__
+
+FORMAT_VERSION = 1
+MANIFEST, SOURCES, BLOCKS = "prepared.json", "sources.reachmax", "blocks.reachmax"
+
+# The magic, the graph's id, the block's number, and the body's length and XXH3 checksum.
+_HEADER = struct.Struct("<8s16sqQQ16x")
+_MAGIC = b"reachmax"
+_SOURCES_NUMBER = -1
+_BLOCK_ARRAYS = ("keys", "offsets", "target", "level", "value", "rise")
+_ADVICE = "Run `reachmax prepare` again, with --overwrite."
+
+
+@dataclass(frozen=True)
+class Prepared:
+    path: str
+    kind: str
+    graph_id: bytes
+    block_paths: list[str]
+    manifest: dict[str, Any]
+
+    def inventory(self, storage: Storage) -> Inventory:
+        path = join(self.path, SOURCES)
+        columns = _unsealed(contents(storage, path), path, self.graph_id, _SOURCES_NUMBER)
+        catalogue = Catalogue(to_numpy(columns["keys"]), to_numpy(columns["by_key"]), columns.get("names"))
+        degree = to_numpy(columns["degree"]).astype(np.int64)
+        audience = np.array(to_numpy(columns["audience"]) if "audience" in columns else degree, np.float64)
+        totals = Totals(self.manifest["n_edges"], self.manifest["n_targets"], float(self.manifest["n_targets"]))
+        return Inventory(catalogue, degree, audience, self.manifest["top_level"], totals, self.manifest["row_counts"])
+
+
+def find_prepared(storage: Storage, path: str) -> Prepared | None:
+    """None for anything that is not, and was not meant to be, a prepared folder."""
+    entry = storage.stat(path)
+    if entry is None or not entry.is_folder:
+        return None
+    names = {child.path.rstrip("/").rpartition("/")[2] for child in storage.children(path)}
+    if MANIFEST not in names:
+        if any(name in (SOURCES, BLOCKS) or name.startswith("_reachmax") for name in names):
+            raise InputError(f"{path}: this folder is only half written (it has no {MANIFEST}). {_ADVICE}")
+        return None
+    manifest = _read_manifest(storage, join(path, MANIFEST))
+    folder = join(path, BLOCKS)
+    present = storage.children(folder) if BLOCKS in names else []
+    sizes = {child.path.rpartition("/")[2]: child.size for child in present}
+    for name, size in manifest["blocks"]:
+        if sizes.get(name) != size:
+            fault = f"has {sizes[name]:,} bytes instead of {size:,}" if name in sizes else "is missing"
+            raise _damaged(join(folder, name), f"this file {fault}")
+    if SOURCES not in names:
+        raise _damaged(join(path, SOURCES), "this file is missing")
+    block_paths = [join(folder, name) for name, _ in manifest["blocks"]]
+    return Prepared(path, manifest["kind"], bytes.fromhex(manifest["graph_id"]), block_paths, manifest)
+
+
+def write_index(
+    storage: Storage, folder: str, kind: str, graph_id: bytes, inventory: Inventory, blocks: list[str]
+) -> dict[str, Any]:
+    """Writes the sources and then the manifest, which it returns."""
+    catalogue = inventory.catalogue
+    columns = {"keys": catalogue.keys, "by_key": catalogue.by_key, "degree": inventory.degree}
+    arrays = {name: from_numpy(column) for name, column in columns.items()}
+    if kind == "facilities":
+        arrays["audience"] = from_numpy(inventory.audience)
+    if catalogue.names is not None:
+        arrays["names"] = catalogue.names
+    storage.write(join(folder, SOURCES), _sealed(arrays, graph_id, _SOURCES_NUMBER))
+    sizes = {child.path.rpartition("/")[2]: child.size for child in storage.children(join(folder, BLOCKS))}
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "reachmax_version": __version__,
+        "kind": kind,
+        "graph_id": graph_id.hex(),
+        "n_sources": len(catalogue),
+        "n_targets": inventory.totals.n_targets,
+        "n_edges": inventory.totals.n_edges,
+        "top_level": inventory.top_level,
+        "row_counts": inventory.row_counts,
+        "blocks": [[name, sizes[name]] for name in blocks],
+    }
+    storage.write(join(folder, MANIFEST), json.dumps(manifest | {"checksum": _checksum(manifest)}, indent=1).encode())
+    return manifest
+
+
+def block_bytes(block: Block, graph_id: bytes, number: int) -> bytes:
+    arrays = {name: from_numpy(getattr(block, name)) for name in _BLOCK_ARRAYS}
+    return _sealed(arrays | {"target_ids": block.target_ids}, graph_id, number)
+
+
+def read_block(data: Any, path: str, graph_id: bytes, number: int, verify: bool = True) -> Block:
+    """The arrays are views of `data`, not copies."""
+    columns = _unsealed(data, path, graph_id, number, verify)
+    arrays = {name: to_numpy(columns[name]) for name in _BLOCK_ARRAYS}
+    return Block(n_targets=len(columns["target_ids"]), target_ids=columns["target_ids"], **arrays)  # type: ignore[arg-type]
+
+
+def contents(storage: Storage, path: str) -> Any:
+    """The file's bytes: mapped where it is on a disk of this machine, so that they need not all fit in memory."""
+    with storage.open(path) as file:
+        try:
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        except (OSError, ValueError):
+            return file.read()
+
+
+def _sealed(arrays: dict[str, pa.Array], graph_id: bytes, number: int) -> bytes:
+    """A header, then an Arrow stream of one row in which each cell is a whole array."""
+    cells = [pa.LargeListArray.from_arrays(from_numpy(np.array([0, len(array)])), array) for array in arrays.values()]
+    row = pa.RecordBatch.from_arrays(cells, names=list(arrays))
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, row.schema) as writer:
+        writer.write_batch(row)
+    body = memoryview(sink.getvalue())
+    return _HEADER.pack(_MAGIC, graph_id, number, len(body), xxhash.xxh3_64_intdigest(body)) + body
+
+
+def _unsealed(data: Any, path: str, graph_id: bytes, number: int, verify: bool = True) -> dict[str, pa.Array]:
+    view = memoryview(data)
+    if len(view) < _HEADER.size:
+        raise _damaged(path, "this file is cut off")
+    magic, its_graph, its_number, length, checksum = _HEADER.unpack_from(view)
+    body = view[_HEADER.size : _HEADER.size + length]  # Spark's writer puts a line end after it
+    if magic != _MAGIC or len(body) != length or (verify and xxhash.xxh3_64_intdigest(body) != checksum):
+        raise _damaged(path, "this file does not match its checksum")
+    if (its_graph, its_number) != (graph_id, number):
+        raise _damaged(path, "this file belongs elsewhere")
+    row = pa.ipc.open_stream(pa.py_buffer(body)).read_next_batch()
+    return {name: row.column(name).values for name in row.schema.names}
+
+
+def _read_manifest(storage: Storage, path: str) -> dict[str, Any]:
+    with storage.open(path) as file:
+        text = file.read()
+    try:
+        manifest = json.loads(text)
+        is_newer = manifest["format_version"] > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError):
+        raise _damaged(path, "this file cannot be read") from None
+    if is_newer:
+        raise InputError(
+            f"{path}: the folder has format version {manifest['format_version']}, from a newer reachmax; this one reads "
+            f"up to version {FORMAT_VERSION}. Upgrade reachmax, or prepare the log again."
+        )
+    if manifest.pop("checksum", None) != _checksum(manifest):
+        raise _damaged(path, "this file does not match its checksum")
+    return manifest
+
+
+def _checksum(manifest: dict[str, Any]) -> str:
+    return xxhash.xxh3_64_hexdigest(json.dumps(manifest, sort_keys=True).encode())
+
+
+def _damaged(path: str, fault: str) -> InputError:
+    return InputError(f"{path}: {fault}, so the prepared folder is damaged. {_ADVICE}")

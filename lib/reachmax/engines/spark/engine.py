@@ -1,0 +1,197 @@
+"""The Spark engine: one block to a partition, cached on the executors for as long as the run lasts."""
+
+import functools
+import operator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, TypeVar
+
+import pyarrow as pa
+from pyspark import RDD, StorageLevel
+from pyspark.sql import SparkSession
+from pyspark.sql.pandas.types import from_arrow_schema
+
+from reachmax.engines.block import Block, build_block, weighed
+from reachmax.engines.buckets import joined
+from reachmax.engines.catalogue import Catalogue
+from reachmax.engines.census import Census, merged
+from reachmax.engines.keys import split
+from reachmax.engines.prepared import Prepared, block_bytes, contents, read_block
+from reachmax.engines.spark.hadoop import HadoopStorage
+from reachmax.engines.spark.rounds import SparkStore, watched
+from reachmax.engines.spark.shuffle import Extras, shuffled
+from reachmax.engines.store import Inventory, Store, require_rows
+from reachmax.notices import Notices
+from reachmax.tables.log import Log
+from reachmax.tables.storage import LocalStorage, Storage
+
+Answer = TypeVar("Answer")
+Built = tuple[Block, Extras]
+
+_ROWS_PER_BLOCK, _LEAST_ROWS_PER_BLOCK = 8_000_000, 500_000
+_MOST_ENTRIES = 64_000_000
+
+
+@dataclass
+class SparkEngine:
+    spark: SparkSession
+    partitions: int | None
+    entry_limit: int | None
+    notices: Notices
+    storage: Storage = field(init=False)
+    _cached: list[RDD[Any]] = field(default_factory=list)
+
+    name = "spark"
+
+    def __post_init__(self) -> None:
+        self.storage = HadoopStorage(self.spark)
+
+    def release(self) -> None:
+        while self._cached:
+            self._cached.pop().unpersist(blocking=True)
+
+    def load(self, log: Log, weights: Log | None) -> Store:
+        n_blocks = self._block_count(log)
+        with watched(self.spark.sparkContext, f"reading {log.name}"):
+            built = shuffled(self.spark, log, n_blocks, _built_without_ids if weights is None else build_block)
+            built = self._cache(built if weights is None else self._weighed(built, weights, n_blocks))
+            inventory = self._inventory(built, log)
+        return self._store(inventory, built.keys(), n_blocks)
+
+    def load_prepared(self, prepared: Prepared, weights: Log | None) -> Store:
+        n_blocks, inventory = len(prepared.block_paths), prepared.inventory(self.storage)
+        with watched(self.spark.sparkContext, f"reading {prepared.path}"):
+            if weights is not None:
+                built = self._read(prepared, verify=True).map(lambda block: (block, Extras()))
+                built = self._cache(self._weighed(built, weights, n_blocks))
+                inventory = Inventory.of(_census(built)[0], inventory.catalogue, inventory.row_counts)
+                return self._store(inventory, built.keys(), n_blocks)
+            blocks = self._read(prepared, verify=True)
+            if not self._is_on_disk(prepared):
+                blocks = self._cache(blocks.map(partial(weighed, chunks=[], table_name="")))
+            blocks.count()
+        # Files that executors map need no cache, and no second check.
+        return self._store(inventory, self._read(prepared, False) if self._is_on_disk(prepared) else blocks, n_blocks)
+
+    def write_blocks(self, log: Log, folder: str, graph_id: bytes) -> tuple[Inventory, list[str]]:
+        with watched(self.spark.sparkContext, f"preparing {log.name}"):
+            built = self._cache(shuffled(self.spark, log, self._block_count(log), build_block))
+            inventory = self._inventory(built, log)
+            files = self.spark.createDataFrame(built.mapPartitionsWithIndex(partial(_as_file, graph_id)), "data binary")
+            # The text writer is Spark's only way for executors to put raw bytes on any file system.
+            files.select(files.data.cast("string")).write.option("compression", "none").text(folder)
+        names = [child.path.rpartition("/")[2] for child in self.storage.children(folder)]
+        return inventory, sorted(
+            (name for name in names if name.startswith("part-")), key=lambda n: int(n.split("-")[1])
+        )
+
+    def fold(
+        self, log: Log, summarise: Callable[[dict[str, pa.Array]], Answer], combine: Callable[[Answer, Answer], Answer]
+    ) -> tuple[Answer, pa.Array]:
+        def summary(chunks: list[pa.RecordBatch]) -> list[Answer]:
+            return [summarise(joined(chunks))] if chunks else []
+
+        def combined(a: tuple[list[Answer], Extras], b: tuple[list[Answer], Extras]) -> tuple[list[Answer], Extras]:
+            return [combine(a[0][0], b[0][0])] if a[0] and b[0] else a[0] + b[0], a[1].plus(b[1])
+
+        with watched(self.spark.sparkContext, f"reading {log.name}"):
+            summaries = shuffled(self.spark, log, self._block_count(log), summary, repeats_count=True)
+            answer, extras = summaries.treeReduce(combined)
+        require_rows(log, extras.tally, len(answer))
+        extras.tally.report(log.name, self.notices)
+        return answer[0], extras.names.distinct()
+
+    def write_parts(self, make: Callable[[int], pa.RecordBatch], n_parts: int, folder: str) -> None:
+        def parts(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            return (make(part) for batch in batches for part in batch.column(0).to_pylist())
+
+        numbers = self.spark.range(n_parts, numPartitions=n_parts)
+        with watched(self.spark.sparkContext, "writing"):
+            numbers.mapInArrow(parts, from_arrow_schema(make(0).schema)).write.parquet(folder)
+
+    def _block_count(self, log: Log) -> int:
+        """Whole waves of tasks, with blocks neither too large for an executor nor too small to be worth a task."""
+        rows, cores = log.estimated_rows, self.spark.sparkContext.defaultParallelism
+        waves = -(-rows // (_ROWS_PER_BLOCK * cores))
+        return self.partitions or max(1, min(waves * cores, rows // _LEAST_ROWS_PER_BLOCK))
+
+    def _cache(self, rdd: RDD[Answer]) -> RDD[Answer]:
+        self._cached.append(rdd.setName("reachmax blocks").persist(StorageLevel.MEMORY_AND_DISK))
+        return rdd
+
+    def _weighed(self, built: RDD[Built], weights: Log, n_blocks: int) -> RDD[Built]:
+        rows, name = self._cache(shuffled(self.spark, weights, n_blocks, list)), weights.name
+        rows.values().reduce(Extras.plus).tally.report(name, self.notices)
+        return built.zip(rows).map(lambda pair: (weighed(pair[0][0], pair[1][0], name), pair[0][1]))
+
+    def _inventory(self, built: RDD[Built], log: Log) -> Inventory:
+        census, extras = _census(built)
+        require_rows(log, extras.tally, len(census.keys))
+        catalogue = Catalogue.of(census.keys, extras.names.distinct())
+        return Inventory.of(census, catalogue, extras.tally.report(log.name, self.notices))
+
+    def _is_on_disk(self, prepared: Prepared) -> bool:
+        """A bare path on Hadoop's local file system, which Spark expects to find on every executor too."""
+        default = self.spark.sparkContext._jsc.hadoopConfiguration().get("fs.defaultFS")
+        return ":/" not in prepared.path and default.startswith("file:")
+
+    def _read(self, prepared: Prepared, verify: bool) -> RDD[Block]:
+        """Partition i holds block i."""
+        context, paths, graph_id = self.spark.sparkContext, prepared.block_paths, prepared.graph_id
+        if self._is_on_disk(prepared):
+            places = [(entry.path, number) for number, path in enumerate(paths) if (entry := LocalStorage().stat(path))]
+            return context.parallelize(places, len(places)).map(partial(_mapped_block, graph_id, verify))
+        numbers = {path.rpartition("/")[2]: number for number, path in enumerate(paths)}
+        files = self.spark.read.format("binaryFile").load(paths[0].rpartition("/")[0]).select("path", "content").rdd
+        numbered = files.map(lambda file: (numbers.get(file[0].rpartition("/")[2]), file[1]))
+        placed = numbered.filter(lambda file: file[0] is not None).partitionBy(len(paths), operator.index)
+        return placed.map(lambda file: read_block(file[1], paths[file[0]], graph_id, file[0]))
+
+    def _store(self, inventory: Inventory, blocks: RDD[Block], n_blocks: int) -> Store:
+        return SparkStore(inventory, blocks, n_blocks, self.entry_limit or self._safe_entry_limit())
+
+    def _safe_entry_limit(self) -> int:
+        """An entry takes up to 12 bytes (32 in `facilities`), and Java holds several copies on their way here."""
+        java: Any = self.spark.sparkContext._jvm
+        setting = self.spark.sparkContext.getConf().get("spark.driver.maxResultSize", "1g")
+        most_result = java.org.apache.spark.network.util.JavaUtils.byteStringAsBytes(setting) or 2**62
+        return min(_MOST_ENTRIES, most_result // 33, java.java.lang.Runtime.getRuntime().maxMemory() // 100)
+
+
+def _built_without_ids(chunks: list[pa.RecordBatch]) -> Block:
+    return weighed(build_block(chunks), [], "")
+
+
+def _mapped_block(graph_id: bytes, verify: bool, place: tuple[str, int]) -> Block:
+    path, number = place
+    return read_block(contents(LocalStorage(), path), path, graph_id, number, verify)
+
+
+def _as_file(graph_id: bytes, number: int, built: Iterable[Built]) -> Iterator[tuple[bytes]]:
+    return ((block_bytes(block, graph_id, number),) for block, _ in built)
+
+
+def _census(built: RDD[Built]) -> tuple[Census, Extras]:
+    """Sources are summed in shares, by their key's bucket, so that no task merges them all."""
+    n_shares = min(built.getNumPartitions(), built.context.defaultParallelism)
+    shares = built.flatMap(partial(_census_shares, n_shares)).partitionBy(n_shares, operator.index).values()
+    sums = shares.mapPartitions(_summed_share).collect()
+    return merged(census for census, _ in sums), functools.reduce(Extras.plus, (extras for _, extras in sums))
+
+
+def _census_shares(n_shares: int, built: Built) -> Iterator[tuple[int, tuple[Census, Extras]]]:
+    census = Census.of(built[0])
+    for share, rows in enumerate(split(census.keys, n_shares)):
+        yield share, (census.part(rows, with_totals=share == 0), built[1] if share == 0 else Extras())
+
+
+def _summed_share(shares: Iterable[tuple[Census, Extras]]) -> Iterator[tuple[Census, Extras]]:
+    extras = Extras()
+
+    def censuses() -> Iterator[Census]:
+        for census, its_extras in shares:
+            extras.plus(its_extras)
+            yield census
+
+    yield merged(censuses()).part(slice(None)), extras

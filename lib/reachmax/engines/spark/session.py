@@ -1,0 +1,94 @@
+"""Getting a SparkSession. A caller's session is used as it is; one that reachmax starts is quiet, and is stopped."""
+
+import os
+import shutil
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from pyspark import SparkContext
+from pyspark.sql import SparkSession
+
+from reachmax.engines.memory import machine_memory
+from reachmax.errors import InputError
+
+_QUIET = {"spark.log.level": "OFF", "spark.ui.showConsoleProgress": "false"}
+
+
+@contextmanager
+def spark_session(given: Any, master: str | None, needs_catalog: bool, verbose: bool) -> Iterator[SparkSession]:
+    """`given` is the session of a table that the caller passed, if any."""
+    existing = given or SparkSession.getActiveSession()
+    if existing is None and SparkContext._active_spark_context is not None:
+        existing = SparkSession.builder.getOrCreate()
+    if type(existing).__module__.startswith("pyspark.sql.connect") or (not existing and "SPARK_REMOTE" in os.environ):
+        raise InputError(
+            "reachmax needs Spark's RDDs, which Spark Connect does not have. Use a classic SparkSession or spark-submit."
+        )
+    if existing is not None:
+        yield existing
+        return
+    with warnings.catch_warnings():
+        if not verbose:
+            warnings.simplefilter("ignore")
+        session = _start(master, needs_catalog, verbose)
+        try:
+            yield session
+        finally:
+            session.stop()
+
+
+def _start(master: str | None, needs_catalog: bool, verbose: bool) -> SparkSession:
+    is_submitted = "PYSPARK_GATEWAY_PORT" in os.environ
+    settings = {} if verbose else dict(_QUIET)
+    if master:
+        settings["spark.master"] = master
+    if not is_submitted:
+        if not shutil.which("java") and not os.environ.get("JAVA_HOME"):
+            raise InputError(
+                "the Spark engine needs Java 17 or later, and there is no `java`. Install it, or use --engine local."
+            )
+        settings["spark.app.name"] = "reachmax"
+        if (master or "").startswith("local") or not (master or {"SPARK_HOME", "SPARK_CONF_DIR"} & set(os.environ)):
+            settings |= _on_this_machine()
+    builder = SparkSession.builder.config(map=settings)  # type: ignore[arg-type]
+    if needs_catalog and not is_submitted:
+        builder = builder.enableHiveSupport()
+    with _java_output_hidden(not (verbose or is_submitted)):
+        session = builder.getOrCreate()
+    # Spark's default of 10,000 rows spends more time between batches than in them.
+    if not session.sparkContext.getConf().contains("spark.sql.execution.arrow.maxRecordsPerBatch"):
+        session.conf.set("spark.sql.execution.arrow.maxRecordsPerBatch", "65536")
+    return session
+
+
+def _on_this_machine() -> dict[str, str]:
+    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+    os.environ.setdefault("SPARK_SCALA_VERSION", "2.13")
+    heap = max(1024, machine_memory() // 3 >> 20)
+    return {"spark.driver.memory": f"{heap}m", "spark.driver.maxResultSize": "2g", "spark.ui.enabled": "false"}
+
+
+@contextmanager
+def _java_output_hidden(hide: bool) -> Iterator[None]:
+    """Java keeps the standard error that it starts with, and prints to it before any log level applies."""
+    if not hide:
+        yield
+        return
+    with tempfile.TemporaryFile() as output:
+        ours = os.dup(2)
+        os.dup2(output.fileno(), 2)
+        try:
+            yield
+        except Exception as failure:
+            output.seek(0)
+            lines = [*str(failure).splitlines()[:2], *output.read().decode(errors="replace").splitlines()]
+            cause = next((line for line in lines if "Exception" in line or "Error" in line), lines[0])
+            raise InputError(f"Spark did not start: {cause.strip(': ')}. --verbose shows its log.") from failure
+        finally:
+            os.dup2(ours, 2)
+            os.close(ours)

@@ -1,0 +1,119 @@
+"""The one shuffle on Spark. Rows travel as Arrow chunks, so that Spark handles one record for thousands of rows."""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+from pyspark import RDD
+from pyspark.sql import SparkSession
+from pyspark.sql import functions as sql
+
+from reachmax.engines.buckets import Names, deal, joined
+from reachmax.engines.keys import source_keys, split
+from reachmax.engines.spark.scan import map_batches
+from reachmax.tables.arrays import from_numpy
+from reachmax.tables.log import Log, Tally
+
+Answer = TypeVar("Answer")
+
+_ROWS, _NAMES, _TALLY = range(3)
+_SCHEMA = pa.schema([("slot", pa.int32()), ("kind", pa.int32()), ("data", pa.binary())])
+_BYTES_PER_BATCH = 2**23
+_ROWS_BEFORE_DEDUPLICATING = 2**25
+
+
+@dataclass
+class Extras:
+    """What came to a bucket beside its rows: a share of the sources' ids, and of the count of rows read."""
+
+    names: Names = field(default_factory=Names)
+    tally: Tally = field(default_factory=Tally)
+
+    def plus(self, other: "Extras") -> "Extras":
+        self.names.add(other.names.distinct())
+        self.tally += other.tally
+        return self
+
+
+def shuffled(
+    spark: SparkSession,
+    log: Log,
+    n_buckets: int,
+    work: Callable[[list[pa.RecordBatch]], Answer],
+    repeats_count: bool = False,
+) -> RDD[tuple[Answer, Extras]]:
+    """Partition i holds one element: `work` done on the rows of bucket i."""
+    slots = _slots(spark, n_buckets)
+    chunks = map_batches(spark, log, partial(_send, slots), "slot int, kind int, data binary")
+    return chunks.repartition(n_buckets, "slot").rdd.mapPartitionsWithIndex(
+        partial(_receive, slots, work, repeats_count)
+    )
+
+
+def _slots(spark: SparkSession, n_buckets: int) -> list[int]:
+    """For each partition, a value that Spark's hash sends there. Bucket numbers would pile up in some and miss others."""
+    slots: dict[int, int] = {}
+    for attempt in range(1, 100):
+        values = spark.range(0, 16 * attempt * n_buckets, numPartitions=1).select(
+            sql.col("id").cast("int").alias("slot")
+        )
+        slots = dict(values.select(sql.pmod(sql.hash("slot"), sql.lit(n_buckets)), "slot").collect())  # type: ignore[arg-type]
+        if len(slots) == n_buckets:
+            break
+    return [slots[bucket] for bucket in range(n_buckets)]
+
+
+def _send(slots: list[int], batches: Iterator[pa.RecordBatch], tally: Tally) -> Iterator[pa.RecordBatch]:
+    records, size = [], 0
+    for bucket, kind, data in _records(len(slots), batches, tally):
+        records.append({"slot": slots[bucket], "kind": kind, "data": data})
+        size += len(data)
+        if size >= _BYTES_PER_BATCH:
+            yield pa.RecordBatch.from_pylist(records, _SCHEMA)
+            records, size = [], 0
+    yield pa.RecordBatch.from_pylist(records, _SCHEMA)
+
+
+def _records(n_buckets: int, batches: Iterator[pa.RecordBatch], tally: Tally) -> Iterator[tuple[int, int, bytes]]:
+    names = Names()
+    for bucket, chunk in deal(batches, n_buckets, names):
+        sink = pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, chunk.schema) as writer:
+            writer.write_batch(chunk)
+        yield bucket, _ROWS, sink.getvalue().to_pybytes()
+    distinct = names.distinct()
+    for bucket, rows in enumerate(split(source_keys(distinct), n_buckets)):
+        if len(rows):
+            yield bucket, _NAMES, pickle.dumps(distinct.take(from_numpy(rows.astype(np.int64))))
+    yield 0, _TALLY, pickle.dumps(tally)
+
+
+def _receive(
+    slots: list[int],
+    work: Callable[[list[pa.RecordBatch]], Answer],
+    repeats_count: bool,
+    bucket: int,
+    records: Iterable[Any],
+) -> Iterator[tuple[Answer, Extras]]:
+    chunks, extras = [], Extras()
+    rows, most_rows = 0, _ROWS_BEFORE_DEDUPLICATING
+    for slot, kind, data in records:
+        if slot != slots[bucket]:
+            raise RuntimeError("Spark did not partition the chunks by the hash of their slot")
+        if kind == _NAMES:
+            extras.names.add(pickle.loads(data))
+        elif kind == _TALLY:
+            extras.tally += pickle.loads(data)
+        else:
+            chunks.append(pa.ipc.open_stream(pa.py_buffer(data)).read_next_batch())
+            rows += chunks[-1].num_rows
+            if rows > most_rows and not repeats_count:  # a robot that is seen a billion times must not fill the memory
+                table = pa.table(joined(chunks))
+                chunks = table.group_by(table.column_names, use_threads=False).aggregate([]).to_batches()
+                rows = sum(chunk.num_rows for chunk in chunks)
+                most_rows = max(most_rows, 2 * rows)
+    yield work(chunks), extras

@@ -1,0 +1,104 @@
+"""What the engines have in common: a loaded graph as the solvers' `Edges`, and the engine as the commands see it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from reachmax.engines.block import Block
+from reachmax.engines.catalogue import Catalogue
+from reachmax.engines.census import Census, Totals
+from reachmax.errors import InputError
+from reachmax.model.arrays import Floats, Ints
+from reachmax.model.graph import Graph
+from reachmax.solve.problem import Query
+from reachmax.tables.log import Log, Tally
+from reachmax.tables.storage import Storage
+
+Answer = TypeVar("Answer")
+
+
+@dataclass(frozen=True)
+class Inventory:
+    """All that the driver knows of a graph: a few numbers for each source, and nothing for each target."""
+
+    catalogue: Catalogue
+    degree: Ints
+    audience: Floats
+    top_level: int
+    totals: Totals
+    row_counts: dict[str, int] = field(default_factory=dict)
+
+    @staticmethod
+    def of(census: Census, catalogue: Catalogue, row_counts: dict[str, int]) -> "Inventory":
+        degree = catalogue.arranged(census.degree, np.int64)
+        audience = (
+            catalogue.arranged(census.audience, np.float64) if len(census.audience) else degree.astype(np.float64)
+        )
+        return Inventory(catalogue, degree, audience, census.top_level, census.totals, row_counts)
+
+
+def require_rows(log: Log, tally: Tally, count: int) -> None:
+    if not count:
+        dropped = ", ".join(f"{name.replace('_', ' ')}: {rows:,}" for name, rows in vars(tally).items() if rows)
+        raise InputError(f"{log.name}: there are no edges" + (f" left to use ({dropped})" if dropped else " in it"))
+
+
+class Store(ABC):
+    whole: Graph | None = None
+
+    def __init__(self, inventory: Inventory, n_blocks: int, entry_limit: int) -> None:
+        self.inventory, self.n_blocks, self.entry_limit = inventory, n_blocks, entry_limit
+        self.n_edges, self.n_targets = inventory.totals.n_edges, inventory.totals.n_targets
+        self.keys, self.degree, self.audience = inventory.catalogue.keys, inventory.degree, inventory.audience
+        self.rounds = 1  # the census
+
+    def add_sources(self, count: int) -> None:
+        """Appends sources that have no edges."""
+        absent = 0
+        while np.any(self.keys == absent):
+            absent = int(np.random.default_rng(absent).integers(2**62))
+        self.keys = np.append(self.keys, np.full(count, absent))
+        self.degree, self.audience = np.pad(self.degree, (0, count)), np.pad(self.audience, (0, count))
+
+    def keyed(self, queries: Sequence[Query]) -> list[Query]:
+        """Blocks know sources by key, not by number."""
+        return [Query(self.keys[query.sources], query.run) for query in queries]
+
+    @abstractmethod
+    def sums(self, queries: Sequence[Query]) -> list[Floats]: ...
+
+    @abstractmethod
+    def collect(self, query: Query) -> list[Any]: ...
+
+    def apart(self, query: Query, finish: Callable[[list[Any]], Answer]) -> Answer:
+        return finish(self.collect(query))
+
+
+def answers(keyed: Sequence[Query], block: Block) -> list[Any]:
+    return [query.run(block.graph(query.sources)) for query in keyed]
+
+
+class Engine(Protocol):
+    name: str
+    storage: Storage
+
+    def load(self, log: Log, weights: Log | None) -> Store:
+        """Shuffle a log into blocks."""
+
+    def load_prepared(self, prepared: Any, weights: Log | None) -> Store:
+        """Take the blocks of a `Prepared` folder."""
+
+    def write_blocks(self, log: Log, folder: str, graph_id: bytes) -> tuple[Inventory, list[str]]:
+        """Shuffle a log into block files in the folder. Returns their names in the order of their buckets."""
+
+    def fold(
+        self, log: Log, summarise: Callable[[dict[str, pa.Array]], Answer], combine: Callable[[Answer, Answer], Answer]
+    ) -> tuple[Answer, pa.Array]:
+        """Summarise each bucket's columns, with keys for sources, and combine. Also gives the hashed sources' ids."""
+
+    def write_parts(self, make: Callable[[int], pa.RecordBatch], n_parts: int, folder: str) -> None:
+        """Write `make(0)`, `make(1)`, ... as Parquet files."""

@@ -1,0 +1,13 @@
+"""A fixed mixing of 64-bit words, for hashing and for seeded pseudo-random numbers. Prepared folders depend on it."""
+
+import numpy as np
+
+from reachmax.model.jit import shared
+
+
+@shared
+def scramble(word: np.uint64) -> np.uint64:
+    """SplitMix64's finaliser: a bijection in which every bit depends on every bit."""
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))

@@ -1,0 +1,105 @@
+import random
+
+import pyarrow as pa
+import pytest
+from pytest import approx
+from support import reference
+from support.cases import KINDS, WORKED_EDGES, WORKED_SOURCES, random_case
+
+import reachmax
+
+# One block at hand; rounds over several blocks; batches of a few entries; and no batch at all.
+LAYOUTS = [{}, {"partitions": 3}, {"partitions": 2, "driver_edges": 24}, {"partitions": 4, "driver_edges": 1}]
+
+
+@pytest.mark.parametrize("layout", LAYOUTS, ids=str)
+def test_takes_the_steps_of_a_literal_algorithm_2(layout):
+    for seed in range(40):
+        case = random_case("influence", seed, n_sources=10, n_targets=14, costs=False, minimums=False)
+        chosen = reference.algorithm_2(case.neighbours, case.weights, case.p, int(case.budget))
+        result = case.solve(**layout)
+        assert result.steps["source"] == chosen, seed
+        assert result.objective == approx(case.value(result.allocation), rel=1e-12)
+        assert result.summary["guarantee"] == approx(0.6321205588)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS, ids=str)
+@pytest.mark.parametrize("kind", KINDS)
+def test_lazy_equals_algorithm_1_or_the_best_single_source(kind, layout):
+    for seed in range(20):
+        case = random_case(kind, seed)
+        literal = reference.algorithm_1(case, case.minimum)
+        singles = [p for p in reference.feasible_plans(case) if sum(p[s] > case.minimum[s] for s in p) <= 1]
+        best_single = max(map(case.value, singles))
+        result = case.solve(method="greedy", **layout)
+        assert result.objective == approx(case.value(result.allocation), rel=1e-12), seed
+        if best_single <= case.value(literal) + 1e-9:
+            assert result.allocation == reference.funded(literal), seed
+        else:
+            assert result.objective >= best_single - 1e-9, seed
+
+
+def test_the_plan_ignores_the_order_of_rows():
+    case = random_case("influence", 1, n_sources=60, n_targets=50, costs=False)
+    expected = case.solve().steps["source"]
+    for seed in range(5):
+        random.Random(seed).shuffle(case.rows)
+        assert case.solve(partitions=seed + 1).steps["source"] == expected
+
+
+def test_rounding_noise_does_not_break_a_tie():
+    edges = {"source": ["b", "b", "a"], "target": ["x", "y", "z"]}
+    weights = {"target": ["x", "y", "z"], "weight": [0.1, 0.2, 0.3]}
+    assert 0.1 + 0.2 > 0.3
+    assert reachmax.allocate(edges, 1, targets=weights, probability=1).allocation == {"a": 1}
+
+
+def test_integer_ids_tie_in_their_order_as_text():
+    ids = [9, 100, 10, 2, 1, 2**63 - 1, 19, 0]
+    result = reachmax.allocate(pa.table({"source": ids, "target": ids}), len(ids), probability=1)
+    assert result.steps["source"] == sorted(map(str, ids))
+
+
+def test_sources_far_down_the_ranking_are_found():
+    """Thousands of large sources all reach the same targets, so after one step only the smallest gain."""
+    crowd = [(f"big{n}", target) for n in range(6000) for target in "abc"]
+    sources, targets = zip(*crowd, ("small1", "y"), ("small2", "z"), strict=True)
+    result = reachmax.allocate({"source": sources, "target": targets}, 3, probability=1, partitions=2)
+    assert result.allocation == {"big0": 1, "small1": 1, "small2": 1}
+
+
+@pytest.mark.parametrize(
+    ("changes", "budget", "plan", "value"),
+    [
+        ({}, 4, {"tv": 2, "radio": 1, "web": 1}, 4.24),
+        ({"cost": [3, 1, 1.5]}, 5, {"tv": 1, "web": 1}, 3.2),
+        ({"probabilities": [[0.5, 0.3, 0.1], [0.01, 1.0], [0.6, 0.5]]}, 3, {"tv": 1, "radio": 2}, 4.0),
+    ],
+)
+def test_worked_values(changes, budget, plan, value):
+    result = reachmax.allocate(WORKED_EDGES, budget, sources=WORKED_SOURCES | changes)
+    assert result.allocation == plan
+    assert result.objective == approx(value)
+
+
+def test_a_tiny_probability_keeps_its_digits():
+    result = reachmax.allocate(WORKED_EDGES, 5, probability=1e-12)
+    assert result.allocation == {"tv": 5}
+    assert result.objective == approx(20e-12, rel=1e-10, abs=0)
+    assert result.objective <= result.upper_bound <= result.objective * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("decay", [0, 0.5, 0.999, 1])
+def test_many_units_at_once_are_worth_what_they_are_one_by_one(decay):
+    miss = 1.0
+    for trial in range(3000):
+        miss *= 1 - 0.0004 * decay**trial
+    result = reachmax.evaluate(WORKED_EDGES, {"web": 3000}, probability=0.0004, decay=decay)
+    assert result.objective == approx(2 * (1 - miss), rel=1e-10)
+
+
+def test_a_huge_budget_stops_when_nothing_gains():
+    result = reachmax.allocate(WORKED_EDGES, 1e12, probability=0.5)
+    assert result.objective == approx(6)
+    assert result.summary["stop_code"] == "no_gain"
+    assert result.spent < 200

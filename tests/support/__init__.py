@@ -1,0 +1,1 @@
+"""Slow, obvious references and generated instances for the tests. Nothing here uses reachmax's internals."""

@@ -11,8 +11,8 @@ from reachmax.tables.cells.chunk import BATCH_ROWS, Chunk, Sieve
 from reachmax.tables.cells.ids import as_integers, read_ids
 from reachmax.tables.cells.numbers import read_numbers
 from reachmax.tables.cells.ticks import read_outcomes, read_ticks
-from reachmax.tables.formats.stored import Shape
 from reachmax.tables.options import ReadOptions
+from reachmax.tables.shape import Shape
 from reachmax.tables.tally import Tally
 
 COLUMNS = {
@@ -66,10 +66,10 @@ class Converter:
             if role == "outcome":
                 numbers[role] = read_outcomes(cells[role], sieve)
             elif role == "value":
-                numbers[role] = read_numbers(role, cells[role], shape.marks, sieve)
+                numbers[role] = read_numbers(role, cells[role], shape.marks_of(role), sieve)
                 sieve.refuse(np.isnan(numbers[role]), role, cells[role], "is empty")
             elif role in _ONE_BY_DEFAULT and role in cells:
-                numbers[role] = np.nan_to_num(read_numbers(role, cells[role], shape.marks, sieve), nan=1.0)
+                numbers[role] = np.nan_to_num(read_numbers(role, cells[role], shape.marks_of(role), sieve), nan=1.0)
             elif role in _ONE_BY_DEFAULT:
                 numbers[role] = np.ones(sieve.chunk.size)
         return ids | {role: from_numpy(values) for role, values in numbers.items()}

@@ -13,7 +13,7 @@ from reachmax.tables.tally import shown
 SYNONYMS = {
     "source": "sources src channel site website keyword publisher placement medium media outlet station campaign"
     " from fromnode facility sensor",
-    "target": "targets dst user person people customer visitor viewer respondent household cookie device member"
+    "target": "targets dst user person people customer visitor viewer respondent household cookie deviceid member"
     " client uid to tonode",
     "time": "timestamp datetime date day dt ds ts eventtime eventdate eventtimestamp",
     "outcome": "success converted conversion click clicked response",
@@ -32,6 +32,10 @@ SYNONYMS = {
     "x": "xlocation xcoordinate xcoord xposition xpos easting",
     "y": "ylocation ycoordinate ycoord yposition ypos northing",
 }
+# One row of a wide table is one person, so only a column that cannot be shared between people stands in for the row.
+_PERSON = {
+    name + end for name in ("respondent", "person", "user", "customer", "response", "") for end in ("", "id")
+} - {"", "response"}
 _CURRENCY = re.compile(r"[(\[ _](?:in )?(?:[$€£¥]|usd|eur|gbp|chf|jpy|cad|aud)[)\]]?$")
 
 
@@ -107,7 +111,7 @@ class Wanted:
 
     def choose(self, header: Header, notices: Notices) -> Choice:
         if self.first:
-            return self._follow(header, *self.first)
+            return self._follow(header, *self.first, notices)
         if not header.is_named and not self.is_log and len(header.names) == len(self.required) > 1:
             notices.warn(f"{header.table} has no header: its columns are taken as {', '.join(self.required)}")
             return Choice({role: position for position, role in enumerate(self.required)})
@@ -128,6 +132,14 @@ class Wanted:
         self._check_unused(header, roles, set(used), notices)
         return Choice(roles, wide)
 
+    def time_key(self, folders: Header) -> str | None:
+        """The partition key that holds the time, where that is sure before any file is opened."""
+        if "time" in self.given:
+            key = _named(str(self.given["time"]), folders)
+        else:
+            key = self._find("time", folders, set()) if "time" in self.roles and "outcome" not in self.roles else None
+        return key if isinstance(key, str) else None
+
     def _spellings(self, role: str) -> set[str]:
         names = [*self.also.get(role, ()), *([str(self.given[role])] if role in self.given else [])]
         if self.first and self.first[0].is_named and role in self.first[1].roles:
@@ -139,8 +151,9 @@ class Wanted:
         folders: list[tuple[int | str, str]] = [(key, key) for key in header.partition]
         # A window on a partition spares whole files; fit needs the finer times inside them.
         places = (folders, columns) if role == "time" and "outcome" not in self.roles else (columns, folders)
+        known = _PERSON if self.wide and role == "target" else _KNOWN[role]
         for place in places:
-            for spellings in ({plain(role)}, *({plain(name)} for name in self.also.get(role, ())[:1]), _KNOWN[role]):
+            for spellings in ({plain(role)}, *({plain(name)} for name in self.also.get(role, ())[:1]), known):
                 found = [column for column, name in place if plain(name) in spellings and column not in taken]
                 if len(found) > 1:
                     names = " or ".join(shown(header.name(column)) for column in found)
@@ -165,6 +178,8 @@ class Wanted:
                 choices.append(f"column {column + 1} as the {role}")
             elif plain(name) not in (plain(role), plain(str(self.given.get(role, role)))):
                 choices.append(f"{shown(name)} as the {role}")
+        if self.wide and "target" not in roles:
+            choices.append("each row as a target")
         if choices:
             notices.say(f"{header.table}: using {', '.join(choices)}")
 
@@ -186,7 +201,7 @@ class Wanted:
             for meant in [role] if likeness >= 0.75 else sorted(words.intersection(missing.values())):
                 notices.warn(f"{header.table}: the column {shown(name)} is ignored; to use it, name it {meant!r}")
 
-    def _follow(self, header: Header, first: Header, chosen: Choice) -> Choice:
+    def _follow(self, header: Header, first: Header, chosen: Choice, notices: Notices) -> Choice:
         def same(column: int | str, role: str) -> int | str:
             if isinstance(column, int) and not first.is_named and len(header.names) == len(first.names):
                 return column
@@ -196,12 +211,21 @@ class Wanted:
             if role in self.given and header.is_named and str(self.given[role]).isdecimal():
                 return _given_column(self.given[role], role, header)
             name = shown(first.name(column))
+            if (
+                role in self.required
+                and role not in self.given
+                and (found := self._find(role, header, set())) is not None
+            ):
+                notices.warn(f"{header.table} has no column {name}: using {shown(header.name(found))} as the {role}")
+                return found
             raise InputError(f"{header.table} lacks the column {name} that {first.table} has: {header.listing()}")
 
         roles = {role: same(column, role) for role, column in chosen.roles.items()}
         for role in self.optional:
             if role not in roles and role != "target" and (found := _named(role, header)) is not None:
                 roles[role] = found
+        if len(set(roles.values())) < len(roles):
+            raise InputError(f"{header.table} does not have the columns of {first.table}: {header.listing()}")
         return Choice(roles, {name: int(same(column, name)) for name, column in chosen.wide.items()})
 
 

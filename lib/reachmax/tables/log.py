@@ -14,11 +14,14 @@ from reachmax.tables.arrays import repeated
 from reachmax.tables.canonical import COLUMNS, Converter
 from reachmax.tables.cells.chunk import BATCH_ROWS, Chunk, Sieve
 from reachmax.tables.cells.times import Clock
-from reachmax.tables.columns import Wanted
+from reachmax.tables.columns import Header, Wanted
 from reachmax.tables.files import File, find_files, readable
 from reachmax.tables.formats.memory import examine_memory, is_spark_table, is_sparse, sparse_as_table, table_chunks
-from reachmax.tables.formats.stored import ParquetFile, Shape, TextFile, examine
+from reachmax.tables.formats.parquet import ParquetFile
+from reachmax.tables.formats.stored import examine
+from reachmax.tables.formats.text_file import TextFile
 from reachmax.tables.options import ReadOptions
+from reachmax.tables.shape import Shape
 from reachmax.tables.storage import LocalStorage, Storage, is_remote
 from reachmax.tables.tally import Tally
 
@@ -35,13 +38,13 @@ class Piece(NamedTuple):
 
 
 class _Unheard(Notices):
-    """For a log's later files, which would repeat what was said of the first."""
+    """For a log's later files, which would repeat what was said of the first. Warnings are only kept."""
 
     def say(self, message: str) -> None:
         pass
 
     def warn(self, message: str) -> None:
-        pass
+        self.warnings.append(message)
 
 
 @dataclass(frozen=True)
@@ -51,11 +54,14 @@ class FileReader:
     wanted: Wanted
     converter: Converter
 
-    def examine(self, file: File, stream: BinaryIO) -> TextFile | ParquetFile | None:
-        return examine(file, stream, self.wanted, self.converter.options, _Unheard())
+    def examine(self, file: File, stream: BinaryIO, tally: Tally) -> TextFile | ParquetFile | None:
+        notices = _Unheard()
+        stored = examine(file, stream, self.wanted, self.converter.options, notices)
+        tally.remark(notices.warnings)
+        return stored
 
     def batches(self, file: File, stream: BinaryIO, tally: Tally) -> Iterator[pa.RecordBatch]:
-        if stored := self.examine(file, stream):
+        if stored := self.examine(file, stream, tally):
             yield from self.converter.batches(stored.chunks(stream, tally), stored.shape, tally, file.path)
 
 
@@ -85,46 +91,58 @@ class Log:
     def needs_spark(self) -> bool:
         return bool(self.frames) or any(map(is_remote, self.paths))
 
-    @property
+    @cached_property
     def estimated_rows(self) -> int:
-        """From the first file and the size of the others. What only Spark can reach counts as 0."""
+        """From the largest file and the size of the others. What only Spark can reach counts as 0."""
         rows = sum(len(part.chosen) for part in self.slices)
-        if self.paths and self._is_reachable:
-            files, first, _ = self.stored
-            rows += round(first.estimated_rows * sum(file.size for file in files) / files[0].size)
+        if self.paths and self.is_reachable:
+            files, first, reader = self.stored
+            largest = max(files, key=lambda file: file.size)
+            with readable(largest.path), self.storage.open(largest.path) as stream:
+                stored = first if largest.path == first.shape.header.table else reader.examine(largest, stream, Tally())
+                if stored:
+                    rows += stored.estimate_rows(stream, largest.size) * sum(f.size for f in files) // largest.size
         return rows
 
     @property
-    def _is_reachable(self) -> bool:
+    def is_reachable(self) -> bool:
         return not (isinstance(self.storage, LocalStorage) and any(map(is_remote, self.paths)))
 
     @cached_property
     def stored(self) -> tuple[list[File], TextFile | ParquetFile, FileReader]:
         """The files to read, the layout of the first, and a reader that holds the others to its columns."""
-        files = find_files(self.paths, self.storage)
+        files = [file for file in find_files(self.paths, self.storage) if self._may_be_in_window(file)]
+        if not files:
+            raise InputError(f"{self.name}: no partition lies in the window of --since and --until")
         for index, file in enumerate(files):
             with readable(file.path), self.storage.open(file.path) as stream:
                 first = examine(file, stream, self.wanted, self.converter.options, self.notices)
             if first:
                 reader = FileReader(self.wanted.following(first.shape.header, first.shape.choice), self.converter)
-                kept = [other for other in files[index:] if _may_be_in_window(other, first.shape)]
-                if not kept:
-                    raise InputError(f"{self.name}: no partition lies in the window of --since and --until")
-                if kept[0] != file:
-                    first = self.examine(kept[0], reader) or first
-                return kept, first, reader
+                return files[index:], first, reader
         raise InputError(f"{self.name} holds no rows")
+
+    def _may_be_in_window(self, file: File) -> bool:
+        key = self.wanted.time_key(Header(file.path, (), partition=file.partition))
+        if key is None or not file.partition[key]:
+            return True
+        sieve = Sieve(file.path, Chunk({}, 1, None), Tally(), None)
+        Clock.of(self.converter.options).read(repeated(file.partition[key], 1), sieve)
+        return bool(sieve.keep[0])
 
     def on(self, storage: Storage) -> "Log":
         """The same log as another file system sees it."""
-        return replace(self, storage=storage, notices=_Unheard() if self._is_reachable else self.notices)
+        return replace(self, storage=storage)
 
     def examine(self, file: File, reader: FileReader) -> TextFile | ParquetFile | None:
+        tally = Tally()
         with readable(file.path), self.storage.open(file.path) as stream:
-            return reader.examine(file, stream)
+            stored = reader.examine(file, stream, tally)
+        tally.report(self.name, self.notices)
+        return stored
 
     def pieces(self) -> list[Piece]:
-        if self.frames or not self._is_reachable:
+        if self.frames or not self.is_reachable:
             raise InputError(f"{self.name} can be read only on Spark. Pass --engine spark")
         pieces = [Piece(partial(part.batches, self.converter)) for part in self.slices]
         if self.paths:
@@ -172,8 +190,8 @@ def open_log(edges: Any, kind: str, options: ReadOptions, storage: Storage, noti
     if wanted.is_log and Clock.of(options).has_window:
         bounds = [f"{word} {time}" for word, time in (("from", options.since), ("before", options.until)) if time]
         notices.say(f"{log.name}: keeping the rows {' and '.join(bounds)}")
-    # Examines the first file.
-    _ = log.estimated_rows
+    if log.paths and log.is_reachable:
+        _ = log.stored
     return log
 
 
@@ -206,12 +224,3 @@ def _slices(
     shape, chosen = examine_memory(table, wanted, options, notices)
     starts = range(0, len(chosen), BATCH_ROWS)
     return [TableSlice(shape, chosen.slice(start, BATCH_ROWS), rows_before + start + 1) for start in starts]
-
-
-def _may_be_in_window(file: File, first: Shape) -> bool:
-    key = first.choice.roles.get("time")
-    if not isinstance(key, str) or not file.partition.get(key):
-        return True
-    sieve = Sieve(file.path, Chunk({}, 1, None), Tally(), None)
-    first.clock.read(repeated(file.partition[key], 1), sieve)
-    return bool(sieve.keep[0])

@@ -15,8 +15,8 @@ from reachmax.tables.cells.chunk import Chunk, Sieve
 from reachmax.tables.cells.ids import read_ids
 from reachmax.tables.cells.numbers import read_lists, read_numbers
 from reachmax.tables.columns import Wanted
-from reachmax.tables.formats.stored import Shape
 from reachmax.tables.inert import EXACT_COLUMN, restore
+from reachmax.tables.shape import Shape
 from reachmax.tables.tally import Tally, shown
 
 _LISTS = ("probabilities", "turnover_probabilities")
@@ -94,11 +94,11 @@ class RowsBuilder:
         keep = slice(None) if sieve.keep.all() else sieve.keep
         for role, column in cells.items():
             if role in _LISTS:
-                lengths, values = read_lists(role, column, shape.marks, sieve)
+                lengths, values = read_lists(role, column, shape.marks_of(role), sieve)
                 _append(self._ends[role], np.cumsum(lengths[keep], dtype=np.int64) + len(self._values[role]))
                 _append(self._values[role], values if isinstance(keep, slice) else values[np.repeat(keep, lengths)])
             else:
-                values = read_numbers(role, column, shape.marks, sieve)
+                values = read_numbers(role, column, shape.marks_of(role), sieve)
                 if role in self._required and role != "units":
                     sieve.refuse(np.isnan(values), role, column, "is empty")
                 _append(self._values[role], values[keep])

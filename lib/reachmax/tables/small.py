@@ -12,11 +12,12 @@ from reachmax.tables.columns import Wanted
 from reachmax.tables.files import find_files, readable
 from reachmax.tables.formats.lines import DamageError, Encoding, compression_of, decode_whole, read_blocks
 from reachmax.tables.formats.memory import examine_memory, table_chunks
-from reachmax.tables.formats.stored import Shape, examine
+from reachmax.tables.formats.stored import examine
 from reachmax.tables.inert import EXACT_COLUMN
 from reachmax.tables.names import nearest_name
 from reachmax.tables.options import ReadOptions
 from reachmax.tables.rows import Rows, RowsBuilder
+from reachmax.tables.shape import Shape
 from reachmax.tables.storage import Storage
 from reachmax.tables.tally import Tally
 

@@ -1,9 +1,12 @@
 """What a reader met and left out, counted so that threads and executors can add it up."""
 
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 
 from reachmax.errors import InputError
 from reachmax.notices import Notices
+
+_MOST_REMARKS = 5
 
 
 @dataclass
@@ -13,14 +16,24 @@ class Tally:
     bad_rows: int = 0
     outside_window: int = 0
     doubtful_comments: int = 0
+    marked_rows: int = 0
     windows_1252_rows: int = 0
     cut_files: int = 0
+    # A few of the warnings about a log's later files, which are examined where they are read.
+    remarks: tuple[str, ...] = ()
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(*(ours + theirs for ours, theirs in zip(astuple(self), astuple(other), strict=True)))
+        total = Tally(*(ours + theirs for ours, theirs in zip(astuple(self), astuple(other), strict=True)))
+        total.remark([])
+        return total
+
+    def remark(self, warnings: Sequence[str]) -> None:
+        self.remarks = tuple(sorted({*self.remarks, *warnings})[:_MOST_REMARKS])
 
     def report(self, log_name: str, notices: Notices) -> dict[str, int]:
         """Give the warnings, and return the counts for the summary."""
+        for remark in self.remarks:
+            notices.warn(remark)
         for count, thing, message in (
             (self.empty_ids, "row", "skipped {} with an empty id"),
             (self.bad_rows, "malformed row", "skipped {}"),
@@ -30,6 +43,8 @@ class Tally:
         ):
             if count:
                 notices.warn(f"{log_name}: " + message.format(f"{count:,} {thing}{'s' * (count > 1)}"))
+        if self.marked_rows:
+            notices.say(f"{log_name}: rows that start with # or % and fit the table are data ({self.marked_rows:,})")
         if self.outside_window:
             notices.say(f"{log_name}: {self.outside_window:,} of {self.rows:,} rows lie outside the time window")
         return {

@@ -20,8 +20,8 @@ from reachmax.tables.cells.chunk import Chunk
 from reachmax.tables.cells.times import EPOCH
 from reachmax.tables.columns import Header
 from reachmax.tables.formats.memory import select_chosen
-from reachmax.tables.formats.stored import Shape
 from reachmax.tables.log import Log, Tally
+from reachmax.tables.shape import Shape
 
 Batches = Iterator[pa.RecordBatch]
 

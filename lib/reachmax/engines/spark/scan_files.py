@@ -28,8 +28,10 @@ from reachmax.tables.canonical import Converter
 from reachmax.tables.cells.chunk import BATCH_ROWS, Chunk
 from reachmax.tables.files import File
 from reachmax.tables.formats.lines import BLOCK_BYTES
-from reachmax.tables.formats.stored import ParquetFile, Shape, TextFile
+from reachmax.tables.formats.parquet import ParquetFile
+from reachmax.tables.formats.text_file import TextFile
 from reachmax.tables.log import FileReader, Log, Tally
+from reachmax.tables.shape import Shape
 
 # The JVM holds a few copies of a whole file, and a default Spark has 1 GiB for all its tasks.
 WHOLE_FILE_BYTES = 32 << 20

@@ -19,7 +19,9 @@ _TYPED = (
     rf"(?:[eE](?P<exponent>[-+]?\d{{1,4}}))? ?(?:(?P<percent>%)|{_MONEY})?"
 )
 _TWO_WAYS = r"[1-9]\d{0,2}[.,]\d{3}"
-_LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "−": "-", "％": "%"})
+_FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
+_LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "−": "-"}) | _FULL_WIDTH
+_LONGEST = 400
 _NO_LIMIT = {"inf", "+inf", "infinity", "∞", "unlimited", "no limit"}
 
 
@@ -57,15 +59,15 @@ class Marks(NamedTuple):
     def given(self, decimal: str | None) -> "Marks":
         return self if decimal is None else Marks(decimal == "point", decimal == "comma")
 
-    def seen_in(self, texts: Iterable[str]) -> "Marks":
-        """What the numbers with only one reading say about the others."""
-        seen = set()
-        for text in texts:
-            typed = re.fullmatch(_TYPED, text.strip().translate(_LOOKALIKES))
-            if typed and not re.fullmatch(_TWO_WAYS, typed["digits"]):
-                seen.add(_decimal_mark(typed["digits"]))
-        seen.discard(None)
-        return Marks("." in seen, "," in seen) if len(seen) == 1 else self
+    def seeing(self, marks: set[str]) -> "Marks":
+        return Marks("." in marks, "," in marks) if len(marks) == 1 else self
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks of the numbers that have only one reading."""
+    items = (item.strip().translate(_LOOKALIKES) for cell in cells for item in cell.split("|", 3)[:3])
+    numbers = (typed["digits"] for item in items if len(item) < _LONGEST and (typed := re.fullmatch(_TYPED, item)))
+    return {mark for digits in numbers if not re.fullmatch(_TWO_WAYS, digits) and (mark := _decimal_mark(digits))}
 
 
 def parse_number(text: str) -> float:
@@ -145,7 +147,7 @@ def _split(texts: pa.Array) -> pa.Array:
 def _parse(text: str, marks: Marks, allowed: Range) -> float:
     if allowed.high == math.inf and text.casefold() in _NO_LIMIT:
         return math.inf
-    typed = re.fullmatch(_TYPED, text.translate(_LOOKALIKES)) if len(text) < 400 else None
+    typed = re.fullmatch(_TYPED, text.translate(_LOOKALIKES)) if len(text) < _LONGEST else None
     if not typed or (typed["sign"] and typed["late_sign"]):
         raise ValueError("is not a number")
     digits = typed["digits"]

@@ -8,8 +8,8 @@ import pyarrow as pa
 from reachmax.tables.arrays import is_text
 from reachmax.tables.cells.chunk import AmbiguousError, Sieve
 
-_YES = re.compile(r"1([.,]0+)?|y|yes|t|true|x|ja|oui|s[ií]|sim|wahr|vrai|verdadero")
-_NO = re.compile(r"0([.,]0+)?|n|no|f|false|nein|nee|non|não|falsch|faux|falso")
+_YES = re.compile(r"1([.,]0+)?(e\+0+)?|y|yes|t|true|x|ja|oui|s[ií]|sim|wahr|vrai|verdadero")
+_NO = re.compile(r"0([.,]0+)?(e\+0+)?|n|no|f|false|nein|nee|non|não|falsch|faux|falso")
 _UNTICKED = re.compile(
     r"|[-–—.☐✗✘]|#?n/?a|nan|null|none|never|off|un(checked|selected|ticked|sure)|skipped|refused|missing"
     r"|(no|not|do not|don['’]?t|did not|didn['’]?t|prefer not)\b.*"

@@ -150,7 +150,9 @@ class Clock:
         try:
             with warnings.catch_warnings(action="error", category=parser.UnknownTimezoneWarning):
                 # dateutil fills what is missing from its default, so two defaults show whether the date is whole.
-                one, other = (parser.parse(text, datetime(y, m, m), dayfirst=day_first) for y, m in ((4, 1), (8, 3)))
+                one, other = (
+                    parser.parse(text, default=datetime(y, m, m), dayfirst=day_first) for y, m in ((4, 1), (8, 3))
+                )
         except parser.UnknownTimezoneWarning:
             raise AmbiguousError("names its zone by letters. Use an offset, or see --time-format") from None
         except (ValueError, OverflowError):

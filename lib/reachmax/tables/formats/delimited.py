@@ -144,10 +144,13 @@ class DelimitedParser:
             if self.no_comments or record[:1] not in b"#%":
                 return record
             is_spaced = bool(COMMENT.match(record))
-            fits = len(cells) == len(header) and not (is_spaced and self.dialect.delimiter == SPACES)
-            if fits and (not is_spaced or (self.is_small and any(re.match(rb"[\d.]+$", cell) for cell in cells[1:]))):
+            fits = len(cells) == len(header)
+            has_number = self.is_small and any(re.fullmatch(rb"[\d.,]+", cell) for cell in cells[1:])
+            # Between spaces any two words make a row, so there a mark always starts a comment.
+            if fits and self.dialect.delimiter != SPACES and (not is_spaced or has_number):
+                tally.marked_rows += 1
                 return record
-            tally.doubtful_comments += fits or not is_spaced
+            tally.doubtful_comments += not is_spaced or (fits and self.dialect.delimiter != SPACES)
             return None
 
         return judge

@@ -16,6 +16,8 @@ _DELIMITERS = (b"\t", b";", b"|", b",", GAPS, SPACES)
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 _SAMPLE_ROWS = 100
 _TITLE_ROWS = 30
+_ANY_MARK = re.compile(rb"[ \t]*[#%]")
+_TICKS = ("0", "1", "yes", "no", "true", "false")
 _NUMERIC = re.compile(r"[-+$€£]?[.,]?\d[-+\d.,:/ TZeE%]*")
 
 
@@ -69,7 +71,8 @@ def detect_dialect(sample: bytes, table: str, wanted: Wanted, options: ReadOptio
     first = best.rows[0]
     is_named = _has_header(best, table, wanted, options)
     if best.titles:
-        tell = notices.say if is_named and all(row.filled < first.filled for row in best.titles) else notices.warn
+        may_be_data = not is_named or any(row.filled == len(row.cells) == len(first.cells) for row in best.titles)
+        tell = notices.warn if may_be_data else notices.say
         tell(f"{table}: the table starts at row {first.line + 1}; what is above it is skipped as a title")
     return Dialect(best.delimiter, tuple(first.cells), is_named, first.next_line if is_named else first.line)
 
@@ -122,9 +125,10 @@ def _sample_rows(sample: bytes, start: int, delimiter: bytes, no_comments: bool)
     comment = None
     line = sample.count(b"\n", 0, start)
     while start < len(sample) and len(rows) < _SAMPLE_ROWS:
-        is_comment = COMMENT.match(sample, start) and not (no_comments and rows)
+        is_comment = not no_comments and (_ANY_MARK if delimiter == SPACES else COMMENT).match(sample, start)
         # "#,source,target" is a header with a column of row numbers, and with tabs it looks like a comment.
-        is_comment = is_comment and not (delimiter == b"\t" and not rows and sample.startswith(b"#\t", start))
+        if delimiter == b"\t" and not rows and sample.startswith(b"#\t", start):
+            is_comment = False
         end = sample.index(b"\n", start) + 1
         record = split_record(sample[start:end].lstrip(b"#% \t"), 0, delimiter) if is_comment else None
         if not is_comment and (record := split_record(sample, start, delimiter)):
@@ -159,13 +163,13 @@ def _check_rivals(best: _Reading, readings: list[_Reading], table: str) -> None:
 def _has_header(reading: _Reading, table: str, wanted: Wanted, options: ReadOptions) -> bool:
     if wanted.is_log and options.header:
         return options.header == "yes"
-    if reading.named_roles > 1 or wanted.wide:
+    if reading.named_roles > 1 or (wanted.wide and not any(c.casefold() in _TICKS for c in reading.rows[0].cells)):
         return True
     if wanted.first and not reading.named_roles and not wanted.first[0].is_named:
         return False
     verdict = _looks_like_header(reading.rows, wanted)
     by_position = any(str(column).isdecimal() for column in wanted.given.values())
-    if verdict is None and by_position:
+    if (verdict is None and by_position) or (wanted.wide and not verdict):
         row = shown(reading.delimiter.decode().join(reading.rows[0].cells))
         raise InputError(f"{table}: its first row, {row}, could be a header or data. Pass --header yes or --header no")
     return verdict is not False

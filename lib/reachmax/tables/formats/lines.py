@@ -182,13 +182,18 @@ def _mended(lines: bytes, fallback: str | None, table: str, tally: Tally) -> byt
             return line
         if fallback is None:
             tally.windows_1252_rows += 1
-            return codecs.charmap_decode(line, "strict", _WINDOWS_1252)[0].encode()
+            # Cell by cell, so that a stray byte in one column leaves the UTF-8 in another alone.
+            return b"".join(map(_from_windows_1252, re.split(rb'([,;\t|"])', line)))
         try:
             return line.decode(fallback).encode()
         except UnicodeDecodeError:
             raise InputError(f"{table}: the line {line[:60]!r} is not {fallback} (see --encoding)") from None
 
     return b"\n".join(map(mend, lines.split(b"\n")))
+
+
+def _from_windows_1252(cell: bytes) -> bytes:
+    return cell if _is_utf8(cell) else codecs.charmap_decode(cell, "strict", _WINDOWS_1252)[0].encode()
 
 
 def _is_utf8(data: bytes) -> bool:

@@ -12,8 +12,8 @@ from reachmax.notices import Notices
 from reachmax.tables.arrays import from_numpy, from_texts
 from reachmax.tables.cells.chunk import BATCH_ROWS, Chunk, numbered_from
 from reachmax.tables.columns import Header, Wanted
-from reachmax.tables.formats.stored import Shape
 from reachmax.tables.options import ReadOptions
+from reachmax.tables.shape import Shape
 
 
 def is_spark_table(table: object) -> bool:
@@ -48,7 +48,7 @@ def examine_memory(table: Any, wanted: Wanted, options: ReadOptions, notices: No
     except (pa.ArrowInvalid, TypeError) as error:
         raise InputError(f"{name} is not a set of columns of one length: {error}") from error
     for chunk in table_chunks(chosen.slice(0, 2000), shape):
-        shape = shape.seen_in(chunk)
+        shape = shape.seen_in(chunk, has_typed_numbers=True)
     return shape, chosen
 
 

@@ -1,0 +1,142 @@
+"""Examine a text file: its encoding, its layout and its size in rows."""
+
+import io
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import BinaryIO
+
+from reachmax.errors import InputError
+from reachmax.notices import Notices
+from reachmax.tables.cells.chunk import Chunk
+from reachmax.tables.cells.numbers import Marks
+from reachmax.tables.columns import Header, Wanted
+from reachmax.tables.files import File
+from reachmax.tables.formats.delimited import DelimitedParser
+from reachmax.tables.formats.dialect import detect_dialect
+from reachmax.tables.formats.lines import (
+    BLOCK_BYTES,
+    LINE_TOO_LONG,
+    DamageError,
+    Encoding,
+    OverlongError,
+    read_blocks,
+    whole_lines,
+)
+from reachmax.tables.formats.text import Parser, TextLayout
+from reachmax.tables.options import ReadOptions
+from reachmax.tables.shape import Shape
+from reachmax.tables.tally import SKIP_HINT, RowError, Tally
+
+_SAMPLE_BYTES = 1 << 18
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx or CSV",
+    b"ORC\n": "an ORC file. Read it on Spark with --table, or save it as Parquet",
+    b"Obj\x01": "an Avro file. Read it on Spark with --table, or save it as Parquet",
+    b"ARROW1": "an Arrow file. Save it as Parquet",
+    b"%%MatrixMarket": "a Matrix Market file. Read it with scipy.io.mmread and pass the matrix",
+    b"%PDF-": "a PDF document, not a table",
+    b"PAR1\x15": "a compressed Parquet file. Unpack it first",
+}
+
+
+@dataclass(frozen=True)
+class TextFile:
+    shape: Shape
+    layout: TextLayout
+    compression: str | None
+    row_bytes: float
+    has_quoted_newlines: bool
+    # The CSV made from a workbook's sheet.
+    converted: bytes | None = None
+
+    def estimate_rows(self, file: BinaryIO, size: int) -> int:
+        plain_size = float(size if self.converted is None else len(self.converted))
+        if self.compression:
+            # Unpackers read ahead, which hides the ratio in a small sample of a large file.
+            with suppress(DamageError):
+                block = next(read_blocks(file, self.compression, min(size, 8 << 20)))
+                plain_size *= len(block) / max(1, file.tell())
+        codec = self.layout.encoding.whole
+        return round(plain_size / self.row_bytes / (len("ab".encode(codec)) - len("a".encode(codec)) if codec else 1))
+
+    def chunks(self, file: BinaryIO, tally: Tally) -> Iterator[Chunk]:
+        blocks = read_blocks(
+            file if self.converted is None else io.BytesIO(self.converted), self.compression, BLOCK_BYTES
+        )
+        return self.layout.chunks(blocks, self.shape.choice.positions, tally)
+
+
+def examine_text(
+    file: File,
+    stream: BinaryIO,
+    compression: str | None,
+    wanted: Wanted,
+    options: ReadOptions,
+    notices: Notices,
+    is_sheet: bool = False,
+) -> TextFile | None:
+    sample, encoding = _sample(file, stream, compression, options)
+    parser: Parser
+    first_line = re.search(rb"(?m)^[ \t]*([^#%\s].*)", sample)
+    start = first_line[1].replace(b" ", b"") if first_line else b""
+    is_json = start.startswith((b'{"', b"{}")) or start == b"{"
+    if is_json:
+        from reachmax.tables.formats.json_lines import JsonParser
+
+        parser = JsonParser.detect(sample, wanted.optional)
+        if not parser.names:
+            raise InputError(f"{file.path} is not JSON Lines, which has one whole object on each line")
+        shape = Shape.of(Header(file.path, parser.names, True, file.partition), wanted, options, notices)
+        lines_above_data = 0
+    elif start.startswith(b'[{"') or start in (b"[", b"[{"):
+        raise InputError(f"{file.path} is a JSON array. Save it as JSON Lines, with one object on each line")
+    elif dialect := detect_dialect(sample, file.path, wanted, options, notices):
+        parser = DelimitedParser(dialect, options.no_comments, is_small=not wanted.is_log)
+        shape = Shape.of(Header(file.path, dialect.names, dialect.is_named, file.partition), wanted, options, notices)
+        lines_above_data = dialect.lines_above_data
+        if not is_sheet:
+            # Semicolons are the sign of a spreadsheet whose decimal mark is the comma.
+            shape = replace(shape, marks=Marks(None if dialect.delimiter == b";" else True).given(options.decimal))
+    else:
+        return None
+    layout = TextLayout(file.path, encoding, parser, lines_above_data, options.skip_bad_rows)
+    if not set(shape.choice.roles) <= {"source", "target"}:
+        lenient = replace(layout, encoding=Encoding(), skip_bad_rows=True)
+        for chunk in islice(lenient.chunks([sample], shape.choice.positions, Tally()), 1):
+            shape = shape.seen_in(chunk, has_typed_numbers=is_json or is_sheet)
+    has_quoted_newlines = not is_json and b'"' in sample and any(row.count(b'"') % 2 for row in sample.split(b"\n"))
+    return TextFile(shape, layout, compression, len(sample) / sample.count(b"\n"), has_quoted_newlines)
+
+
+def _sample(file: File, stream: BinaryIO, compression: str | None, options: ReadOptions) -> tuple[bytes, Encoding]:
+    """The first whole lines, and their encoding."""
+    start = b""
+    with suppress(DamageError):
+        start = next(read_blocks(stream, compression, _SAMPLE_BYTES), b"")
+    encoding = Encoding.detect(start, options.encoding)
+    for magic, what in _OTHER_FORMATS.items():
+        if start.startswith(magic):
+            raise InputError(f"{file.path} is {what}")
+    if not encoding.whole and b"\0" in start[:1024].partition(b"\n")[0]:
+        raise InputError(f"{file.path} is not text, Parquet or an .xlsx workbook. If it is text, pass --encoding")
+    sample = b""
+    try:
+        for lines in whole_lines(read_blocks(stream, compression, _SAMPLE_BYTES), encoding, file.path, Tally()):
+            sample += lines
+            # A header may be long, or come after many comments.
+            if len(sample) >= _SAMPLE_BYTES // 4 and (_row_count(sample) > 5 or len(sample) > 64 * _SAMPLE_BYTES):
+                break
+    except OverlongError:
+        raise RowError(file.path, sample.count(b"\n") + 1, LINE_TOO_LONG) from None
+    except DamageError as error:
+        if not options.skip_bad_rows or not sample:
+            hint = f". {SKIP_HINT}" if sample else ""
+            raise RowError(file.path, sample.count(b"\n") + 1, f"{error}{hint}") from None
+    return sample, encoding
+
+
+def _row_count(sample: bytes) -> int:
+    return sample.count(b"\n") - sum(sample.count(b"\n" + mark) for mark in (b"#", b"%", b"\n"))

@@ -1,0 +1,85 @@
+"""Read a log on either engine, down to plain Python values."""
+
+import pickle
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from reachmax.notices import Notices
+from reachmax.tables.log import Tally, open_log
+from reachmax.tables.options import ReadOptions
+from reachmax.tables.storage import LocalStorage
+
+EDGES = [("radio", "007"), ("radio", "7"), ("tv", "007"), ("tv", "NA"), ("web", "null")]
+
+
+class Heard(Notices):
+    def __init__(self):
+        super().__init__()
+        self.said = []
+
+    def say(self, message):
+        self.said.append(message)
+
+
+class Read(NamedTuple):
+    rows: list[tuple]
+    counts: dict[str, int]
+    warnings: list[str]
+    said: list[str]
+
+
+def as_text(delimiter=",", header=("source", "target"), rows=EDGES, end="\n"):
+    return "".join(delimiter.join(row) + end for row in ([header, *rows] if header else rows))
+
+
+def as_table(rows=EDGES, names=("source", "target")):
+    return pa.table(dict(zip(names, zip(*rows, strict=True), strict=True)))
+
+
+def write(path, content):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if isinstance(content, pa.Table):
+        import pyarrow.parquet as pq
+
+        pq.write_table(content, path)
+    else:
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return str(path)
+
+
+def read_locally(edges, kind="edges", **options):
+    notices, tally = Heard(), Tally()
+    log = open_log(edges, kind, ReadOptions(**options), LocalStorage(), notices)
+    return _result(log, [batch for piece in log.pieces() for batch in piece.batches(tally)], tally, notices)
+
+
+def read_on_spark(spark, edges, kind="edges", **options):
+    from reachmax.engines.spark.errors import plain_errors
+    from reachmax.engines.spark.hadoop import HadoopStorage
+    from reachmax.engines.spark.scan import map_batches
+
+    def pack(batches, tally):
+        yield pa.record_batch({"packed": [pickle.dumps((list(batches), tally))]})
+
+    notices = Heard()
+    log = open_log(edges, kind, ReadOptions(**options), HadoopStorage(spark), notices)
+    with plain_errors():
+        parts = [pickle.loads(row[0]) for row in map_batches(spark, log, pack, "packed binary").collect()]
+    tally = sum((tally for _, tally in parts), Tally())
+    return _result(log, [batch for batches, _ in parts for batch in batches], tally, notices)
+
+
+def _result(log, batches, tally, notices):
+    rows = []
+    for batch in batches:
+        batch.validate(full=True)
+        columns = []
+        for name, column in zip(batch.schema.names, batch.columns, strict=True):
+            is_id = name in ("source", "target")
+            assert str(column.type) in (("int64", "string", "large_string") if is_id else ("double",))
+            assert column.null_count == 0
+            columns.append([str(value) if is_id else value for value in column.to_pylist()])
+        rows += zip(*columns, strict=True)
+    counts = tally.report(log.name, notices)
+    return Read(sorted(rows), counts, notices.warnings, notices.said)

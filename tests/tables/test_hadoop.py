@@ -1,0 +1,65 @@
+"""Hadoop's file system behaves as the local one does."""
+
+import os
+
+import pytest
+
+from reachmax.errors import InputError
+from reachmax.tables.storage import LocalStorage
+from tables.reading import as_text, read_on_spark, write
+
+
+@pytest.fixture(params=["local", pytest.param("hadoop", marks=pytest.mark.spark)])
+def storage(request):
+    if request.param == "local":
+        return LocalStorage()
+    from reachmax.engines.spark.hadoop import HadoopStorage
+
+    return HadoopStorage(request.getfixturevalue("spark"))
+
+
+def test_files_are_written_listed_read_and_moved(storage, tmp_path):
+    folder = tmp_path / "a b" / "ü"
+    uri, data = folder.as_uri(), os.urandom(5 << 20)
+    storage.write(f"{uri}/new", memoryview(data))
+    storage.write(f"{uri}/old", b"")
+    assert [entry.size for entry in storage.children(uri)] == [len(data), 0]
+    storage.rename(f"{uri}/new", f"{uri}/old")
+    assert [path.name for path in folder.iterdir()] == ["old"]
+    assert storage.stat(f"{uri}/new") is None
+    assert storage.stat(str(folder)).is_folder
+    assert storage.glob(f"{tmp_path}/none/*") == []
+    (entry,) = storage.glob(f"{tmp_path}/*/*/o*")
+    with storage.open(entry.path) as file:
+        file.seek(-3, os.SEEK_END)
+        assert file.read(9) == data[-3:]
+        file.seek(0)
+        assert file.read() == data
+    storage.delete(uri)
+    storage.delete(uri)
+    assert not folder.exists()
+
+
+def test_deleting_a_link_spares_what_it_points_at(storage, tmp_path):
+    write(tmp_path / "kept" / "file", "x")
+    (tmp_path / "link").symlink_to(tmp_path / "kept")
+    storage.delete(str(tmp_path / "link"))
+    assert [path.name for path in tmp_path.rglob("*")] == ["kept", "file"]
+
+
+def test_failures_are_os_errors(storage, tmp_path):
+    path = write(tmp_path / "file", "x")
+    with pytest.raises(FileNotFoundError):
+        storage.open(f"{tmp_path}/none")
+    with pytest.raises(FileNotFoundError):
+        storage.rename(f"{tmp_path}/none", path)
+    with pytest.raises(OSError, match="file"):
+        storage.write(f"{path}/below", b"x")
+    assert (tmp_path / "file").read_text() == "x"
+
+
+def test_what_spark_cannot_read_is_said_plainly(spark, tmp_path):
+    with pytest.raises(InputError, match="cannot read nosuchscheme:///log: this Spark has no connector"):
+        read_on_spark(spark, "nosuchscheme:///log")
+    with pytest.raises(InputError, match="Spark passes over files whose names start with _"):
+        read_on_spark(spark, write(tmp_path / "_log.csv", as_text()))

@@ -31,7 +31,7 @@ def run(*leading: str) -> NoReturn:
 def main(arguments: Sequence[str], default_engine: str | None = None) -> int:
     with _log_to_stderr():
         try:
-            print(_perform(*parse(arguments), default_engine), flush=True)
+            _perform(*parse(arguments), default_engine)
         except InputError as error:
             logger.error("%s", error)
             return 2
@@ -49,7 +49,7 @@ def main(arguments: Sequence[str], default_engine: str | None = None) -> int:
     return 0
 
 
-def _perform(command: str, flags: dict[str, Any], default_engine: str | None) -> str:
+def _perform(command: str, flags: dict[str, Any], default_engine: str | None) -> None:
     from reachmax.api.commands import option_names, with_config
     from reachmax.api.demo import DEFAULT_OUT, demo
     from reachmax.engines.choice import open_engine
@@ -69,11 +69,10 @@ def _perform(command: str, flags: dict[str, Any], default_engine: str | None) ->
         answer = (demo if command == "demo" else getattr(reachmax, command))(**options)
     out = options.get("out", DEFAULT_OUT if command == "demo" else None)
     if isinstance(answer, dict):
-        sizes = ", ".join(f"{count:,} {name.removeprefix('n_')}" for name, count in answer.items())
-        return f"Wrote {sizes} to {printable(out)}"
+        answer = ", ".join(f"{count:,} {name.removeprefix('n_')}" for name, count in answer.items())
+    print(answer, flush=True)
     if out is not None:
         logger.info("wrote %s", out)
-    return str(answer)
 
 
 def _unexpected(error: Exception) -> str:

@@ -26,14 +26,12 @@ _SHARED_OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 def kernel(function: Function) -> Function:
     # numba notices a change only in the kernel's own file, so the cache entry's name stands for the code it calls.
-    name = function.__qualname__
-    function.__qualname__ = f"{name}_{_shared_code_digest()}"
+    function.__qualname__ += f"_{_shared_code_digest()}"
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
     # From a zip numba accepts caching and then fails at the first call; with no writable folder it refuses here.
     if _PACKAGE.is_dir():
         with contextlib.suppress(RuntimeError):
             compiled.enable_caching()
-    compiled.__qualname__ = name
     return cast(Function, compiled)
 
 
@@ -47,12 +45,11 @@ def shared_sum(function: Function) -> Function:
 
 
 def solver(function: Function) -> Function:
-    compiled = kernel(function)
-
     @functools.wraps(function)
     def run(state: Any, *arguments: Any) -> Any:
         return (compiled if isinstance(state, tuple) else function)(state, *arguments)
 
+    compiled = kernel(function)
     return cast(Function, run)
 
 

@@ -40,7 +40,7 @@ def _sweep(problem: Problem, plan: Plan, scores: Floats) -> Ints:
     taken = [np.empty(0, np.int64)]
     while is_open.any():
         most = left // int(problem.cost.min(where=is_open, initial=left))
-        ranked = best_first(scores if is_open.all() else scores * is_open, most)
+        ranked = best_first(scores if is_open.all() else np.where(is_open, scores, 0), most)
         if not len(ranked):
             break
         taken.append(ranked[np.cumsum(problem.cost[ranked], dtype=np.float64) <= left])

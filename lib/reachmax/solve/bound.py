@@ -117,7 +117,7 @@ class _Tangents:
 
     def move(self) -> None:
         """Toward the best shares of a model in which each source bends only its own slopes."""
-        rows = np.flatnonzero((self._slopes > 0) & (self._strengths > 0))
+        rows = np.flatnonzero((self._slopes > 0) & (self._strengths > 1e-200))
         if not len(rows):
             return
         earlier = np.cumsum(self._strengths) - self._strengths

@@ -10,10 +10,13 @@ from reachmax.errors import InputError
 from reachmax.version import __version__
 
 if TYPE_CHECKING:
+    from reachmax.api.fitting import fit
     from reachmax.api.graphs import generate, prepare
     from reachmax.api.oracle import maximize
+    from reachmax.api.placement import sensors
     from reachmax.api.plans import allocate, cover, evaluate, facilities
     from reachmax.api.result import Result
+    from reachmax.api.summaries import summarize
 
 __all__ = [
     "InputError",
@@ -23,9 +26,12 @@ __all__ = [
     "cover",
     "evaluate",
     "facilities",
+    "fit",
     "generate",
     "maximize",
     "prepare",
+    "sensors",
+    "summarize",
 ]
 
 # Imported at first use, so that a command, or a Spark worker, loads only what it runs.
@@ -35,9 +41,12 @@ _MODULES = {
     "cover": "plans",
     "evaluate": "plans",
     "facilities": "plans",
+    "fit": "fitting",
     "generate": "graphs",
     "maximize": "oracle",
     "prepare": "graphs",
+    "sensors": "placement",
+    "summarize": "summaries",
 }
 
 

@@ -40,6 +40,19 @@ COMMANDS: dict[str, Groups] = {
     },
     "cover": {"main": (*_OFFERS, "capacity"), **_SOLVER, **_ENGINE, **_READING, **_RUN},
     "facilities": {"main": (*_OFFERS, "capacity"), **_SOLVER, **_ENGINE, **_READING, **_RUN},
+    "sensors": {
+        "main": ("sites", "points", "radii", "budget", "goal", "out", "sources", "current", "capacity"),
+        **_SOLVER,
+        "reading files": ("no_comments", "encoding", "decimal", "sheet"),
+        **_RUN,
+    },
+    "summarize": {"main": ("file", "budget", "out", "levels", "language", "encoding"), **_SOLVER, **_RUN},
+    "fit": {
+        "main": ("edges", "time_col", "outcome_col", "out", "trials", "allow_rising"),
+        "engine": ("engine", "master", "partitions"),
+        "reading files": tuple(n for n in _READING["reading files"] if n not in ("time_col", "wide", "ticked")),
+        **_RUN,
+    },
     "maximize": {"main": ("budget", "goal", "current", "out"), **_SOLVER, **_RUN},
 }
 

@@ -39,6 +39,14 @@ class Options(ReadOptions):
     plan: Any = _option("TABLE", values.table, "the plan to evaluate: source, units")
     current: Any = _option("TABLE", values.table, "today's plan, to compare with and never fall below")
 
+    sites: Any = _option("TABLE", values.table, "where a sensor may stand: source, x, y, and optionally cost")
+    points: Any = _option("TABLE", values.table, "what to cover: target, x, y, and optionally weight")
+    radii: tuple[float, ...] | None = _option("R1,R2,..", values.radii, "how far each power level reaches, ascending")
+
+    file: str | None = _option("FILE", values.path, "the plain text to summarize")
+    levels: int = _option("N", _count(1, 100), "at confidence k a sentence costs k times its words, and covers more", 1)
+    language: str = _option("CODE", values.text, "the text's language: en, de, fr, es, ...", "en")
+
     budget: float | None = _option("AMOUNT", values.amount, "the most to spend")
     goal: Goal | None = _option(
         "VALUE|N%", values.goal, "instead of a budget: reach this value, or share of all targets"
@@ -79,7 +87,8 @@ class Options(ReadOptions):
     n_targets: int | None = _option("N", _count(1), "how many targets (default: in the shape's proportion)")
     n_edges: int | None = _option("N", _count(1), "how many rows (default: 8,000,000 for paper, 10,000,000 for dense)")
     max_probability: float = _option("P", number(0, 1), "each source's first chance is uniform below this", 0.1)
-    trials: int = _option("N", _count(1, 1000), "how many chances each source's curve lists", 10)
+    trials: int = _option("N", _count(1, 1000), "the most chances that a source's curve lists", 10)
+    allow_rising: bool = _switch("let a later exposure have a higher chance than an earlier one")
     text_ids: bool = _switch("write targets as 32 hex digits instead of integers")
 
     @property

@@ -3,10 +3,11 @@
 Each checker returns the value, or raises ValueError with what was expected.
 """
 
+import itertools
 import math
 import numbers
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from reachmax.model.curves import UNLIMITED
@@ -51,6 +52,18 @@ def goal(value: Any) -> Goal:
     if str(value).strip().endswith("%"):
         return Goal(number()(str(value).strip()[:-1]) / 100, True)
     return Goal(number(most=1e300)(value), False)
+
+
+def radii(value: Any) -> tuple[float, ...]:
+    is_list = isinstance(value, Iterable) and not isinstance(value, str)
+    expected = "distances in ascending order, with commas between them and a point for decimals, such as 2.5,5,10"
+    try:
+        distances = tuple(map(number(), value if is_list else str(value).split(",")))
+    except ValueError:
+        raise ValueError(expected) from None
+    if not distances or any(near >= far for near, far in itertools.pairwise(distances)):
+        raise ValueError(expected)
+    return distances
 
 
 def one_of(*choices: str) -> Checker:

@@ -17,7 +17,7 @@ from reachmax.tables.formats.memory import is_spark_table
 from reachmax.tables.log import Log, open_log
 from reachmax.tables.storage import LocalStorage, Storage, is_remote
 
-_PLACES = ("edges", "targets", "sources", "competitor", "plan", "current", "out")
+_PLACES = ("edges", "targets", "sources", "competitor", "plan", "current", "sites", "points", "file", "out")
 
 
 @dataclass(frozen=True)

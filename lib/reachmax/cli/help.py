@@ -43,6 +43,12 @@ HELP = {
         "reachmax prepare --edges logs/ --time-col date --since 2025-03-01 --out graph\n"
         "reachmax allocate --edges graph --budget 100 --out plan",
     ),
+    "fit": Help(
+        "estimate each source's curve from a log with times and outcomes",
+        "--edges TABLE --time-col COLUMN --outcome-col COLUMN --out FILE.csv",
+        "reachmax fit --edges log.csv --time-col time --outcome-col clicked --out sources.csv\n"
+        "reachmax allocate --edges log.csv --sources sources.csv --budget 100 --out plan",
+    ),
     "generate": Help(
         "write a generated log and its sources' curves, of any size",
         "--shape paper|dense --n-sources N --n-targets N --n-edges N --seed N --out DIR",
@@ -58,5 +64,16 @@ HELP = {
         "facility location with levels, from rows of source, target, value, [level]",
         "--edges TABLE --budget AMOUNT --out DIR",
         "reachmax facilities --edges offers.csv --targets demand.csv --budget 5 --out sites",
+    ),
+    "sensors": Help(
+        "place sensors and set their power, to cover the most points",
+        "--sites TABLE --points TABLE --radii R1,R2,.. --budget AMOUNT --out DIR",
+        "reachmax sensors --sites masts.csv --points homes.csv --radii 250,400,500 --budget 30 --out sensors",
+    ),
+    "summarize": Help(
+        "pick the sentences that cover most of a text, within a budget in words",
+        "FILE --budget WORDS",
+        "reachmax summarize reviews.txt --budget 50\n"
+        "reachmax summarize bericht.txt --language de --budget 200 --out summary",
     ),
 }

@@ -1,0 +1,87 @@
+"""What `sensors` and `summarize` share: a coverage problem with levels that is worked out in memory, not read."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from reachmax.api.describe import Setting
+from reachmax.api.limits import budget_of, limits_of
+from reachmax.api.options import Options
+from reachmax.api.planning import Stopwatch, conclude
+from reachmax.api.roster import Roster
+from reachmax.api.workspace import reason_for_spark
+from reachmax.engines.block import build_block, weighed
+from reachmax.engines.catalogue import Catalogue
+from reachmax.engines.census import Census
+from reachmax.engines.choice import open_engine
+from reachmax.engines.keys import as_text, source_keys
+from reachmax.engines.local import LocalStore
+from reachmax.engines.store import Inventory
+from reachmax.model.arrays import Floats, Ints
+from reachmax.model.offers import Offers
+from reachmax.model.outcome import Outcome
+from reachmax.notices import Notices
+from reachmax.solve.problem import Problem
+from reachmax.tables.arrays import from_numpy
+from reachmax.tables.folder import check_out
+from reachmax.tables.small import Rows
+from reachmax.tables.storage import Storage
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """Unlike a log, it also holds the sources and targets that have no edges, and the totals count them."""
+
+    ids: pa.Array  # of the sources
+    weights: Floats  # of the targets
+    top_level: int
+    # One entry an edge, without repeats. Sources and targets are places in `ids` and `weights`.
+    source: Ints
+    target: Ints
+    level: Ints
+
+
+@contextmanager
+def file_system(options: Options, notices: Notices) -> Iterator[Storage]:
+    """Where the inputs and --out lie, with --out guarded. Spark starts only to reach a cluster's files."""
+    with open_engine("spark" if reason_for_spark(options) else "local", notices, verbose=options.verbose) as engine:
+        if options.out is not None:
+            check_out(engine.storage, options.out, options.overwrite)
+        yield engine.storage
+
+
+def plan_coverage(
+    command: str, coverage: Coverage, tables: dict[str, Rows], options: Options, notices: Notices, watch: Stopwatch
+) -> Outcome:
+    store = _store(coverage)
+    roster = Roster(store.inventory.catalogue, tables, notices)
+    if roster.edgeless:
+        store.add_sources(len(roster.edgeless))
+    limits = limits_of(roster, options, coverage.top_level)
+    floor, budget = limits.minimum.at_least(limits.free()), budget_of(limits, options, roster)
+    problem = Problem(Offers(limits.capacity <= 1), store, limits.cost, limits.capacity, floor, budget)
+    setting = Setting(command, "local", roster.ids, limits, float(coverage.weights.sum()), len(coverage.ids))
+    current = roster.listings["current"].plan() if "current" in tables else None
+    watch.lap("read")
+    return replace(conclude(problem, setting, options, notices, watch, None, current), n_targets=len(coverage.weights))
+
+
+def _store(coverage: Coverage) -> LocalStore:
+    ids, weights = as_text(coverage.ids), coverage.weights
+    keys = source_keys(ids)
+    catalogue = Catalogue.of(np.sort(keys), ids.filter(from_numpy(keys < 0)))
+    edges = _batch(source=keys[coverage.source], target=coverage.target, level=coverage.level)
+    block = weighed(build_block([edges]), [_batch(target=np.arange(len(weights)), weight=weights)], "")
+    source = catalogue.find(ids)[coverage.source]
+    degree = np.bincount(source, minlength=len(ids))
+    audience = np.bincount(source, weights[coverage.target], len(ids))
+    return LocalStore(
+        Inventory(catalogue, degree, audience, coverage.top_level, Census.of(block).totals), [block], None
+    )
+
+
+def _batch(**columns: np.ndarray) -> pa.RecordBatch:
+    return pa.RecordBatch.from_arrays(list(map(from_numpy, columns.values())), names=list(columns))

@@ -1,0 +1,114 @@
+"""`fit`: each source's curve, from a log with times and outcomes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from reachmax.api.commands import settle
+from reachmax.api.workspace import workspace
+from reachmax.apps.exposures import Counts, count
+from reachmax.engines.block import number_targets
+from reachmax.engines.catalogue import names_of
+from reachmax.engines.keys import number
+from reachmax.errors import InputError
+from reachmax.model.arrays import Array, Floats
+from reachmax.notices import Notices
+from reachmax.report.figures import counted
+from reachmax.tables.arrays import from_numpy, pc, to_numpy
+from reachmax.tables.folder import check_out_file, publish_file
+from reachmax.tables.inert import csv_bytes
+
+_OTHER_FORMATS = (".parquet", ".json", ".jsonl", ".tsv", ".xlsx", ".gz", ".zst")
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`table` has the columns source, probabilities, exposures and successes, and serves as `sources`."""
+
+    table: pa.Table
+    pooled: list[float]  # the curve of all sources together
+
+    def __str__(self) -> str:
+        seen, won = (_matrix(self.table[name]).sum(axis=0) for name in ("exposures", "successes"))
+        rows = zip(range(1, len(seen) + 1), seen, won, self.pooled, strict=True)
+        return "\n".join(
+            [
+                f"Fitted {counted(len(self.table), 'curve')}. All sources together:",
+                "",
+                f"{'Exposure':>8}{'Counted':>16}{'Successes':>16}{'Chance':>12}",
+                *(f"{trial:>8}{n:>16,}{f'{s:,.1f}'.removesuffix('.0'):>16}{p:>12.3g}" for trial, n, s, p in rows),
+                "",
+                "These chances show association, not what the exposures caused.",
+            ]
+        )
+
+
+def fit(edges: Any = None, **options: Any) -> Fit:
+    """Estimate each source's chance of success at a target's first, second, ... exposure to it.
+
+    The result's `.table` serves as `sources` in `allocate`; `out` also writes it as CSV. Other keywords are named like
+    the flags of `reachmax fit`: `time_col`, `outcome_col`, `trials`, `allow_rising` and so on.
+    """
+    # Not at the top: executors import this file, and have no use for SciPy.
+    from reachmax.apps.estimation import PRIOR_SUCCESSES, pooled_curve, source_curves
+
+    settled, notices = settle("fit", edges=edges, **options), Notices()
+    if settled.out is not None and settled.out.lower().endswith(_OTHER_FORMATS):
+        raise InputError(f"--out {settled.out}: fit writes plain CSV, so give it a name that ends in .csv")
+    with workspace(settled, "exposures", notices, check_out_file) as space:
+        counts, names = space.engine.fold(space.log, partial(_count_bucket, settled.trials), Counts.plus)
+        exposures, successes = counts.exposures, counts.successes
+        if not successes.any():
+            is_cut = exposures.shape[1] == settled.trials
+            raise InputError(
+                f"{space.log.name}: none of the {exposures.sum():,} exposures counted is a success, so there is no "
+                "curve to fit. Check that --outcome-col names the column that holds 1 for a success"
+                + (f", or raise --trials to look past each target's first {settled.trials}." if is_cut else ".")
+            )
+        pooled = pooled_curve(exposures, successes, settled.allow_rising)
+        curves = source_curves(exposures, successes, pooled, settled.allow_rising)
+        if thin := np.count_nonzero(np.maximum(successes.sum(axis=1), exposures @ pooled) < PRIOR_SUCCESSES):
+            notices.warn(
+                f"{space.log.name}: the data are too thin for {thin:,} of the {counted(len(curves), 'source')}, so "
+                "their curves are mostly the pooled one"
+            )
+        ids = names_of(counts.keys, names)
+        order = to_numpy(pc.sort_indices(ids)).view(np.int64)
+        ids = ids.take(from_numpy(order))
+        lists = {"probabilities": _rounded(curves[order]), "exposures": exposures[order], "successes": successes[order]}
+        if settled.out is not None:
+            cells = {name: list(_cells(values)) for name, values in lists.items()}
+            data = csv_bytes({"source": ids.to_pylist(), **cells})
+            publish_file(space.engine.storage, settled.out, data, settled.overwrite)
+    columns = {"source": ids} | {name: _list_column(values) for name, values in lists.items()}
+    return Fit(pa.Table.from_arrays(list(columns.values()), list(columns)), _rounded(pooled).tolist())
+
+
+def _count_bucket(most_trials: int, columns: dict[str, pa.Array]) -> Counts:
+    source, keys = number(to_numpy(columns["source"]))
+    target, _ = number_targets(columns["target"])
+    return count(keys, source, target, to_numpy(columns["time"]), to_numpy(columns["outcome"]) > 0, most_trials)
+
+
+def _rounded(chances: Floats) -> Floats:
+    """To six significant digits, so that the file is readable and the table in memory equals it."""
+    scale = 10.0 ** (5 - np.floor(np.log10(chances)))
+    return np.rint(chances * scale) / scale
+
+
+def _cells(values: Array) -> Iterator[str]:
+    pattern = "|".join(["%.12g" if values.dtype.kind == "f" else "%d"] * values.shape[1])
+    return (pattern % tuple(row.tolist()) for row in values)
+
+
+def _list_column(values: Array) -> pa.Array:
+    offsets = np.arange(len(values) + 1) * values.shape[1]
+    return pa.LargeListArray.from_arrays(from_numpy(offsets), from_numpy(values.ravel()))
+
+
+def _matrix(column: pa.ChunkedArray) -> Array:
+    return to_numpy(column.chunk(0).values).reshape(len(column), -1)

@@ -1,0 +1,122 @@
+"""`sensors`: where to stand sensors, and at what power."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from reachmax.api.commands import require, settle
+from reachmax.api.coverage import Coverage, file_system, plan_coverage
+from reachmax.api.planning import Stopwatch, require_aim
+from reachmax.api.result import Result
+from reachmax.api.roster import read_small_tables
+from reachmax.apps.sensors import Field
+from reachmax.engines.keys import as_text
+from reachmax.engines.memory import machine_memory
+from reachmax.errors import InputError
+from reachmax.model.arrays import Floats
+from reachmax.notices import Notices
+from reachmax.report.figures import share
+from reachmax.tables.arrays import from_numpy, is_null, pc, to_numpy
+from reachmax.tables.small import Rows, read_points, read_sites
+
+_BYTES_PER_LINK = 128  # at the peak, while the links are sorted
+
+
+def sensors(
+    sites: Any = None,
+    points: Any = None,
+    radii: Sequence[float] | str | None = None,
+    budget: float | str | None = None,
+    **options: Any,
+) -> Result:
+    """Cover the most points: a site at level k pays k times its cost, and covers all within the k-th radius.
+
+    `sites` is a table of source, x, y and optionally cost; `points` one of target, x, y and optionally weight. Other
+    keywords are named like the flags of `reachmax sensors`.
+    """
+    watch, notices = Stopwatch(), Notices()
+    settled = settle("sensors", sites=sites, points=points, radii=radii, budget=budget, **options)
+    require(settled, "sites", "points", "radii")
+    require_aim("sensors", settled)
+    assert settled.radii is not None
+    with file_system(settled, notices) as storage:
+        site_rows = read_sites(settled.sites, settled.reading, storage, notices)
+        point_rows = read_points(settled.points, settled.reading, storage, notices)
+        tables = read_small_tables(settled, storage, notices)
+        assumptions = _assumptions(site_rows, point_rows, tables.get("sources"), settled.radii)
+        tables["sources"] = _with_site_costs(tables["sources"], site_rows) if "sources" in tables else site_rows
+        coverage, details = _coverage(site_rows, point_rows, settled.radii, notices)
+        outcome = plan_coverage("sensors", coverage, tables, settled, notices, watch)
+        result = Result(replace(outcome, assumptions=assumptions, details=outcome.details | details))
+        if settled.out is not None:
+            result._publish(storage, settled.out, settled.overwrite)
+    return result
+
+
+def _coverage(sites: Rows, points: Rows, radii: Sequence[float], notices: Notices) -> tuple[Coverage, dict[str, Any]]:
+    """The problem, and what summary.json says of the points out of reach."""
+    field = Field(_positions(sites), _positions(points), radii)
+    most_links = machine_memory() // _BYTES_PER_LINK
+    if len(sites.ids) * len(points.ids) > most_links and (count := field.count_links()) > most_links:
+        raise InputError(
+            f"{count:,} pairs of a site and a point lie within {radii[-1]:g} of each other, and memory holds about "
+            f"{most_links:,}. Use smaller --radii, or merge nearby points into one with their total weight."
+        )
+    weights = np.nan_to_num(points.numbers.get("weight", np.ones(len(points.ids))), nan=1.0)
+    coverage = Coverage(sites.ids, weights, len(radii), *field.links())
+    beyond = np.flatnonzero(np.bincount(coverage.target, minlength=len(weights)) == 0)
+    gaps, lost = field.gaps(beyond), float(weights[beyond].sum())
+    if len(beyond) == len(weights):
+        raise InputError(
+            f"no site of {sites.name} reaches any point of {points.name}: the largest of --radii is {radii[-1]:g}, and "
+            f"the nearest pair is {gaps.min():.6g} apart. Give radii and coordinates in the same unit."
+        )
+    if len(beyond):
+        farthest = str(points.ids[int(beyond[gaps.argmax()])].as_py())
+        notices.warn(
+            f"{points.name}: no site can reach {len(beyond):,} of the {len(weights):,} points, so "
+            f"{share(lost, weights.sum())} of the total stays uncovered at any budget. The farthest, {farthest!r}, is "
+            f"{gaps.max():.6g} from its nearest site, and the largest radius is {radii[-1]:g}."
+        )
+    return coverage, {"radii": list(radii), "unreachable_points": len(beyond), "unreachable_weight": lost}
+
+
+def _positions(rows: Rows) -> Floats:
+    if not len(rows.ids):
+        raise InputError(f"{rows.name} holds no rows")
+    return np.column_stack([rows.numbers["x"], rows.numbers["y"]])
+
+
+def _with_site_costs(sources: Rows, sites: Rows) -> Rows:
+    """The sources table, with the sites' own costs where it gives none, and then the sites that it leaves out."""
+    if "cost" not in sites.numbers:
+        return sources
+    listed, site_ids = as_text(sources.ids), as_text(sites.ids)
+    unlisted = np.flatnonzero(is_null(pc.index_in(site_ids, listed)))
+    ids = pa.concat_arrays([listed, site_ids.take(from_numpy(unlisted))])
+    numbers = {name: np.append(column, np.full(len(unlisted), np.nan)) for name, column in sources.numbers.items()}
+    cost, site = numbers.setdefault("cost", np.full(len(ids), np.nan)), pc.index_in(ids, site_ids)
+    is_open = np.isnan(cost) & ~is_null(site)
+    cost[is_open] = sites.numbers["cost"][to_numpy(site)[is_open]]
+
+    def place(row: int) -> str:
+        return sources.place(row) if row < len(listed) else sites.place(int(unlisted[row - len(listed)]))
+
+    return Rows(sources.name, ids, numbers, {}, place)
+
+
+def _assumptions(sites: Rows, points: Rows, sources: Rows | None, radii: Sequence[float]) -> list[tuple[str, str]]:
+    priced = [rows.name for rows in (sources, sites) if rows is not None and "cost" in rows.numbers]
+    cost = f"As in {', or else '.join(priced)}; where that is silent, 1" if priced else "1"
+    weights = (
+        f"As in {points.name}; where that is silent, 1" if "weight" in points.numbers else "Every point counts as 1"
+    )
+    return [
+        ("Sites and points", f"{sites.name} and {points.name}, on a flat plane with nothing in the way"),
+        ("Radius at each level", ", ".join(f"{radius:.15g} at level {k}" for k, radius in enumerate(radii, 1))),
+        ("Cost of each level", cost),
+        ("Weights", weights),
+    ]

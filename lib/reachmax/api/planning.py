@@ -25,7 +25,8 @@ from reachmax.solve.problem import Problem
 from reachmax.solve.queries import walk_plan
 from reachmax.solve.strategy import Recipe, guarantee, settled, solve
 
-_LOCAL_BOUND_PASSES = 12
+# On Spark every pass is a round, so it settles for less.
+_BOUND_EFFORT = {"local": Effort(passes=12, enough=0.999), "spark": Effort(passes=2, enough=0.97)}
 
 
 class Stopwatch:
@@ -131,8 +132,7 @@ def conclude(
     if goal is not None or given is not None:
         budget = path.plan.spend(problem.cost) if options.budget is None else limits.money.budget_ticks(options.budget)
         problem = replace(problem, budget=budget)
-    passes = options.bound_passes or (1 if setting.engine == "spark" else _LOCAL_BOUND_PASSES)
-    effort = Effort(passes, 0.9999 if options.bound_passes else 0.999)
+    effort = Effort(options.bound_passes, 0.9999) if options.bound_passes else _BOUND_EFFORT[setting.engine]
     whole = path if given is None else _with_floor(problem, path, Plan())
     assert whole is not None
     bound = upper_bound(problem, whole, floor.value, effort)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
 
-from reachmax.engines.keys import as_text, id_array, source_keys, split, target_keys
+from reachmax.engines.keys import as_text, id_array, rows_of, source_keys, split, target_keys
 from reachmax.tables.arrays import from_numpy, pc
 
 _ROWS_AT_ONCE, _MOST_ROWS_AT_ONCE = 2**19, 2**24
@@ -38,13 +38,14 @@ def deal(batches: Iterable[pa.RecordBatch], n_buckets: int, names: Names) -> Ite
         keys, are_numbers = target_keys(columns["target"])
         if are_numbers:
             columns["target"] = id_array(keys)
-        keyed = pa.RecordBatch.from_arrays(list(columns.values()), names=list(columns))
+        keyed = pa.RecordBatch.from_pydict(columns)
         if n_buckets == 1:
             yield 0, keyed
             continue
         for bucket, rows in enumerate(split(keys, n_buckets)):
             if len(rows):
-                yield bucket, pc.take(keyed, from_numpy(rows), boundscheck=False)
+                taken = [rows_of(column, rows) for column in columns.values()]
+                yield bucket, pa.RecordBatch.from_arrays(taken, schema=keyed.schema)
 
 
 def joined(chunks: list[pa.RecordBatch]) -> dict[str, pa.Array]:

@@ -9,8 +9,9 @@ import pyarrow as pa
 
 from reachmax.model.arrays import Array, Ints, frozen
 from reachmax.model.jit import kernel, shared
+from reachmax.model.prefetch import prefetch
 from reachmax.model.scramble import scramble
-from reachmax.tables.arrays import from_numpy, text_bytes, text_offsets, to_numpy
+from reachmax.tables.arrays import from_numpy, pc, text_bytes, text_offsets, to_numpy
 
 _SIGN = np.uint64(1 << 63)
 
@@ -50,12 +51,22 @@ def split(keys: Array, n_buckets: int) -> list[Array]:
     return [order[offsets[bucket] : offsets[bucket + 1]] for bucket in range(n_buckets)]
 
 
+def rows_of(column: pa.Array, rows: Array) -> pa.Array:
+    """Like Arrow's `take`, and in Arrow's memory, but several times faster for numbers."""
+    if not pa.types.is_primitive(column.type):
+        return pc.take(column, from_numpy(rows), boundscheck=False)
+    values = to_numpy(column)
+    buffer = pa.allocate_buffer(len(rows) * values.itemsize)
+    _take(frozen(values), rows, np.frombuffer(buffer, values.dtype))
+    return pa.Array.from_buffers(column.type, len(rows), [None, buffer])
+
+
 def number(keys: Array) -> tuple[Array, Ints]:
     """Numbers the distinct keys in order of appearance. Returns each row's number, and the distinct keys."""
     keys = frozen(keys.astype(np.int64, copy=False))
     numbers, distinct = np.empty(len(keys), np.uint32), np.empty(len(keys), np.int64)
-    # Most logs repeat each id a few times. The table doubles where they do not.
-    bits, done, count = max(4, (len(keys) // 3).bit_length()), 0, 0
+    # Most logs repeat each id a few times, which leaves this table sparse. It doubles where they do not.
+    bits, done, count = max(4, len(keys).bit_length()), 0, 0
     while done < len(keys):
         done, count = _number(keys, numbers, distinct, np.zeros(1 << bits, np.uint32), bits, done, count)
         bits += 1
@@ -123,6 +134,12 @@ def _bucket_order(keys: Ints, n_buckets: int) -> tuple[Array, Ints]:
 
 
 @kernel
+def _take(values: Array, rows: Array, into: Array) -> None:
+    for place in range(len(rows)):
+        into[place] = values[rows[place]]
+
+
+@kernel
 def _number(
     keys: Ints, numbers: Array, distinct: Ints, table: Array, bits: int, done: int, count: int
 ) -> tuple[int, int]:
@@ -134,6 +151,9 @@ def _number(
             cell = (cell + np.uint64(1)) & mask
         table[cell] = known + 1
     for row in range(done, len(keys)):
+        if row + 32 < len(keys):
+            prefetch(table, scramble(np.uint64(keys[row + 32])) & mask)
+            prefetch(distinct, table[scramble(np.uint64(keys[row + 16])) & mask])
         cell = scramble(np.uint64(keys[row])) & mask
         while table[cell] and distinct[np.uint32(table[cell] - 1)] != keys[row]:
             cell = (cell + np.uint64(1)) & mask

@@ -12,6 +12,7 @@ import numpy as np
 from reachmax.model.arrays import Array, Floats, Ints, frozen, offsets_of
 from reachmax.model.graph import NO_LEVELS, NO_VALUES, Graph
 from reachmax.model.jit import kernel, shared
+from reachmax.model.prefetch import prefetch
 
 
 class Piece(NamedTuple):
@@ -92,6 +93,10 @@ def _refine(graph: Graph, n_sources: int, best: Floats, live: Array, width: int,
     for source in range(n_sources):
         label = (-1, 0.0, 0.0)
         for edge in range(graph.start[source], graph.stop[source]):
+            if edge + 16 < graph.stop[source]:
+                prefetch(classes, graph.target[edge + 16])
+                prefetch(live, graph.target[edge + 16])
+                prefetch(table, classes[graph.target[edge + 8]])
             target, offered = graph.target[edge], _still_offered(graph, edge, best)
             if offered <= 0 or not live[target]:
                 continue

@@ -13,6 +13,7 @@ from reachmax.model.arrays import Floats, Ints, best_first, offsets_of, runs, un
 from reachmax.model.objective import Smooth, State
 from reachmax.model.offers import Offers
 from reachmax.model.plan import Path, Plan
+from reachmax.solve.batch import is_at_hand
 from reachmax.solve.greedy import MOST_STEPS
 from reachmax.solve.knapsack import Shelf, best_purchase
 from reachmax.solve.prices import price_bound
@@ -21,6 +22,7 @@ from reachmax.solve.queries import Scope, gains_query
 
 _FEWEST_SOURCES, _MOST_SOURCES = 2048, 200_000
 _SPARE_ROWS = 6
+_GOOD_TANGENT, _CLOSE = 0.96, 0.9999
 
 
 @dataclass(frozen=True)
@@ -36,28 +38,23 @@ def upper_bound(problem: Problem, path: Path, floor_value: float, effort: Effort
     sources, other_ratio = _contenders(problem, path)
     if not len(sources):
         return value
-    spare = problem.left_after(problem.floor)
-    shelf, depths = _shelf(problem, plan, sources, start=plan)
-    queries = [gains_query(problem.objective, plan, sources, depths)]
-    relaxation = problem.objective.take(sources).relaxation()
-    tangents = None
+    bound, relaxation = np.inf, problem.objective.take(sources).relaxation()
     if isinstance(relaxation, Smooth) and plan.units.sum() - problem.floor.units.sum() <= MOST_STEPS:
         tangents = _Tangents(problem, plan, sources, relaxation, other_ratio)
-        queries.append(tangents.query())
-
-    gains, *slopes = problem.edges.sums(queries)
-    bound = value + best_purchase(shelf, gains, spare, other_ratio).gain
-    if tangents is not None:
-        bound = min(bound, floor_value + tangents.bound(*slopes))
-        for _ in range(effort.passes - 1):
-            if value >= effort.enough * bound or tangents.has_settled(value - floor_value):
+        for done in range(1, effort.passes + 1):
+            bound = min(bound, floor_value + tangents.bound(*problem.edges.sums([tangents.query()])))
+            if done == effort.passes or value >= effort.enough * bound or tangents.has_settled(value - floor_value):
                 break
             tangents.move()
-            bound = min(bound, floor_value + tangents.bound(*problem.edges.sums([tangents.query()])))
-    elif isinstance(relaxation, Offers) and value < effort.enough * bound:
-        priced = price_bound(problem, relaxation, sources, other_ratio, value - floor_value, effort.enough)
+    # Next to a good tangent the marginal bound hardly ever wins, so it is not worth a round.
+    if value < (effort.enough if is_at_hand(problem) else _GOOD_TANGENT) * bound:
+        shelf, depths = _shelf(problem, plan, sources, start=plan)
+        (gains,) = problem.edges.sums([gains_query(problem.objective, plan, sources, depths)])
+        bound = min(bound, value + best_purchase(shelf, gains, problem.left_after(problem.floor), other_ratio).gain)
+    if isinstance(relaxation, Offers) and value < _CLOSE * bound:
+        priced = price_bound(problem, relaxation, sources, other_ratio, value - floor_value, max(effort.enough, _CLOSE))
         bound = min(bound, floor_value + priced)
-    return value if bound <= value * (1 + 1e-12) else bound
+    return value if bound <= value * (1 + 1e-12) else float(bound)
 
 
 def _contenders(problem: Problem, path: Path) -> tuple[Ints, float]:
@@ -113,7 +110,7 @@ class _Tangents:
 
     def has_settled(self, plan_gain: float) -> bool:
         """No tangent goes below a value that shares have reached, so little of the gap may be left to close."""
-        return self._least - self._reached <= 0.1 * (self._least - plan_gain)
+        return self._least - self._reached <= 0.05 * (self._least - plan_gain)
 
     def move(self) -> None:
         """Toward the best shares of a model in which each source bends only its own slopes."""

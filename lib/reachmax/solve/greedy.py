@@ -95,7 +95,7 @@ class _Run:
     def climb_in_rounds(self) -> None:
         ratios = self._climb.ratios.nodes[: self._problem.n_sources]
         # Sources are many more than steps, and those far down the ranking are hardly ever needed.
-        count = 1024 + 8 * min(self._at.left // self._cheapest, 4096)
+        count = 1024 + 4 * min(self._at.left // self._cheapest, 4096)
         # At the empty plan the ceilings are as good as a round would make them.
         is_stale = len(self._paths[0].sources) > 0
         while True:

@@ -4,6 +4,7 @@ import pickle
 from typing import NamedTuple
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from reachmax.notices import Notices
 from reachmax.tables.log import Tally, open_log
@@ -40,8 +41,6 @@ def as_table(rows=EDGES, names=("source", "target")):
 def write(path, content):
     path.parent.mkdir(parents=True, exist_ok=True)
     if isinstance(content, pa.Table):
-        import pyarrow.parquet as pq
-
         pq.write_table(content, path)
     else:
         path.write_bytes(content.encode() if isinstance(content, str) else content)

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from reachmax.errors import InputError
 from reachmax.notices import Notices
-from reachmax.tables.log import open_log
+from reachmax.tables.log import Tally, open_log
 from reachmax.tables.options import ReadOptions
 from reachmax.tables.storage import LocalStorage
 from tables.reading import EDGES, as_table, as_text, read_locally, read_on_spark, write
@@ -96,8 +96,6 @@ def test_row_groups_become_pieces_and_digits_become_integers(tmp_path):
     table = pa.table({"source": pa.array(["01", "1"] * 600_000), "target": pa.array(targets).cast(pa.string())})
     pq.write_table(table, tmp_path / "log.parquet", row_group_size=300_000)
     log = opened(tmp_path)
-    from reachmax.tables.log import Tally
-
     batches = [batch for piece in log.pieces() for batch in piece.batches(Tally())]
     assert (len(log.pieces()), log.estimated_rows) == (2, 1_200_000)
     assert batches[0]["source"][:2].to_pylist() == ["01", "1"]
@@ -258,3 +256,29 @@ def test_codes_in_a_wide_table_need_explaining(tmp_path):
     with pytest.raises(InputError, match=r"'2' is neither 0 nor 1.*--ticked"):
         read_locally(path, wide="2-3")
     assert read_locally(path, wide="2-3", ticked="1").rows == [("tv", "a"), ("web", "b")]
+
+
+def test_a_window_finer_than_the_partitions_uses_the_times_inside(tmp_path):
+    write(tmp_path / "days/date=2025-03-01/a.csv", "source,target,ts\ntv,a,2025-03-01T06:00\ntv,b,2025-03-01T18:00\n")
+    for hour in (6, 18):
+        write(tmp_path / f"hours/date=2025-03-01/hour={hour}/a.csv", f"source,target\ntv,{hour}\n")
+    assert read_locally(tmp_path / "days", since="2025-03-01T12:00").rows == [("tv", "b")]
+    assert read_locally(tmp_path / "hours", since="2025-03-01T12:00").rows == [("tv", "18")]
+
+
+def test_what_is_chosen_in_a_later_part_is_told(read, tmp_path):
+    write(tmp_path / "a.csv", "source,target,level\ntv,a,2\n")
+    write(tmp_path / "b.csv", "channel,target\nweb,a\n")
+    result = read(tmp_path, "cover")
+    assert result.rows == [("tv", "a", 2), ("web", "a", 1)]
+    assert "using 'channel' as the source" in result.warnings[0]
+    assert "b.csv has no level column" in result.warnings[1]
+
+
+def test_many_parts_beside_files_that_are_not_wanted(read, tmp_path):
+    for number in range(40):
+        write(tmp_path / f"folder-{number // 8}/{number}.csv", f"source,target\ntv,{number}\n")
+    write(tmp_path / "folder-0/README.md", "Exported nightly.")
+    write(tmp_path / "folder-1/_SUCCESS", "{}")
+    write(tmp_path / "other/0.csv", "source,target\nweb,0\n")
+    assert read(tmp_path / "folder-*").rows == sorted(("tv", str(number)) for number in range(40))

@@ -264,3 +264,9 @@ def test_the_nearest_name():
     ]
     assert small.nearest_name("0042", pa.array(range(1000))) == "42"
     assert small.nearest_name("tv", pa.array([], pa.string())) is None
+
+
+def test_a_json_key_that_comes_late(load):
+    lines = [f'{{"source": {number}, "price": 2}}\n' for number in range(20_000)]
+    table = as_dict(load("".join(lines) + '{"source": "tv", "capacity": 3}\n'))
+    assert (table["0"], table["tv"]) == ({"cost": 2}, {"capacity": 3})

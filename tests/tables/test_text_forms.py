@@ -13,7 +13,7 @@ import pyarrow as pa
 import pytest
 
 from reachmax.errors import InputError
-from tables.reading import EDGES, as_text, read_locally, write
+from tables.reading import EDGES, as_text, read_locally, read_on_spark, write
 
 PLAIN = as_text()
 BODY = as_text(header=None)
@@ -198,8 +198,6 @@ def test_random_dialects_read_back_in_blocks_of_any_size(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("is_split", [False, True])
 def test_random_dialects_read_back_on_spark(is_split, tmp_path, spark, request):
-    from tables.reading import read_on_spark
-
     rng = random.Random(is_split)
     parts = [random_edges(rng) for _ in range(10 if is_split else 60)]
     for number, edges in enumerate(parts):

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from fnmatch import fnmatchcase
+from functools import cached_property
 
 from reachmax.errors import InputError
 from reachmax.notices import Notices
+from reachmax.tables.header import Header, given_column, named_column, plain, wide_columns
 from reachmax.tables.tally import shown
 
 # In `plain` spelling. The names of sources and targets also count with "id" or "name" after them.
@@ -36,14 +37,6 @@ SYNONYMS = {
 _PERSON = {
     name + end for name in ("respondent", "person", "user", "customer", "response", "") for end in ("", "id")
 } - {"", "response"}
-_CURRENCY = re.compile(r"[(\[ _](?:in )?(?:[$€£¥]|usd|eur|gbp|chf|jpy|cad|aud)[)\]]?$")
-
-
-def plain(name: str) -> str:
-    """A column's name without what people vary: case, spaces, joining marks and a currency after it."""
-    return re.sub(r"[\s_.\-'\"\ufeff\u200b]", "", _CURRENCY.sub("", name.strip().casefold()))
-
-
 _KNOWN = {
     role: {
         name + end
@@ -52,23 +45,6 @@ _KNOWN = {
     }
     for role, names in SYNONYMS.items()
 }
-
-
-@dataclass(frozen=True)
-class Header:
-    """A table's columns, and after them the keys of the `key=value` folders that it lies in."""
-
-    table: str
-    names: tuple[str, ...]
-    is_named: bool = True
-    partition: Mapping[str, str] = field(default_factory=dict)
-
-    def name(self, column: int | str) -> str:
-        return column if isinstance(column, str) else self.names[column]
-
-    def listing(self) -> str:
-        names = ", ".join(shown(name) for name in self.names[:12]) + (", ..." if len(self.names) > 12 else "")
-        return f"its columns are {names}" if self.is_named else f"it has no header, and starts {names}"
 
 
 @dataclass(frozen=True)
@@ -94,6 +70,8 @@ class Wanted:
     also: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     wide: str | None = None
     is_log: bool = False
+    # A window of whole days can be cut along a partition key, which spares whole files.
+    prefers_partition: bool = False
     # Set from a table's first file, which its other files must follow.
     first: tuple[Header, Choice] | None = None
 
@@ -107,7 +85,7 @@ class Wanted:
     def count_named(self, cells: Sequence[str]) -> int:
         """How many roles this row names: the sign of a header."""
         names = {plain(cell) for cell in cells}
-        return sum(not names.isdisjoint(self._spellings(role)) for role in self.roles)
+        return sum(not names.isdisjoint(spellings) for spellings in self._all_spellings)
 
     def choose(self, header: Header, notices: Notices) -> Choice:
         if self.first:
@@ -115,8 +93,8 @@ class Wanted:
         if not header.is_named and not self.is_log and len(header.names) == len(self.required) > 1:
             notices.warn(f"{header.table} has no header: its columns are taken as {', '.join(self.required)}")
             return Choice({role: position for position, role in enumerate(self.required)})
-        wide = _wide_columns(self.wide, header) if self.wide else {}
-        roles = {role: _given_column(column, role, header) for role, column in self.given.items()}
+        wide = wide_columns(self.wide, header) if self.wide else {}
+        roles = {role: given_column(column, role, header) for role, column in self.given.items()}
         for role in self.roles:
             taken = {*roles.values(), *wide.values()}
             if role not in roles and (found := self._find(role, header, taken)) is not None:
@@ -135,10 +113,14 @@ class Wanted:
     def time_key(self, folders: Header) -> str | None:
         """The partition key that holds the time, where that is sure before any file is opened."""
         if "time" in self.given:
-            key = _named(str(self.given["time"]), folders)
+            key = named_column(str(self.given["time"]), folders)
         else:
-            key = self._find("time", folders, set()) if "time" in self.roles and "outcome" not in self.roles else None
+            key = self._find("time", folders, set()) if self.prefers_partition else None
         return key if isinstance(key, str) else None
+
+    @cached_property
+    def _all_spellings(self) -> list[set[str]]:
+        return [self._spellings(role) for role in self.roles]
 
     def _spellings(self, role: str) -> set[str]:
         names = [*self.also.get(role, ()), *([str(self.given[role])] if role in self.given else [])]
@@ -149,8 +131,7 @@ class Wanted:
     def _find(self, role: str, header: Header, taken: set[int | str]) -> int | str | None:
         columns: list[tuple[int | str, str]] = list(enumerate(header.names)) if header.is_named else []
         folders: list[tuple[int | str, str]] = [(key, key) for key in header.partition]
-        # A window on a partition spares whole files; fit needs the finer times inside them.
-        places = (folders, columns) if role == "time" and "outcome" not in self.roles else (columns, folders)
+        places = (folders, columns) if role == "time" and self.prefers_partition else (columns, folders)
         known = _PERSON if self.wide and role == "target" else _KNOWN[role]
         for place in places:
             for spellings in ({plain(role)}, *({plain(name)} for name in self.also.get(role, ())[:1]), known):
@@ -198,7 +179,7 @@ class Wanted:
             if likeness >= 0.85 and not self.is_log:
                 raise InputError(f"{header.table}: is the column {shown(name)} meant to be {role!r}? Please rename it")
             words = set(re.findall("[a-z]+", name.casefold()))
-            for meant in [role] if likeness >= 0.75 else sorted(words.intersection(missing.values())):
+            for meant in [role] if likeness >= 0.75 else [r for r in missing.values() if r.split("_")[0] in words]:
                 notices.warn(f"{header.table}: the column {shown(name)} is ignored; to use it, name it {meant!r}")
 
     def _follow(self, header: Header, first: Header, chosen: Choice, notices: Notices) -> Choice:
@@ -206,10 +187,10 @@ class Wanted:
             if isinstance(column, int) and not first.is_named and len(header.names) == len(first.names):
                 return column
             for name in (first.name(column), role):
-                if (found := _named(name, header)) is not None:
+                if (found := named_column(name, header)) is not None:
                     return found
             if role in self.given and header.is_named and str(self.given[role]).isdecimal():
-                return _given_column(self.given[role], role, header)
+                return given_column(self.given[role], role, header)
             name = shown(first.name(column))
             if (
                 role in self.required
@@ -220,59 +201,16 @@ class Wanted:
                 return found
             raise InputError(f"{header.table} lacks the column {name} that {first.table} has: {header.listing()}")
 
-        roles = {role: same(column, role) for role, column in chosen.roles.items()}
-        for role in self.optional:
-            if role not in roles and role != "target" and (found := _named(role, header)) is not None:
+        def may_lack(role: str) -> bool:
+            return role in self.optional and role != "target"
+
+        roles = {role: same(column, role) for role, column in chosen.roles.items() if not may_lack(role)}
+        for role in filter(may_lack, self.optional):
+            found = named_column(first.name(chosen.roles[role]), header) if role in chosen.roles else None
+            if (found := self._find(role, header, set(roles.values())) if found is None else found) is not None:
                 roles[role] = found
+            elif role in chosen.roles and not header.omits_empty and role != "source_exact":
+                notices.warn(f"{header.table} has no {role} column, unlike {first.table}: its rows take the default")
         if len(set(roles.values())) < len(roles):
             raise InputError(f"{header.table} does not have the columns of {first.table}: {header.listing()}")
         return Choice(roles, {name: int(same(column, name)) for name, column in chosen.wide.items()})
-
-
-def _named(name: str, header: Header) -> int | str | None:
-    names = header.names if header.is_named else ()
-    found = [i for i, other in enumerate(names) if other == name]
-    found = found or [i for i, other in enumerate(names) if plain(other) == plain(name)]
-    if len(found) > 1:
-        raise InputError(f"{header.table} has {len(found)} columns named {shown(name)}. Rename one, or give a position")
-    return found[0] if found else next((key for key in header.partition if plain(key) == plain(name)), None)
-
-
-def _given_column(column: str | int, role: str, header: Header) -> int | str:
-    flag = "--wide" if role == "wide" else f"--{role}-col"
-    if str(column).strip().lstrip("-").isdecimal() and 1 <= int(column) <= len(header.names):
-        return int(column) - 1
-    found = _named(str(column), header)
-    if found is None:
-        raise InputError(f"{header.table} has no column {shown(column)} ({flag}): {header.listing()}")
-    return found
-
-
-def _wide_columns(spec: str, header: Header) -> dict[str, int]:
-    """The columns of a list of names, positions, ranges of either, and patterns."""
-
-    def position(column: str) -> int:
-        found = _given_column(column.strip(), "wide", header)
-        if isinstance(found, str):
-            raise InputError(f"--wide names {shown(column)}, which is a folder of {header.table} and not a column")
-        return found
-
-    positions: set[int] = set()
-    for item in [spec] if spec in header.names else filter(None, map(str.strip, spec.split(","))):
-        ends = re.fullmatch(r"(\d+) *[-–] *(\d+)", item) or re.fullmatch(r"(.+?)(?::|\.\.)(.+)", item)
-        matches = {i for i, name in enumerate(header.names) if fnmatchcase(name.casefold(), item.casefold())}
-        if "*" in item and matches:
-            positions |= matches
-        elif ends and item not in header.names:
-            low, high = sorted(map(position, ends.groups()))
-            positions.update(range(low, high + 1))
-        else:
-            positions.add(position(item))
-    if not positions:
-        raise InputError("--wide names no columns")
-    columns: dict[str, int] = {}
-    for index in sorted(positions):
-        name = header.names[index].strip() if header.is_named else f"column {index + 1}"
-        if not name or columns.setdefault(name, index) != index:
-            raise InputError(f"{header.table}: column {index + 1} needs a name of its own to be a source (--wide)")
-    return columns

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 from reachmax.errors import InputError
 from reachmax.tables.storage import Entry, Storage
 
-_NOT_DATA = re.compile(r"[._][^=]*|~\$.*|.*\.(crc|md)|.*_\$folder\$|readme(\..*)?|thumbs\.db|desktop\.ini", re.I)
+_NOT_DATA = re.compile(r"~\$.*|.*\.(crc|md)|.*_\$folder\$|readme(\..*)?|thumbs\.db|desktop\.ini", re.I)
 # Such a folder keeps deleted rows in its data files.
 _TABLE_FORMAT = re.compile(r"_delta_log|\.hoodie|.*\.metadata\.json")
 
@@ -30,8 +30,14 @@ def find_files(paths: Sequence[str], storage: Storage) -> list[File]:
             raise InputError(f"{path} holds no data files")
         files |= {entry.path: File(entry.path, entry.size, _partition(entry.path)) for entry in entries if entry.size}
     if not files:
-        raise InputError(f"{', '.join(paths)} is empty")
+        is_pipe = paths[0].startswith("/dev/")
+        raise InputError(f"{', '.join(paths)} is {'a pipe. Save it to a file first' if is_pipe else 'empty'}")
     return list(files.values())
+
+
+def is_hidden(path: str) -> bool:
+    """By Spark's rule, which covers markers, checksums and unfinished copies."""
+    return bool(re.search(r"/(\.[^/]*|_[^/=]*)$|\._COPYING_$", path))
 
 
 @contextmanager
@@ -78,7 +84,7 @@ def _base_name(entry: Entry) -> str:
 
 
 def _is_data(entry: Entry) -> bool:
-    return not _NOT_DATA.fullmatch(_base_name(entry))
+    return not is_hidden(entry.path) and not _NOT_DATA.fullmatch(_base_name(entry))
 
 
 def _partition(path: str) -> dict[str, str]:
@@ -86,4 +92,6 @@ def _partition(path: str) -> dict[str, str]:
     values = {unquote(key): "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value) for key, value in pairs}
     if "date" not in values and all(values.get(key, "").isdecimal() for key in ("year", "month", "day")):
         values["date"] = "{}-{:0>2}-{:0>2}".format(values.pop("year"), values.pop("month"), values.pop("day"))
+    if re.fullmatch(r"\d{4}-\d\d-\d\d", values.get("date", "")) and values.get("hour", "").isdecimal():
+        values.setdefault("time", "{date}T{hour:0>2}:00".format_map(values))
     return values

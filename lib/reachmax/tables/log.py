@@ -14,12 +14,13 @@ from reachmax.tables.arrays import repeated
 from reachmax.tables.canonical import COLUMNS, Converter
 from reachmax.tables.cells.chunk import BATCH_ROWS, Chunk, Sieve
 from reachmax.tables.cells.times import Clock
-from reachmax.tables.columns import Header, Wanted
+from reachmax.tables.columns import Wanted
 from reachmax.tables.files import File, find_files, readable
 from reachmax.tables.formats.memory import examine_memory, is_spark_table, is_sparse, sparse_as_table, table_chunks
 from reachmax.tables.formats.parquet import ParquetFile
 from reachmax.tables.formats.stored import examine
 from reachmax.tables.formats.text_file import TextFile
+from reachmax.tables.header import Header
 from reachmax.tables.options import ReadOptions
 from reachmax.tables.shape import Shape
 from reachmax.tables.storage import LocalStorage, Storage, is_remote
@@ -203,7 +204,9 @@ def _wanted(kind: str, options: ReadOptions) -> Wanted:
         also = {"target": (str(options.target_col or "target"), "id"), "weight": ("weight", "value")}
         return Wanted("targets", COLUMNS[kind], also=also)
     roles = list(COLUMNS[kind])
-    if "time" not in roles and Clock.of(options).has_window:
+    clock = Clock.of(options)
+    is_only_for_window = clock.has_window and "time" not in roles
+    if is_only_for_window:
         roles.append("time")
     optional = ["level"]
     if options.wide:
@@ -213,7 +216,15 @@ def _wanted(kind: str, options: ReadOptions) -> Wanted:
         optional.append("target")
     given = {role: column for role in roles if (column := getattr(options, f"{role}_col", None)) is not None}
     required = tuple(role for role in roles if role not in optional)
-    return Wanted("edges", required, tuple(r for r in roles if r in optional), given, wide=options.wide, is_log=True)
+    return Wanted(
+        "edges",
+        required,
+        tuple(r for r in roles if r in optional),
+        given,
+        wide=options.wide,
+        is_log=True,
+        prefers_partition=is_only_for_window and clock.has_whole_days,
+    )
 
 
 def _slices(

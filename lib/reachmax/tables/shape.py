@@ -8,7 +8,8 @@ from reachmax.tables.arrays import distinct, is_text
 from reachmax.tables.cells.chunk import Chunk
 from reachmax.tables.cells.numbers import RANGES, Marks, decimal_marks
 from reachmax.tables.cells.times import Clock
-from reachmax.tables.columns import Choice, Header, Wanted
+from reachmax.tables.columns import Choice, Wanted
+from reachmax.tables.header import Header
 from reachmax.tables.options import ReadOptions
 
 

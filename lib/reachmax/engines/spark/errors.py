@@ -10,9 +10,11 @@ from pyspark.sql import SparkSession
 
 from reachmax.engines.spark.hadoop import HadoopStorage
 from reachmax.errors import InputError
+from reachmax.tables.formats.lines import BLOCK_BYTES
 from reachmax.tables.tally import RowError
 
 _MARK = "reachmax-row-error "
+_MOST_BYTES_TO_COUNT = 512 << 20
 _READ_FAILURE = r"(?:error while reading file|[Cc]ould not read footer for file:?) (?:.*?path=)?(\S+?)[.;]?(?:\s|$)"
 _CAUSES = {
     r"FileNotFoundException|FILE_NOT_EXIST": "it vanished while it was being read",
@@ -64,13 +66,14 @@ def _plain(trace: str) -> InputError | None:
 
 
 def _with_exact_row(table: str, row: int | None, cause: str, offset: int) -> RowError:
-    """An executor counts rows from the start of its share of the file. Let Spark count those before it."""
+    """An executor counts rows from the start of its share of a file, so count those before it, if that is quick."""
     spark = SparkSession.getActiveSession()
-    if row is not None and offset and spark:
-        from reachmax.engines.spark.scan_files import load
-
-        with suppress(Exception):
-            if HadoopStorage(spark).stat(table):
-                lines = load(spark.read.format("text"), [table])
-                row, offset = row + lines.where(f"_metadata.file_block_start < {offset}").count(), 0
+    if row is not None and 0 < offset <= _MOST_BYTES_TO_COUNT and spark:
+        with suppress(OSError), HadoopStorage(spark).open(table) as file:
+            line_feeds = returns = 0
+            for start in range(0, offset, BLOCK_BYTES):
+                block = file.read(min(BLOCK_BYTES, offset - start))
+                line_feeds, returns = line_feeds + block.count(b"\n"), returns + block.count(b"\r")
+            # The line that holds the offset belongs to the share before.
+            return RowError(table, row + (line_feeds or returns) + 1, cause)
     return RowError(table, row, cause, offset)

@@ -1,5 +1,6 @@
 """The cluster's file system, through Hadoop's FileSystem API in Spark's JVM."""
 
+import base64
 import io
 import re
 from collections.abc import Iterator
@@ -23,7 +24,7 @@ class HadoopStorage:
     def __init__(self, spark: SparkSession) -> None:
         context: Any = spark.sparkContext
         self._java_path = context._jvm.org.apache.hadoop.fs.Path
-        self._io_utils = context._jvm.org.apache.commons.io.IOUtils
+        self._jvm = context._jvm
         # The session's copy also holds what was set at run time, such as an object store's endpoint.
         self._settings = cast(Any, spark)._jsparkSession.sessionState().newHadoopConf()
 
@@ -52,7 +53,7 @@ class HadoopStorage:
         with _as_os_error():
             system, place = self._locate(path)
             size = system.getFileStatus(place).getLen()
-            return io.BufferedReader(_Reader(system.open(place), size, self._io_utils), 1 << 16)
+            return io.BufferedReader(_Reader(system.open(place), size, self._jvm), 1 << 16)
 
     def write(self, path: str, data: bytes | memoryview) -> None:
         content = memoryview(data).cast("B")
@@ -110,8 +111,8 @@ def hadoop_path(path: str) -> str:
 
 
 class _Reader(io.RawIOBase):
-    def __init__(self, stream: Any, size: int, io_utils: Any) -> None:
-        self._stream, self._size, self._io_utils = stream, size, io_utils
+    def __init__(self, stream: Any, size: int, jvm: Any) -> None:
+        self._stream, self._size, self._jvm = stream, size, jvm
         self._position = 0
 
     def readable(self) -> bool:
@@ -133,10 +134,20 @@ class _Reader(io.RawIOBase):
             return 0
         with _as_os_error():
             self._stream.seek(self._position)
-            # py4j copies arrays, so the bytes must come back as a result.
-            memoryview(buffer).cast("B")[:count] = self._io_utils.readFully(self._stream, count)
+            memoryview(buffer).cast("B")[:count] = self._fetch(count)
         self._position += count
         return count
+
+    def _fetch(self, count: int) -> bytes:
+        io_utils = self._jvm.org.apache.commons.io.IOUtils
+        if count < _TRANSFER_BYTES // 8:
+            return io_utils.readFully(self._stream, count)
+        # py4j takes an array apart in a Python loop, so many bytes travel faster as text.
+        java = self._jvm.java
+        data = java.nio.ByteBuffer.allocate(count)
+        io_utils.readFully(java.nio.channels.Channels.newChannel(self._stream), data)
+        encoded = java.util.Base64.getEncoder().encode(data.flip())
+        return base64.b64decode(java.nio.charset.StandardCharsets.US_ASCII.decode(encoded).toString())
 
     def readall(self) -> bytes:
         return b"".join(iter(lambda: self.read(_TRANSFER_BYTES), b""))

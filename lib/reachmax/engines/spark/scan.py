@@ -1,11 +1,12 @@
 """Bring a log to executors as the same canonical batches that the local engine reads."""
 
 import pickle
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from datetime import timedelta
 from functools import partial, reduce
 from math import isinf
 
+import numpy as np
 import pyarrow as pa
 from pyspark import TaskContext
 from pyspark.errors import AnalysisException
@@ -13,17 +14,17 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from reachmax.engines.spark.errors import marked_errors
-from reachmax.engines.spark.scan_files import Scan, coalesced, file_scans
+from reachmax.engines.spark.scan_delivery import Batches, Scan, coalesced
+from reachmax.engines.spark.scan_files import file_scans
 from reachmax.errors import InputError
+from reachmax.tables.arrays import from_numpy
 from reachmax.tables.canonical import Converter
 from reachmax.tables.cells.chunk import Chunk
 from reachmax.tables.cells.times import EPOCH
-from reachmax.tables.columns import Header
 from reachmax.tables.formats.memory import select_chosen
+from reachmax.tables.header import Header
 from reachmax.tables.log import Log, Tally
 from reachmax.tables.shape import Shape
-
-Batches = Iterator[pa.RecordBatch]
 
 
 def map_batches(spark: SparkSession, log: Log, function: Callable[[Batches, Tally], Batches], schema: str) -> DataFrame:
@@ -47,7 +48,7 @@ def _run(
 
 def _memory_scan(spark: SparkSession, log: Log) -> Scan:
     # A pickled slice would carry the buffers of the whole table.
-    compact = (part._replace(chosen=part.chosen.take(pa.array(range(len(part.chosen))))) for part in log.slices)
+    compact = (part._replace(chosen=part.chosen.take(from_numpy(np.arange(len(part.chosen))))) for part in log.slices)
     packed = [(pickle.dumps(part),) for part in compact]
     frame = spark.createDataFrame(spark.sparkContext.parallelize(packed, max(1, len(packed))), "slice binary")
     return Scan(frame, partial(_read_slices, log.converter))

@@ -21,6 +21,7 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NUMBER = r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?"
 _YEAR_LAST = r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\b"
 _MICROSECONDS = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
+_DAY = 86_400e6
 _ORDERS = {"day-first": True, "month-first": False}
 
 
@@ -52,6 +53,12 @@ class Clock:
     @property
     def has_window(self) -> bool:
         return self.since > -math.inf or self.until < math.inf
+
+    @property
+    def has_whole_days(self) -> bool:
+        bounds = (self.since, self.until) if self.needs_dates else _numbers_as_dates(np.array([self.since, self.until]))
+        given = [bound for bound, typed in zip(bounds, (self.since, self.until), strict=True) if math.isfinite(typed)]
+        return all(bound % _DAY == 0 for bound in given)
 
     def seen_in(self, texts: Iterable[str]) -> "Clock":
         """Learn from a date such as 25/03/2025 how to read 01/02/2025."""

@@ -81,8 +81,9 @@ class DelimitedParser:
         data = np.frombuffer(records, np.uint8)
         marks = (data == ord(" ")) | (data == ord("\t")) if has_loose_tabs else data == ord(" ")
         if delimiter not in (SPACES, GAPS):
-            is_end = (data == NEWLINE) | (data == delimiter[0])
-            if not (marks[0] or (marks[1:] & is_end[:-1]).any() or (marks[:-1] & is_end[1:]).any()):
+            blanks = np.flatnonzero(marks)
+            neighbours = np.append(data[blanks - 1], data[blanks + 1]).tobytes()
+            if delimiter not in neighbours and b"\n" not in neighbours:
                 return records
         blanks = unquoted(records, marks)
         if not len(blanks):

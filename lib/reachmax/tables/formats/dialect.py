@@ -56,17 +56,17 @@ def detect_dialect(sample: bytes, table: str, wanted: Wanted, options: ReadOptio
     start = 0
     if declared := re.match(rb'"?sep=([ -~\t])"?[,;\t]*\n', sample, re.I):
         delimiters, start = (declared[1],), declared.end()
-    readings = [
-        reading
-        for delimiter in delimiters
-        if (delimiter in sample or delimiter in (b",", delimiters[-1]))
-        and (reading := _read(sample, start, delimiter, wanted, options))
-    ]
+    readings = []
+    for delimiter in delimiters:
+        is_possible = delimiter in sample or delimiter == b"," or len(delimiters) == 1
+        if is_possible and (reading := _read(sample, start, delimiter, wanted, options)):
+            readings.append(reading)
+            if reading.named_roles > 1 and reading.fit > 1:
+                break
     if not readings:
         return None
-    best = max(
-        readings, key=lambda reading: (reading.named_roles, reading.fit, reading.delimiter == b"," * (not reading.fit))
-    )
+    # A table of one column fits no delimiter, and is read as if by commas.
+    best = max(readings, key=lambda r: (r.named_roles, r.fit, not r.fit and r.delimiter == b","))
     _check_rivals(best, readings, table)
     first = best.rows[0]
     is_named = _has_header(best, table, wanted, options)
@@ -94,7 +94,7 @@ def _read(sample: bytes, start: int, delimiter: bytes, wanted: Wanted, options: 
         counts = [0]
     else:
         counts = [wanted.count_named(_unmarked(row).cells) for row in rows[:_TITLE_ROWS]]
-    # On a tie the wider count wins, since titles are narrow.
+    # On a tie the greater width wins, since titles are narrow.
     widths = Counter(len(row.cells) for row in rows)
     width = max(widths, key=lambda count: (widths[count], count))
     top = counts.index(max(counts))

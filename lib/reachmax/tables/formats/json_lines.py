@@ -15,7 +15,12 @@ from reachmax.tables.formats.lines import MAX_LINE_BYTES
 from reachmax.tables.formats.text import Parsed
 from reachmax.tables.tally import Tally, shown
 
-_ARROW_TYPES = {int: pa.int64(), bool: pa.bool_(), Decimal: pa.float64(), list: pa.list_(pa.float64())}
+_ARROW_TYPES = {
+    frozenset({int}): pa.int64(),
+    frozenset({bool}): pa.bool_(),
+    frozenset({Decimal}): pa.float64(),
+    frozenset({list}): pa.list_(pa.float64()),
+}
 
 
 @dataclass(frozen=True)
@@ -24,17 +29,16 @@ class JsonParser:
     types: tuple[pa.DataType, ...]
 
     @classmethod
-    def detect(cls, sample: bytes, optional: Sequence[str]) -> "JsonParser":
-        """A record may leave a key out, so an optional one that is not in the sample may yet come."""
+    def detect(cls, sample: bytes) -> "JsonParser":
         kinds: dict[str, set[type]] = {}
         for line in sample.split(b"\n"):
             for key, value in (_load(line) or {}).items():
                 kinds.setdefault(key, set()).update([] if value is None else [type(value)])
-        seen = {key.strip().casefold() for key in kinds}
-        if sample.count(b"\n") > 1000:
-            kinds |= {key: set() for key in optional if key not in seen and key != "target"}
-        first_kinds = (Decimal if Decimal in found else next(iter(found), str) for found in kinds.values())
-        return cls(tuple(kinds), tuple(_ARROW_TYPES.get(kind, pa.string()) for kind in first_kinds))
+        types = (_ARROW_TYPES.get(frozenset(found), pa.string()) for found in kinds.values())
+        return cls(tuple(kinds), tuple(types))
+
+    def with_keys(self, keys: Sequence[str]) -> "JsonParser":
+        return JsonParser((*self.names, *keys), self.types + (pa.string(),) * len(keys))
 
     def parse(self, lines: bytes, positions: Sequence[int], is_last: bool, tally: Tally) -> Parsed:
         schema = pa.schema([(self.names[position], self.types[position]) for position in positions])

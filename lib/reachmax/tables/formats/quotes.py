@@ -91,8 +91,10 @@ def cut_records(lines: bytes, delimiter: bytes, is_last: bool) -> Cut:
     may_adjoin[[NEWLINE, QUOTE, delimiter[0]]] = True
     # Before the first byte comes the last one, which is a line feed.
     is_regular = may_adjoin[data[quotes[::2] - 1]].all() and may_adjoin[data[quotes[1::2] + 1]].all()
-    if is_regular and len(quotes) % 2 == 0 and delimiter != GAPS:
-        return Cut(lines)
+    if is_regular and delimiter != GAPS:
+        end = len(lines) if len(quotes) % 2 == 0 else int(unquoted(lines, data == NEWLINE).max(initial=-1)) + 1
+        if len(lines) - end <= (0 if is_last else MAX_LINE_BYTES):
+            return Cut(lines[:end], lines[end:])
     return _requoted(lines, delimiter, is_last)
 
 

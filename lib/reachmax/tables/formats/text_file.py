@@ -12,13 +12,14 @@ from reachmax.errors import InputError
 from reachmax.notices import Notices
 from reachmax.tables.cells.chunk import Chunk
 from reachmax.tables.cells.numbers import Marks
-from reachmax.tables.columns import Header, Wanted
+from reachmax.tables.columns import Wanted
 from reachmax.tables.files import File
 from reachmax.tables.formats.delimited import DelimitedParser
 from reachmax.tables.formats.dialect import detect_dialect
 from reachmax.tables.formats.lines import (
     BLOCK_BYTES,
     LINE_TOO_LONG,
+    MAX_LINE_BYTES,
     DamageError,
     Encoding,
     OverlongError,
@@ -26,11 +27,16 @@ from reachmax.tables.formats.lines import (
     whole_lines,
 )
 from reachmax.tables.formats.text import Parser, TextLayout
+from reachmax.tables.header import Header
 from reachmax.tables.options import ReadOptions
 from reachmax.tables.shape import Shape
 from reachmax.tables.tally import SKIP_HINT, RowError, Tally
 
 _SAMPLE_BYTES = 1 << 18
+# What a read of that size gives at the least, after UTF-32 and a last unfinished line.
+_LEAST_SAMPLE_BYTES = _SAMPLE_BYTES // 8
+_FEW_ROWS = 6
+_FILLED_LINE = re.compile(rb'(?m)^(?![#%]+\s)[ \t,;|"]*+[^\n]')
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx or CSV",
     b"ORC\n": "an ORC file. Read it on Spark with --table, or save it as Parquet",
@@ -84,12 +90,7 @@ def examine_text(
     start = first_line[1].replace(b" ", b"") if first_line else b""
     is_json = start.startswith((b'{"', b"{}")) or start == b"{"
     if is_json:
-        from reachmax.tables.formats.json_lines import JsonParser
-
-        parser = JsonParser.detect(sample, wanted.optional)
-        if not parser.names:
-            raise InputError(f"{file.path} is not JSON Lines, which has one whole object on each line")
-        shape = Shape.of(Header(file.path, parser.names, True, file.partition), wanted, options, notices)
+        parser, shape = _json_layout(file, sample, wanted, options, notices)
         lines_above_data = 0
     elif start.startswith(b'[{"') or start in (b"[", b"[{"):
         raise InputError(f"{file.path} is a JSON array. Save it as JSON Lines, with one object on each line")
@@ -111,6 +112,26 @@ def examine_text(
     return TextFile(shape, layout, compression, len(sample) / sample.count(b"\n"), has_quoted_newlines)
 
 
+def _json_layout(
+    file: File, sample: bytes, wanted: Wanted, options: ReadOptions, notices: Notices
+) -> tuple[Parser, Shape]:
+    from reachmax.tables.formats.json_lines import JsonParser
+
+    parser = JsonParser.detect(sample)
+    if not parser.names:
+        raise InputError(f"{file.path} is not JSON Lines, which has one whole object on each line")
+    shape = Shape.of(Header(file.path, parser.names, True, file.partition, omits_empty=True), wanted, options, notices)
+    if len(sample) < _LEAST_SAMPLE_BYTES:
+        return parser, shape
+    # An optional key that the sample lacks may yet come.
+    unseen = [role for role in wanted.optional if role not in (*shape.choice.roles, *parser.names, "target")]
+    roles = {**shape.choice.roles, **{role: len(parser.names) + index for index, role in enumerate(unseen)}}
+    parser = parser.with_keys(unseen)
+    return parser, replace(
+        shape, header=replace(shape.header, names=parser.names), choice=replace(shape.choice, roles=roles)
+    )
+
+
 def _sample(file: File, stream: BinaryIO, compression: str | None, options: ReadOptions) -> tuple[bytes, Encoding]:
     """The first whole lines, and their encoding."""
     start = b""
@@ -127,7 +148,10 @@ def _sample(file: File, stream: BinaryIO, compression: str | None, options: Read
         for lines in whole_lines(read_blocks(stream, compression, _SAMPLE_BYTES), encoding, file.path, Tally()):
             sample += lines
             # A header may be long, or come after many comments.
-            if len(sample) >= _SAMPLE_BYTES // 4 and (_row_count(sample) > 5 or len(sample) > 64 * _SAMPLE_BYTES):
+            rows = len(list(islice(_FILLED_LINE.finditer(sample), _FEW_ROWS)))
+            if len(sample) > 2 * MAX_LINE_BYTES and not rows:
+                raise InputError(f"{file.path} starts with {len(sample) >> 20} MiB of comments and empty rows")
+            if len(sample) >= _LEAST_SAMPLE_BYTES and (rows == _FEW_ROWS or len(sample) > 2 * MAX_LINE_BYTES):
                 break
     except OverlongError:
         raise RowError(file.path, sample.count(b"\n") + 1, LINE_TOO_LONG) from None
@@ -136,7 +160,3 @@ def _sample(file: File, stream: BinaryIO, compression: str | None, options: Read
             hint = f". {SKIP_HINT}" if sample else ""
             raise RowError(file.path, sample.count(b"\n") + 1, f"{error}{hint}") from None
     return sample, encoding
-
-
-def _row_count(sample: bytes) -> int:
-    return sample.count(b"\n") - sum(sample.count(b"\n" + mark) for mark in (b"#", b"%", b"\n"))

@@ -1,0 +1,72 @@
+"""Large text files, delivered by Spark as lines and parsed as they are locally."""
+
+import re
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import SparkSession
+from pyspark.sql import functions as F
+
+from reachmax.engines.spark.scan_delivery import Batches, Scan, load, of_path, path_column, path_key, runs
+from reachmax.errors import InputError
+from reachmax.tables.arrays import text_bytes, text_offsets, to_numpy
+from reachmax.tables.canonical import Converter
+from reachmax.tables.files import File
+from reachmax.tables.formats.lines import BLOCK_BYTES
+from reachmax.tables.formats.text_file import TextFile
+from reachmax.tables.log import Tally
+
+# Up to this size a gzip file comes whole under --skip-bad-rows, so that its sound start can be kept.
+_LARGEST_RESCUED_BYTES = 128 << 20
+
+
+def has_plain_lines(file: File, stored: TextFile) -> bool:
+    """Whether Hadoop can find the file's lines. It knows gzip by name, and cannot keep what comes before damage."""
+    codec = stored.layout.encoding.whole
+    if stored.converted is not None or (codec and b"\0" in "a".encode(codec)):
+        return False
+    if stored.compression == "gzip":
+        return file.path.endswith(".gz") and (not stored.layout.skip_bad_rows or file.size > _LARGEST_RESCUED_BYTES)
+    return stored.compression is None and not re.search(r"\.(gz|gzip|bz2|zst|zstd|lz4|snappy|deflate)$", file.path)
+
+
+def line_scan(spark: SparkSession, files: dict[str, TextFile], converter: Converter, is_split: bool) -> Scan:
+    frame = load(spark.read.format("text"), list(files)).select(
+        path_column(len(files)),
+        F.col("_metadata.file_block_start").alias("offset"),
+        # As bytes, since a line need not be UTF-8.
+        F.concat(F.col("value").cast("binary"), F.lit(b"\n")).alias("line"),
+    )
+    by_key = {path_key(path): stored for path, stored in files.items()}
+    return Scan(frame if is_split else frame.coalesce(1), partial(_read_lines, by_key, converter, is_split))
+
+
+def _read_lines(
+    files: dict[str, TextFile], converter: Converter, is_split: bool, delivered: Iterable[pa.RecordBatch], tally: Tally
+) -> Batches:
+    for (path, *offsets), batches in runs(delivered, 2 if is_split else 1):
+        stored: TextFile = of_path(files, path)
+        offset = offsets[0] if is_split else 0
+        may_be_cut = is_split and not stored.compression
+        chunks = stored.layout.chunks(_blocks(batches), stored.shape.choice.positions, tally, offset, may_be_cut)
+        yield from converter.batches(chunks, stored.shape, tally, f"{stored.layout.table} {offset}")
+
+
+def _blocks(batches: Batches) -> Iterator[bytes]:
+    block = bytearray()
+    last_offset = 0
+    for batch in batches:
+        shares = np.append(last_offset, to_numpy(batch["offset"]))
+        if (shares[1:] < shares[:-1]).any():
+            raise InputError(
+                "Spark delivered a CSV file with line breaks in its cells out of order. Compress it with gzip"
+            )
+        last_offset = shares[-1]
+        offsets = text_offsets(batch["line"])
+        block += text_bytes(batch["line"])[offsets[0] : offsets[-1]].data
+        if len(block) >= BLOCK_BYTES:
+            yield bytes(block)
+            block.clear()
+    yield bytes(block)

@@ -1,0 +1,86 @@
+"""A table's column names, and the columns that a user's names and positions point at."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from functools import lru_cache
+
+from reachmax.errors import InputError
+from reachmax.tables.tally import shown
+
+_CURRENCY = re.compile(r"[(\[ _](?:in )?(?:[$€£¥]|usd|eur|gbp|chf|jpy|cad|aud)[)\]]?$")
+
+
+@lru_cache(maxsize=4096)
+def plain(name: str) -> str:
+    """A column's name without what people vary: case, spaces, joining marks and a currency after it."""
+    return re.sub(r"[\s_.\-'\"\ufeff\u200b]", "", _CURRENCY.sub("", name.strip().casefold()))
+
+
+@dataclass(frozen=True)
+class Header:
+    """A table's columns, and after them the keys of the `key=value` folders that it lies in."""
+
+    table: str
+    names: tuple[str, ...]
+    is_named: bool = True
+    partition: Mapping[str, str] = field(default_factory=dict)
+    # As JSON does, so that a column may be missing only because its cells are empty.
+    omits_empty: bool = False
+
+    def name(self, column: int | str) -> str:
+        return column if isinstance(column, str) else self.names[column]
+
+    def listing(self) -> str:
+        names = ", ".join(shown(name) for name in self.names[:12]) + (", ..." if len(self.names) > 12 else "")
+        return f"its columns are {names}" if self.is_named else f"it has no header, and starts {names}"
+
+
+def named_column(name: str, header: Header) -> int | str | None:
+    names = header.names if header.is_named else ()
+    found = [i for i, other in enumerate(names) if other == name]
+    found = found or [i for i, other in enumerate(names) if plain(other) == plain(name)]
+    if len(found) > 1:
+        raise InputError(f"{header.table} has {len(found)} columns named {shown(name)}. Rename one, or give a position")
+    return found[0] if found else next((key for key in header.partition if plain(key) == plain(name)), None)
+
+
+def given_column(column: str | int, role: str, header: Header) -> int | str:
+    flag = "--wide" if role == "wide" else f"--{role}-col"
+    if str(column).strip().lstrip("-").isdecimal() and 1 <= int(column) <= len(header.names):
+        return int(column) - 1
+    found = named_column(str(column), header)
+    if found is None:
+        raise InputError(f"{header.table} has no column {shown(column)} ({flag}): {header.listing()}")
+    return found
+
+
+def wide_columns(spec: str, header: Header) -> dict[str, int]:
+    """The columns of a list of names, positions, ranges of either, and patterns."""
+
+    def position(column: str) -> int:
+        found = given_column(column.strip(), "wide", header)
+        if isinstance(found, str):
+            raise InputError(f"--wide names {shown(column)}, which is a folder of {header.table} and not a column")
+        return found
+
+    positions: set[int] = set()
+    for item in [spec] if spec in header.names else filter(None, map(str.strip, spec.split(","))):
+        ends = re.fullmatch(r"(\d+) *[-–] *(\d+)", item) or re.fullmatch(r"(.+?)(?::|\.\.)(.+)", item)
+        matches = {i for i, name in enumerate(header.names) if fnmatchcase(name.casefold(), item.casefold())}
+        if "*" in item and matches:
+            positions |= matches
+        elif ends and item not in header.names:
+            low, high = sorted(map(position, ends.groups()))
+            positions.update(range(low, high + 1))
+        else:
+            positions.add(position(item))
+    if not positions:
+        raise InputError("--wide names no columns")
+    columns: dict[str, int] = {}
+    for index in sorted(positions):
+        name = header.names[index].strip() if header.is_named else f"column {index + 1}"
+        if not name or columns.setdefault(name, index) != index:
+            raise InputError(f"{header.table}: column {index + 1} needs a name of its own to be a source (--wide)")
+    return columns

@@ -71,7 +71,7 @@ def test_empty_ids_are_skipped_and_counted(read, tmp_path):
 def test_a_cut_off_gzip(read_each_way, tmp_path):
     data = gzip.compress(as_text(rows=LONG * 2).encode())
     path = write(tmp_path / "log.csv.gz", data[: len(data) * 3 // 4])
-    with pytest.raises(InputError, match=r"log.csv.gz.*cut off or damaged") as caught:
+    with pytest.raises(InputError, match=r"(log.csv.gz|the log's large .gz).*cut off or damaged") as caught:
         read_each_way(path)
     assert "\n" not in str(caught.value)
     result = read_each_way(path, skip_bad_rows=True)

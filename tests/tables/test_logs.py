@@ -251,9 +251,15 @@ def test_each_row_of_a_wide_table_is_one_target(read_each_way, tmp_path):
     assert (len(tv), len(radio), len(tv & radio)) == (402, 801, 401)
 
 
+@pytest.mark.parametrize("answers", [["Ja", "Nej"], ["No thanks", ""], ["Daily", "Rarely"] * 25])
+def test_words_that_may_mean_no_are_not_taken_as_ticks(answers):
+    with pytest.raises(InputError, match="could mean yes or no"):
+        read_locally({"tv": answers}, wide="tv")
+
+
 def test_codes_in_a_wide_table_need_explaining(tmp_path):
     path = write(tmp_path / "survey.csv", "id,tv,web\na,1,2\nb,2,1\n")
-    with pytest.raises(InputError, match=r"'2' is neither 0 nor 1.*--ticked"):
+    with pytest.raises(InputError, match=r"'2' could mean yes or no.*--ticked"):
         read_locally(path, wide="2-3")
     assert read_locally(path, wide="2-3", ticked="1").rows == [("tv", "a"), ("web", "b")]
 

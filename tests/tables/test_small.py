@@ -202,6 +202,7 @@ def test_exact_repeats_collapse(load):
 
 
 def test_only_columns_that_look_meant_get_a_warning(load, notices):
+    load("source,probabilities,pooled_probability\ntv,0.1,0.2\n")
     assert as_dict(load("area,costs,exposures,successes,notes\ntv,2,9,1,x\n", source_col="area")) == {"tv": {"cost": 2}}
     assert not notices.warnings
     load("source,cost per click\ntv,2\n")

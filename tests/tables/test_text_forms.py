@@ -59,6 +59,7 @@ FORMS = {
     "synonyms": (as_text(header=("Channel", "user_id")), EDGES),
     "other order": ("n,target,source\n" + "".join(f"1,{t},{s}\n" for s, t in EDGES), EDGES),
     "title": ("Exposures, week 9, all regions\nSource: our panel\n\n" + PLAIN, EDGES),
+    "markdown": ("| source | target |\n|---|---|\n| tv | a |\n", [("tv", "a")]),
     "padded title": ("Exposures;\n;\n" + as_text(";"), EDGES),
     "comments": ('# made, by, "hand\n% more\n' + PLAIN.replace("web", '# a 5" note\n%\nweb') + "# end\n", EDGES),
     "commented header": ("# a graph\n# source\ttarget\n" + as_text("\t", header=None), EDGES),
@@ -103,6 +104,9 @@ def test_the_choice_of_columns_is_printed(tmp_path):
     ("content", "options", "edges"),
     [
         (BODY, {}, EDGES),
+        ("Users by channel\n\narea,who\ntv,1\n", {}, [("tv", "1")]),
+        ("tv,a\ntv,b\nsite,user\n", {}, [("tv", "a"), ("tv", "b"), ("site", "user")]),
+        ("1 2\n3\t4\n5  6\n", {}, [("1", "2"), ("3", "4"), ("5", "6")]),
         ("% bip\n% 2 2\n#x y\n1 1\n1 2\n", {}, [("1", "1"), ("1", "2")]),
         ("#1 Radio,u1\ntv,u2\n", {}, [("#1 Radio", "u1"), ("tv", "u2")]),
         ("tv;0,5\nweb;1,5\n", {}, [("tv", "0,5"), ("web", "1,5")]),

@@ -37,6 +37,7 @@ SYNONYMS = {
 _PERSON = {
     name + end for name in ("respondent", "person", "user", "customer", "response", "") for end in ("", "id")
 } - {"", "response"}
+_CURVES = {"probability", "probabilities"}
 _KNOWN = {
     role: {
         name + end
@@ -78,6 +79,10 @@ class Wanted:
     @property
     def roles(self) -> tuple[str, ...]:
         return self.required + self.optional
+
+    @property
+    def is_by_position(self) -> bool:
+        return any(str(column).isdecimal() for column in self.given.values())
 
     def following(self, header: Header, choice: Choice) -> "Wanted":
         return replace(self, first=(header, choice))
@@ -179,6 +184,9 @@ class Wanted:
             if likeness >= 0.85 and not self.is_log:
                 raise InputError(f"{header.table}: is the column {shown(name)} meant to be {role!r}? Please rename it")
             words = set(re.findall("[a-z]+", name.casefold()))
+            # Beside a curve, a column such as pooled_probability is a note on it.
+            if words & _CURVES and _CURVES & set(roles) and "turnover" not in words:
+                continue
             for meant in [role] if likeness >= 0.75 else [r for r in missing.values() if r.split("_")[0] in words]:
                 notices.warn(f"{header.table}: the column {shown(name)} is ignored; to use it, name it {meant!r}")
 

@@ -62,6 +62,9 @@ def _plain(trace: str) -> InputError | None:
     for pattern, cause in _CAUSES.items():
         if failure and re.search(pattern, trace):
             return InputError(f"cannot read {unquote(failure[1])}: {cause}")
+    # Spark 3.5 does not say which file it was reading.
+    if re.search(r"hadoop\.io\.compress\.DecompressorStream", trace) and "LineRecordReader" in trace:
+        return InputError("one of the log's large .gz files is cut off or damaged. `gzip -t` finds which")
     return None
 
 

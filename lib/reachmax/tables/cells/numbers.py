@@ -94,7 +94,8 @@ def read_numbers(role: str, cells: pa.Array, marks: Marks, sieve: Sieve) -> np.n
     else:
         raise sieve.wrong_type(role, cells)
     sieve.refuse(allowed.excludes(values), role, cells, f"must be {allowed.meaning}")
-    return values
+    # Turns -0.0 into 0.0: dividing by a cost of -0.0 would give the wrong sign.
+    return values + 0.0
 
 
 def as_floats(cells: pa.Array) -> pa.Array | None:

@@ -1,19 +1,23 @@
 """Yes or no: the cells of a wide survey table, and the outcomes of exposures."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
 
-from reachmax.tables.arrays import is_text
-from reachmax.tables.cells.chunk import AmbiguousError, Sieve
+from reachmax.tables.arrays import distinct, is_text
+from reachmax.tables.cells.chunk import Sieve
 
 _YES = re.compile(r"1([.,]0+)?(e\+0+)?|y|yes|t|true|x|ja|oui|s[ií]|sim|wahr|vrai|verdadero")
 _NO = re.compile(r"0([.,]0+)?(e\+0+)?|n|no|f|false|nein|nee|non|não|falsch|faux|falso")
 _UNTICKED = re.compile(
-    r"|[-–—.☐✗✘]|#?n/?a|nan|null|none|never|off|un(checked|selected|ticked|sure)|skipped|refused|missing"
-    r"|(no|not|do not|don['’]?t|did not|didn['’]?t|prefer not)\b.*"
+    r"|[-–—.☐✗✘]|#?n/?a|nan|null|none|never|off|(un|not )(checked|selected|ticked|sure)|skipped|refused|missing"
+    r"|not (applicable|answered|asked|mentioned|at all)|no (answer|response)|don['’]?t know|prefer not to (say|answer)"
 )
+# A code, or a phrase that may be a name ("No Frills") or a refusal ("No thanks").
+_DOUBTFUL = re.compile(r"-?\d+([.,]\d+)?|(no|not|never|do not|don['’]?t|did not|didn['’]?t)\b.*")
+_MANY_ROWS = 50
 
 
 def read_outcomes(cells: pa.Array, sieve: Sieve) -> np.ndarray:
@@ -26,23 +30,30 @@ def read_outcomes(cells: pa.Array, sieve: Sieve) -> np.ndarray:
 
 
 def read_ticks(source: str, cells: pa.Array, ticked: str | None, sieve: Sieve) -> np.ndarray:
-    """Any text is a tick unless it says no. A number other than 0 or 1 may be a code for either."""
-    ticks = {value.strip().casefold() for value in (ticked or "").split(",")}
-
-    def parse(text: str) -> float:
-        text = text.casefold()
-        if ticked:
-            return bool(text) and (text in ticks or text.removesuffix(".0") in ticks)
-        if _YES.fullmatch(text) or (len(text) > 3 and source.casefold().endswith(text)):
-            return True
-        if _NO.fullmatch(text) or _UNTICKED.fullmatch(text):
-            return False
-        if re.fullmatch(r"-?\d+([.,]\d+)?", text):
-            raise AmbiguousError("is neither 0 nor 1. List the values that count as a tick with --ticked")
-        return True
-
+    """A column is ticked by yes against no, or by any text against a blank. What fits neither needs `ticked`."""
     role = f"{source!r} cell"
-    return sieve.parse_each(role, _as_texts(role, cells, sieve), parse) == 1
+    cells = _as_texts(role, cells, sieve)
+    texts, codes = distinct(cells)
+    texts = [text.strip().casefold() for text in texts]
+
+    def where(test: Callable[[str], object]) -> np.ndarray:
+        return np.array([bool(test(text)) for text in texts])[codes]
+
+    if ticked:
+        ticks = {value.strip().casefold() for value in ticked.split(",")} - {""}
+        return where(lambda text: text in ticks or text.removesuffix(".0") in ticks)
+    # Survey tools tick a cell with the answer's own words, which end the column's name.
+    is_named = where(lambda text: len(text) > 3 and source.casefold().endswith(text))
+    is_yes = where(_YES.fullmatch)
+    is_no = where(lambda text: _NO.fullmatch(text) or _UNTICKED.fullmatch(text)) & ~is_named
+    is_other = ~(is_named | is_yes | is_no)
+    # Other words beside "yes", or several answers that no one leaves blank, are a scale or another language.
+    is_scale = where(lambda text: text != "x" and _YES.fullmatch(text)).any() or (
+        not is_no.any() and len(set(texts)) > 1 and len(codes) >= _MANY_ROWS
+    )
+    is_doubtful = is_other if is_scale else is_other & where(_DOUBTFUL.fullmatch)
+    sieve.stop(is_doubtful, role, cells, "could mean yes or no. List the values that count as a tick with --ticked")
+    return ~is_no
 
 
 def _as_texts(role: str, cells: pa.Array, sieve: Sieve) -> pa.Array:

@@ -168,7 +168,8 @@ class DelimitedParser:
             if len(cells) >= needed and not any(cells[width:]):
                 return join_record((cells + [b""] * width)[:width], self._delimiter)
             count = f"{len(cells)} cell{'s' * (len(cells) > 1)}"
-            faults.append((line, f"{shown(record.rstrip())} has {count} where the table has {width} columns"))
+            text = record.rstrip().replace(self._delimiter, self.dialect.delimiter)
+            faults.append((line, f"{shown(text)} has {count} where the table has {width} columns"))
             return None
 
         return _rewritten(records, bounds[:-1][is_misfit], self._delimiter, judge)

@@ -16,6 +16,7 @@ _DELIMITERS = (b"\t", b";", b"|", b",", GAPS, SPACES)
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 _SAMPLE_ROWS = 100
 _TITLE_ROWS = 30
+_MOST = 0.6
 _ANY_MARK = re.compile(rb"[ \t]*[#%]")
 _TICKS = ("0", "1", "yes", "no", "true", "false")
 _NUMERIC = re.compile(r"[-+$€£]?[.,]?\d[-+\d.,:/ TZeE%]*")
@@ -74,7 +75,11 @@ def detect_dialect(sample: bytes, table: str, wanted: Wanted, options: ReadOptio
         may_be_data = not is_named or any(row.filled == len(row.cells) == len(first.cells) for row in best.titles)
         tell = notices.warn if may_be_data else notices.say
         tell(f"{table}: the table starts at row {first.line + 1}; what is above it is skipped as a title")
-    return Dialect(best.delimiter, tuple(first.cells), is_named, first.next_line if is_named else first.line)
+    if not is_named:
+        return Dialect(best.delimiter, tuple(first.cells), False, first.line)
+    # Markdown and database shells rule a line under the header.
+    is_ruled = len(best.rows) > 1 and re.fullmatch(r"[-=+: ]{6,}", "".join(best.rows[1].cells))
+    return Dialect(best.delimiter, tuple(first.cells), True, best.rows[1 if is_ruled else 0].next_line)
 
 
 def _given_delimiter(text: str | None) -> bytes | None:
@@ -90,33 +95,41 @@ def _read(sample: bytes, start: int, delimiter: bytes, wanted: Wanted, options: 
     rows, comment = _sample_rows(sample, start, delimiter, options.no_comments)
     if not rows:
         return None
-    if wanted.is_log and options.header == "no":
-        counts = [0]
-    else:
-        counts = [wanted.count_named(_unmarked(row).cells) for row in rows[:_TITLE_ROWS]]
-    # On a tie the greater width wins, since titles are narrow.
+    may_have_header = not (wanted.is_log and options.header == "no")
+    top = _first_table_row(rows, wanted, may_have_header)
+    titles, rows = [row for row in rows[:top] if row.cells[0][:1] not in ("#", "%")], rows[top:]
+    named_roles = 0
+    if may_have_header:
+        rows[0] = max(rows[0], _unmarked(rows[0]), key=lambda row: wanted.count_named(row.cells))
+        named_roles = wanted.count_named(rows[0].cells)
+        is_as_wide = comment and not top and len(comment.cells) == len(rows[0].cells)
+        if comment and is_as_wide and wanted.count_named(comment.cells) > max(named_roles, 1):
+            rows, named_roles = [comment, *rows], wanted.count_named(comment.cells)
+    fitting = sum(len(row.cells) == len(rows[0].cells) > 1 for row in rows)
+    if delimiter in (SPACES, GAPS):
+        # Any sentence splits at spaces, and may hold a word such as "channel", so ask more of them.
+        fit = fitting / (len(rows) + len(titles))
+        return _Reading(delimiter, titles, rows, named_roles * (fitting >= _MOST * len(rows)), fit)
+    # A few broken rows must be reported, and not be explained by splitting at spaces.
+    return _Reading(delimiter, titles, rows, named_roles, fitting / len(rows) + (fitting >= _MOST * len(rows)))
+
+
+def _first_table_row(rows: list[_Row], wanted: Wanted, may_have_header: bool) -> int:
+    """Skip a title: go to the row that names most roles, or else to the first that is as wide as most."""
+    counts = [may_have_header and wanted.count_named(_unmarked(row).cells) for row in rows[:_TITLE_ROWS]]
+    named = counts.index(max(counts))
+    # A log read by position may have no header, and ids that are also names of columns.
+    is_among_data = wanted.is_by_position and sum(row.filled == len(rows[named].cells) for row in rows[:named]) > 1
+    if max(counts) > 1 and not is_among_data:
+        return named
     widths = Counter(len(row.cells) for row in rows)
     width = max(widths, key=lambda count: (widths[count], count))
-    top = counts.index(max(counts))
-    if max(counts) < 2:
-        top = next(index for index, row in enumerate(rows) if len(row.cells) >= width)
-        # A spreadsheet pads its title to the table's width.
-        padded = next((index for index, row in enumerate(rows[:_TITLE_ROWS]) if index >= top and row.filled > 1), top)
-        if padded > top and (wanted.wide or _looks_like_header(rows[padded:], wanted)):
-            top = padded
-        if max(counts) and counts.index(1) < top and rows[counts.index(1)].filled > 1:
-            top = counts.index(1)
-    titles, rows = rows[:top], rows[top:]
-    if wanted.count_named(_unmarked(rows[0]).cells) > wanted.count_named(rows[0].cells):
-        rows[0] = _unmarked(rows[0])
-    named_roles = counts[top] if top < len(counts) else 0
-    if comment and not top and len(comment.cells) == width and wanted.count_named(comment.cells) > max(named_roles, 1):
-        rows, named_roles = [comment, *rows], wanted.count_named(comment.cells)
-    fit = sum(len(row.cells) == len(rows[0].cells) for row in rows) / len(rows) if len(rows[0].cells) > 1 else 0
-    if delimiter not in (SPACES, GAPS) and fit >= 0.6:
-        # A few broken rows must be reported, and not be explained by splitting at spaces.
-        fit += 1
-    return _Reading(delimiter, [row for row in titles if row.cells[0][:1] not in ("#", "%")], rows, named_roles, fit)
+    top = next(index for index, row in enumerate(rows) if len(row.cells) >= width)
+    if max(counts) and named < top and rows[named].filled > 1:
+        return named
+    # A spreadsheet pads its title to the table's width.
+    filled = next((index for index, row in enumerate(rows[:_TITLE_ROWS]) if index >= top and row.filled > 1), top)
+    return filled if filled > top and (wanted.wide or _looks_like_header(rows[filled:], wanted)) else top
 
 
 def _sample_rows(sample: bytes, start: int, delimiter: bytes, no_comments: bool) -> tuple[list[_Row], _Row | None]:
@@ -168,8 +181,7 @@ def _has_header(reading: _Reading, table: str, wanted: Wanted, options: ReadOpti
     if wanted.first and not reading.named_roles and not wanted.first[0].is_named:
         return False
     verdict = _looks_like_header(reading.rows, wanted)
-    by_position = any(str(column).isdecimal() for column in wanted.given.values())
-    if (verdict is None and by_position) or (wanted.wide and not verdict):
+    if (verdict is None and wanted.is_by_position) or (wanted.wide and not verdict):
         row = shown(reading.delimiter.decode().join(reading.rows[0].cells))
         raise InputError(f"{table}: its first row, {row}, could be a header or data. Pass --header yes or --header no")
     return verdict is not False

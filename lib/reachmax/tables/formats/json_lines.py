@@ -71,7 +71,7 @@ class JsonParser:
 def _load(line: bytes) -> dict[str, Any] | None:
     try:
         record = json.loads(line.decode().lstrip("\ufeff"), parse_float=Decimal)
-    except (ValueError, RecursionError):
+    except (ValueError, ArithmeticError, RecursionError):
         return None
     return record if isinstance(record, dict) else None
 
@@ -79,6 +79,6 @@ def _load(line: bytes) -> dict[str, Any] | None:
 def _text(value: Any) -> str:
     if isinstance(value, list):
         return "|".join("null" if item is None else _text(item) for item in value)
-    if isinstance(value, Decimal) and abs(value) < 2**53 and value == int(value):
+    if isinstance(value, Decimal) and value.adjusted() < 15 and value == int(value):
         return str(int(value))
     return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)

@@ -124,7 +124,9 @@ def _json_layout(
     if len(sample) < _LEAST_SAMPLE_BYTES:
         return parser, shape
     # An optional key that the sample lacks may yet come.
-    unseen = [role for role in wanted.optional if role not in (*shape.choice.roles, *parser.names, "target")]
+    unseen = [
+        role for role in wanted.optional if role not in (*shape.choice.roles, *parser.names, "target", "source_exact")
+    ]
     roles = {**shape.choice.roles, **{role: len(parser.names) + index for index, role in enumerate(unseen)}}
     parser = parser.with_keys(unseen)
     return parser, replace(

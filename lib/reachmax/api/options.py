@@ -64,7 +64,7 @@ class Options(ReadOptions):
     improve: int = _option("N", _count(), "local search after the method; 100 takes about ten seconds", 0)
     seed: int = _option("N", _count(), "for everything random", 0)
     bound_passes: int | None = _option(
-        "N", _count(1), "most passes to tighten the upper bound (default: 12, on Spark 1)"
+        "N", _count(1), "most passes to tighten the upper bound (default: 12, on Spark 2)"
     )
 
     engine: str = _choice(

@@ -23,8 +23,8 @@ FORMAT_VERSION = 1
 MANIFEST, SOURCES, BLOCKS = "prepared.json", "sources.reachmax", "blocks.reachmax"
 
 # The magic, the graph's id, the block's number, and the body's length and XXH3 checksum.
-_HEADER = struct.Struct("<8s16sqQQ16x")
-_MAGIC = b"reachmax"
+_HEADER = struct.Struct("<24s16sqQQ")
+_MAGIC = b"reachmax prepared graph\n"
 _SOURCES_NUMBER = -1
 _BLOCK_ARRAYS = ("keys", "offsets", "target", "level", "value", "rise")
 _ADVICE = "Run `reachmax prepare` again, with --overwrite."

@@ -1,0 +1,62 @@
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+from pytest import approx
+
+import reachmax
+from reachmax import InputError
+from reachmax.apps import generate
+
+
+def read(folder):
+    table = pq.read_table(folder)
+    return table.sort_by([(name, "ascending") for name in table.column_names if name != "probabilities"])
+
+
+def test_the_paper_shape(tmp_path, monkeypatch):
+    monkeypatch.setattr(generate, "_ROWS_PER_PART", 30_000)
+    sizes = reachmax.generate(tmp_path, n_edges=200_000, max_probability=0.5, trials=3)
+    assert sizes == {"n_sources": 5000, "n_targets": 50_000, "n_edges": 200_000}
+    edges = pq.read_table(tmp_path / "edges").to_pandas()
+    assert len(edges.drop_duplicates()) == 200_000
+    assert np.mean(np.diff(edges.source) == 0) < 0.05
+    degree = edges.source.value_counts()
+    assert len(degree) == 5000
+    # With exponent 2, a tenth as many sources have ten times the degree.
+    assert (degree >= 20).sum() / (degree >= 200).sum() == approx(10, rel=0.1)
+    reached = np.bincount(edges.target, minlength=50_000)
+    assert reached.var() == approx((degree / 50_000 * (1 - degree / 50_000)).sum(), rel=0.05)
+    chances = np.array(pq.read_table(tmp_path / "sources")["probabilities"].to_pylist())
+    assert chances.mean(axis=0) == approx([0.25, 0.125, 0.0625], rel=0.05)
+    assert np.all(np.diff(chances) <= 0)
+
+
+def test_the_dense_shape(tmp_path):
+    reachmax.generate(tmp_path, shape="dense", n_sources=100, n_targets=5000, n_edges=500_000)
+    edges = pq.read_table(tmp_path / "edges").to_pandas()
+    rows = edges.source.value_counts().to_numpy()
+    assert np.polyfit(np.log(np.arange(1, 101)), np.log(rows), 1)[0] == approx(-0.8, abs=0.02)
+    assert np.log(edges.target.value_counts()).std() == approx(1, abs=0.06)
+
+
+def test_a_complete_graph_can_be_made_but_no_fuller_one(tmp_path):
+    reachmax.generate(tmp_path, n_sources=7, n_targets=9, n_edges=63)
+    assert len(pq.read_table(tmp_path / "edges").to_pandas().drop_duplicates()) == 63
+    with pytest.raises(InputError, match="--n-edges 64 is more than"):
+        reachmax.generate(tmp_path, n_sources=7, n_targets=9, n_edges=64, overwrite=True)
+
+
+def test_the_seed_decides_the_graph_and_text_ids_only_rename_it(tmp_path):
+    values = []
+    for name, options in {"a": {}, "b": {"text_ids": True}, "c": {"seed": 1}}.items():
+        reachmax.generate(tmp_path / name, n_edges=4000, **options)
+        values.append(reachmax.allocate(tmp_path / name / "edges", 20, sources=tmp_path / name / "sources").objective)
+    assert values[0] == approx(values[1]) != values[2]
+    assert {len(target) for target in read(tmp_path / "b" / "edges")["target"].to_pylist()} == {32}
+
+
+def test_both_engines_write_the_same_graph(tmp_path, spark):
+    for engine in ("local", "spark"):
+        reachmax.generate(tmp_path / engine, n_edges=4000, engine=engine)
+    for table in ("edges", "sources"):
+        assert read(tmp_path / "spark" / table).to_pydict() == read(tmp_path / "local" / table).to_pydict()

@@ -77,7 +77,7 @@ def _store(coverage: Coverage) -> LocalStore:
     block = weighed(build_block([edges]), [_batch(target=np.arange(len(weights)), weight=weights)], "")
     source = catalogue.find(ids)[coverage.source]
     degree = np.bincount(source, minlength=len(ids))
-    audience = np.bincount(source, weights[coverage.target], len(ids))
+    audience = np.bincount(source, weights[coverage.target], len(ids)).astype(np.float64)
     return LocalStore(
         Inventory(catalogue, degree, audience, coverage.top_level, Census.of(block).totals), [block], None
     )

@@ -46,6 +46,8 @@ def sensors(
         site_rows = read_sites(settled.sites, settled.reading, storage, notices)
         point_rows = read_points(settled.points, settled.reading, storage, notices)
         tables = read_small_tables(settled, storage, notices)
+        if "sources" in tables:
+            _require_levels(tables["sources"], len(settled.radii))
         assumptions = _assumptions(site_rows, point_rows, tables.get("sources"), settled.radii)
         tables["sources"] = _with_site_costs(tables["sources"], site_rows) if "sources" in tables else site_rows
         coverage, details = _coverage(site_rows, point_rows, settled.radii, notices)
@@ -88,6 +90,11 @@ def _positions(rows: Rows) -> Floats:
     if not len(rows.ids):
         raise InputError(f"{rows.name} holds no rows")
     return np.column_stack([rows.numbers["x"], rows.numbers["y"]])
+
+
+def _require_levels(sources: Rows, top_level: int) -> None:
+    if len(over := np.flatnonzero(sources.numbers.get("minimum", np.empty(0)) > top_level)):
+        raise InputError(f"{sources.place(int(over[0]))}: the minimum is above {top_level}, the last level of --radii")
 
 
 def _with_site_costs(sources: Rows, sites: Rows) -> Rows:

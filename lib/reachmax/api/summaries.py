@@ -13,6 +13,7 @@ from reachmax.api.result import Result
 from reachmax.apps.concepts import concepts_of, language_code
 from reachmax.apps.sentences import sentences_of, words_of
 from reachmax.errors import InputError
+from reachmax.model.arrays import Floats, Ints
 from reachmax.model.outcome import Outcome
 from reachmax.notices import Notices
 from reachmax.tables.arrays import from_texts
@@ -46,12 +47,19 @@ def summarize(file: str | os.PathLike[str] | None = None, budget: float | str | 
     if settled.file is None:
         raise InputError("name the file to summarize, as in `reachmax summarize reviews.txt --budget 50`")
     require(settled, "budget")
+    assert settled.budget is not None
     name, language = settled.file, language_code(settled.language)
     with file_system(settled, notices) as storage:
         sentences = sentences_of(read_text(name, settled.reading, storage, notices), language)
         labels, lengths = _labels(sentences), np.array([len(words_of(sentence)) for sentence in sentences], float)
-        coverage = _coverage(name, sentences, labels, language, settled.levels)
-        if (shortest := lengths[coverage.source].min()) > (settled.budget or 0):
+        concepts, weights = concepts_of(sentences, language)
+        if not weights:
+            raise InputError(f"{name} has nothing to summarize: it holds no words, or only the likes of 'the' and 'of'")
+        offered = _offered(sentences, lengths, concepts, settled.budget)
+        coverage = Coverage(
+            from_texts(labels), np.array(weights, float), settled.levels, *_edges(offered, settled.levels)
+        )
+        if (shortest := lengths[list(offered)].min()) > settled.budget:
             notices.warn(f"{name}: the summary is empty, as the shortest sentence needs --budget {shortest:.0f}")
         costs = Rows(name, coverage.ids, {"cost": lengths}, {}, lambda row: f"{name}, sentence {row + 1}")
         outcome = plan_coverage("summarize", coverage, {"sources": costs}, settled, notices, watch)
@@ -60,7 +68,9 @@ def summarize(file: str | os.PathLike[str] | None = None, budget: float | str | 
         n_words = int(lengths[chosen].sum())
         details = outcome.details | {"levels": settled.levels, "language": language, "n_words": n_words}
         assumptions = _assumptions(name, language, settled.levels, n_words)
-        result = Summary(replace(outcome, assumptions=assumptions, details=details), [sentences[n] for n in chosen])
+        plan = replace(outcome.plan, limit=[""] * len(funded))  # "at capacity" says nothing of a sentence
+        outcome = replace(outcome, plan=plan, assumptions=assumptions, details=details)
+        result = Summary(outcome, [sentences[number] for number in chosen])
         if settled.out is not None:
             result._publish(storage, settled.out, settled.overwrite)
     return result
@@ -72,18 +82,25 @@ def _labels(sentences: list[str]) -> list[str]:
     return [f"{number:0{digits}}: {sentence[:_LONGEST_LABEL]}".rstrip() for number, sentence in enumerate(sentences, 1)]
 
 
-def _coverage(name: str, sentences: list[str], labels: list[str], language: str, levels: int) -> Coverage:
-    """At level k of N a sentence covers the heaviest k/N of its concepts, rounded up."""
-    concepts, weights = concepts_of(sentences, language)
-    if not weights:
-        raise InputError(f"{name} has nothing to summarize: it holds no words, or only the likes of 'the' and 'of'")
-    seen: set[str] = set()
-    edges = []
-    for number, (sentence, held) in enumerate(zip(sentences, concepts, strict=True)):
-        if sentence not in seen:  # a repeat adds weight, but is not offered again
-            seen.add(sentence)
-            edges += [(number, concept, 1 + rank * levels // len(held)) for rank, concept in enumerate(held)]
-    return Coverage(from_texts(labels), np.array(weights, float), levels, *np.array(edges, np.int64).T)
+def _offered(sentences: list[str], lengths: Floats, concepts: list[list[int]], budget: float) -> dict[int, list[int]]:
+    """The sentences to choose from, with their concepts. Repeats and fragments add weight, but are not offered.
+
+    A fragment such as "See Table 2." is so cheap that it would otherwise crowd out the real sentences.
+    """
+    numbers = [number for number, held in enumerate(concepts) if held]
+    least = min(float(np.median(lengths[numbers])), budget) // 3
+    firsts = {sentences[number]: number for number in reversed(numbers) if lengths[number] >= least}
+    return {number: concepts[number] for number in sorted(firsts.values())}
+
+
+def _edges(offered: dict[int, list[int]], levels: int) -> Ints:
+    """Sentences, concepts and levels. At level k of N a sentence covers its heaviest k/N of concepts, rounded up."""
+    edges = [
+        (number, concept, 1 + rank * levels // len(held))
+        for number, held in offered.items()
+        for rank, concept in enumerate(held)
+    ]
+    return np.array(edges, np.int64).T
 
 
 def _assumptions(name: str, language: str, levels: int, n_words: int) -> list[tuple[str, str]]:
@@ -95,5 +112,6 @@ def _assumptions(name: str, language: str, levels: int, n_words: int) -> list[tu
         ("Text", f"{name}, in the language {language!r}"),
         ("Concepts", "The stems of content words, and the pairs of them that recur side by side"),
         ("Weights", "A concept weighs as much as the number of sentences that hold it"),
+        ("Never chosen", "Repeats, and fragments under a third of both the median sentence and the budget"),
         ("Cost of a sentence", cost if levels > 1 else "Its words"),
     ]

@@ -76,6 +76,7 @@ def _stemmer(language: str) -> Callable[[str], str]:
         if language == "en" and word.endswith("n't"):
             return ""
         word = max(word.split("'"), key=len) if not word.endswith(_ENGLISH_ENDINGS) else word.rpartition("'")[0]
-        return "" if word in stop_words else cut(word)
+        is_symbol = word.isdecimal() or (len(word) == 1 and word.islower())  # a character without case may be a word
+        return "" if is_symbol or word in stop_words else cut(word)
 
     return stem

@@ -31,7 +31,7 @@ def sentences_of(text: str, language: str) -> list[str]:
     paragraphs = [list(group) for is_text, group in groups if is_text]
     if 2 * sum(bool(_CLOSED.search(lines[-1])) for lines in paragraphs) >= len(paragraphs):
         paragraphs = [lines for lines in paragraphs if not _is_heading(lines)]
-    passages = (passage for lines in paragraphs for passage in _unwrapped(lines))
+    passages = (passage for lines in paragraphs for passage in _unwrapped(lines, language))
     return [part.strip() for passage in passages for part in sentencex.segment(language, passage) if part.strip()]
 
 
@@ -39,7 +39,7 @@ def _is_heading(lines: list[str]) -> bool:
     return len(lines) == 1 and not _CLOSED.search(lines[0]) and len(words_of(lines[0])) <= _LONGEST_HEADING
 
 
-def _unwrapped(lines: list[str]) -> list[str]:
+def _unwrapped(lines: list[str], language: str) -> list[str]:
     """A paragraph's lines, joined wherever the break only made them fit a width."""
     width = max(map(len, lines))
     is_prose = bool(_CLOSED.search(lines[-1])) or any(map(_INNER_STOP.search, lines))
@@ -48,7 +48,7 @@ def _unwrapped(lines: list[str]) -> list[str]:
         is_wide = width >= _NARROWEST_WRAP or following[0].islower()
         return is_wide and len(line) + 1 + len(words_of(following)[0]) > _FULL_LINE * width
 
-    breaks = [(not _CLOSED.search(a), is_full(a, b), b[0].islower()) for a, b in itertools.pairwise(lines)]
+    breaks = [(_is_open(a, language), is_full(a, b), b[0].islower()) for a, b in itertools.pairwise(lines)]
     is_wrapped = 2 * sum(is_open and full for is_open, full, _ in breaks) >= len(breaks)
     passages = [[_without_bullet(lines[0])]]
     for line, (is_open, full, is_lower) in zip(lines[1:], breaks, strict=True):
@@ -58,6 +58,13 @@ def _unwrapped(lines: list[str]) -> list[str]:
         else:
             passages.append([_without_bullet(line)])
     return [" ".join(passage) for passage in passages]
+
+
+def _is_open(line: str, language: str) -> bool:
+    """Whether the line ends inside a sentence. A full stop that even a name could follow marks an abbreviation."""
+    if not _CLOSED.search(line):
+        return True
+    return line.endswith(".") and len(sentencex.segment(language, f"{' '.join(line.split()[-2:])} Name")) == 1
 
 
 def _without_bullet(line: str) -> str:

@@ -9,6 +9,7 @@ from reachmax.model.plan import Path
 from reachmax.solve.baselines import BASELINES, baseline_steps
 from reachmax.solve.enumeration import WORK_LIMIT, enumerate_starts, estimated_work
 from reachmax.solve.greedy import greedy, retrace, safeguarded_greedy
+from reachmax.solve.improve import improve
 from reachmax.solve.problem import TIE, Problem
 from reachmax.solve.queries import walk
 
@@ -61,7 +62,11 @@ def solve(problem: Problem, recipe: Recipe, floor: Path, current: Path | None = 
     path = _first_plan(problem, recipe, floor)
     if current is not None and current.value > path.value * (1 + TIE):
         path = retrace(problem, floor, current.plan)
-    return path
+    if not recipe.improve:
+        return path
+    if recipe.method not in ("greedy", "enumerate"):  # the search takes its scale from units that gain
+        path = retrace(problem, floor, path.plan)
+    return improve(problem, floor, path, recipe.improve, recipe.seed)
 
 
 def _first_plan(problem: Problem, recipe: Recipe, floor: Path) -> Path:

@@ -1,0 +1,233 @@
+"""The kernel of the local search: simulated annealing over exchanges of steps.
+
+A move takes a step away from a funded source (or from none) and gives one to that source, to another or to none.
+Each option's worth gets Gumbel noise times the temperature and the highest wins, which is a Boltzmann choice.
+
+Money has a price instead of a limit. The price rises while the plan overspends and falls while it does not, so the
+search keeps crossing the budget and can trade one dear step for several cheap ones. Only plans that fit are recorded.
+
+Few sources are worth trying in a given source's place. So each keeps a short list of *substitutes*, which every move
+challenges with some sources from another list and some at random.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reachmax.model.arrays import Flags, Floats, Ints
+from reachmax.model.jit import shared, solver
+from reachmax.model.objective import State, next_gains
+from reachmax.model.reversible import shift
+
+SUBSTITUTES, _BORROWED, _STRANGERS = 8, 4, 4
+OPTIONS = SUBSTITUTES + _BORROWED + _STRANGERS + 2
+DRAWS = 7  # random numbers for each move
+
+_SHARE_ONLY_GIVING = 0.1
+_PRICE_PACE = 0.1  # the price's relative change over one move for each funded source
+_PRICE_RANGE = 1e6
+_SAVING_SHARE = 0.8  # of the price, for money left over: it favours cheap steps until one more fits
+_LOOKS_PER_SHIFT = 3  # a shift takes as long as so many looks at a source's gain
+
+
+class Field(NamedTuple):
+    """The sources that may change, numbered from 0. Units and money count from the base plan."""
+
+    slot: Ints  # each one's number in the state
+    base: Ints
+    room: Ints
+    cost: Ints
+    diminishing: Flags
+    visits: Ints  # the work of finding one unit's gain
+    unit_visits: Ints  # and of each further unit's
+    ordinary_visits: int  # a source that takes n times this much work has a part in one move out of n
+    spare: int
+    tolerance: float  # values this close are equal
+
+
+class Search(NamedTuple):
+    units: Ints
+    best_units: Ints
+    funded: Ints  # the first `n_funded` count
+    substitutes: Ints  # a row for each source, and a last one for moves that take nothing away
+    merits: Floats  # scratch: those of one row of substitutes
+    gains: Floats  # scratch, as long as the longest step
+    noise: Floats
+
+
+class Standing(NamedTuple):
+    n_funded: int
+    left: int  # ticks, negative while the plan overspends
+    lead: float  # the value less that of `best_units`
+    price: float  # of a tick that is overspent
+    usual_ratio: float  # a funded unit's gain per tick
+    work: int
+
+
+class _Step(NamedTuple):
+    source: int
+    units: int
+    gain: float
+    worth: float
+
+
+@solver
+def return_to_best(state: State, field: Field, search: Search) -> Floats:
+    """Also finds what each source's last unit adds there."""
+    for source in range(len(search.units)):
+        _set_units(state, field, search, source, search.best_units[source])
+    losses = np.zeros(len(search.units))
+    for source in range(len(search.units)):
+        units = search.units[source]
+        if units:
+            _set_units(state, field, search, source, units - 1)
+            _look(state, field, search, source, losses[source : source + 1])
+            _set_units(state, field, search, source, units)
+    return losses
+
+
+@solver
+def anneal(
+    state: State, field: Field, search: Search, at: Standing, temperature: float, draws: Floats, until: int
+) -> Standing:
+    """Makes a move for each row of uniform draws, or as many as bring the work to `until`."""
+    for move in range(len(draws)):
+        if at.work >= until:
+            break
+        at = _settle(field, search, _move(state, field, search, at, temperature, draws[move]))
+    return at
+
+
+@shared
+def _move(state: State, field: Field, search: Search, at: Standing, temperature: float, draw: Floats) -> Standing:
+    n_funded, left, lead, work = at.n_funded, at.left, at.lead, at.work
+    giver = nobody = len(search.units)
+    taken, place, most_visits = 0, int(draw[1] * n_funded), field.ordinary_visits / (1 - draw[6])
+    if n_funded and draw[0] >= _SHARE_ONLY_GIVING and field.visits[search.funded[place]] <= most_visits:
+        giver = search.funded[place]
+        taken = 1 if field.diminishing[giver] else 1 + int(draw[2] * search.units[giver])
+        work += _set_units(state, field, search, giver, search.units[giver] - taken)
+        left += taken * field.cost[giver]
+        if not search.units[giver]:
+            n_funded -= 1
+            search.funded[place] = search.funded[n_funded]
+
+    first_noise = int(draw[3] * (len(search.noise) - OPTIONS))
+    own, lender = search.substitutes[giver], search.substitutes[_lender(search, giver, n_funded, draw[4])]
+    first_stranger, ratio = int(draw[5] * nobody), min(at.price, at.usual_ratio)
+    chosen = _Step(nobody, 0, 0.0, _money_worth(at, left) + temperature * search.noise[first_noise])
+    for option in range(OPTIONS - 1):
+        if option < SUBSTITUTES:
+            source = own[option]
+        elif option < SUBSTITUTES + _BORROWED:
+            source = lender[(first_noise + option) % SUBSTITUTES]
+        elif option < OPTIONS - 2:
+            source = (first_stranger + option) % nobody
+        else:
+            source = giver
+        is_back, merit = option == OPTIONS - 2, -np.inf
+        if source == nobody or (option >= SUBSTITUTES and not is_back and _is_listed(own, source)):
+            continue
+        horizon = _horizon(field, search, source, left) if is_back or source != giver else 0
+        if horizon and field.visits[source] <= most_visits:
+            gains = search.gains[:horizon]
+            _look(state, field, search, source, gains)
+            work += field.visits[source] + (horizon - 1) * field.unit_visits[source]
+            step = _best_step(field, at, source, gains, left)
+            merit = step.gain - ratio * step.units * field.cost[source]
+            worth = step.worth + temperature * search.noise[first_noise + 1 + option]
+            if worth > chosen.worth and step.gain > field.tolerance:
+                chosen = _Step(source, step.units, step.gain, worth)
+            for unit in range(taken if is_back else 0):
+                lead -= gains[unit]
+        if option < SUBSTITUTES:
+            search.merits[option] = merit
+        elif not is_back:
+            _challenge(own, search.merits, source, merit, field.tolerance)
+
+    if chosen.units:
+        if not search.units[chosen.source]:
+            search.funded[n_funded] = chosen.source
+            n_funded += 1
+        work += _set_units(state, field, search, chosen.source, search.units[chosen.source] + chosen.units)
+        left -= chosen.units * field.cost[chosen.source]
+    return Standing(n_funded, left, lead + chosen.gain, at.price, at.usual_ratio, work + field.ordinary_visits // 4)
+
+
+@shared
+def _settle(field: Field, search: Search, at: Standing) -> Standing:
+    """Adjusts the price, and records the plan if it is the best so far."""
+    pace = 1 + _PRICE_PACE / max(at.n_funded, 1)
+    price = at.price * pace if at.left < 0 else at.price / pace
+    price = min(max(price, at.usual_ratio / _PRICE_RANGE), at.usual_ratio * _PRICE_RANGE)
+    if at.left < 0 or at.lead <= field.tolerance:
+        return Standing(at.n_funded, at.left, at.lead, price, at.usual_ratio, at.work)
+    for source in range(len(search.units)):
+        search.best_units[source] = search.units[source]
+    return Standing(at.n_funded, at.left, 0.0, price, at.usual_ratio, at.work + len(search.units) // 4)
+
+
+@shared
+def _set_units(state: State, field: Field, search: Search, source: int, units: int) -> int:
+    """Returns the work that it took."""
+    if units != search.units[source]:
+        shift(state, field.slot[source], field.base[source] + search.units[source], field.base[source] + units)
+        search.units[source] = units
+    return _LOOKS_PER_SHIFT * field.visits[source]
+
+
+@shared
+def _look(state: State, field: Field, search: Search, source: int, gains: Floats) -> None:
+    next_gains(state, field.slot[source], field.base[source] + search.units[source], gains)
+
+
+@shared
+def _horizon(field: Field, search: Search, source: int, left: int) -> int:
+    """The longest step to consider. A plan may spend at most twice what it has."""
+    room = field.room[source] - search.units[source]
+    if field.diminishing[source]:
+        return int(room > 0 and field.cost[source] <= left + field.spare)
+    return min(room, (left + field.spare) // field.cost[source])
+
+
+@shared
+def _money_worth(at: Standing, left: int) -> float:
+    return left * (at.price if left < 0 else _SAVING_SHARE * min(at.price, at.usual_ratio))
+
+
+@shared
+def _best_step(field: Field, at: Standing, source: int, gains: Floats, left: int) -> _Step:
+    """Of the steps that gain anything; of equal ones the shortest."""
+    best, gain = _Step(source, 0, 0.0, -np.inf), 0.0
+    for unit in range(len(gains)):
+        gain += gains[unit]
+        worth = gain + _money_worth(at, left - (unit + 1) * field.cost[source])
+        if best.gain <= field.tolerance or worth > best.worth + field.tolerance:
+            best = _Step(source, unit + 1, gain, worth)
+    return best
+
+
+@shared
+def _lender(search: Search, giver: int, n_funded: int, draw: float) -> int:
+    """Whose list to borrow from: that of one of the giver's substitutes, or of any funded source."""
+    if draw < 0.5 or not n_funded:
+        return search.substitutes[giver, int(2 * draw * SUBSTITUTES) % SUBSTITUTES]
+    return search.funded[int((2 * draw - 1) * n_funded)]
+
+
+@shared
+def _is_listed(substitutes: Ints, source: int) -> bool:
+    count = 0
+    for place in range(SUBSTITUTES):
+        count += substitutes[place] == source
+    return count > 0
+
+
+@shared
+def _challenge(substitutes: Ints, merits: Floats, source: int, merit: float, tolerance: float) -> None:
+    weakest = 0
+    for place in range(1, SUBSTITUTES):
+        if merits[place] < merits[weakest] - tolerance:
+            weakest = place
+    if merit > merits[weakest] + tolerance:
+        substitutes[weakest], merits[weakest] = source, merit

@@ -1,0 +1,136 @@
+"""`--improve`: seeded local search from a given plan.
+
+Work is counted from the sources' degrees, never from a clock or from the merged graph, and equal values are told apart
+by seeded noise alone. So the plan depends on neither the machine nor the way that the edges are stored.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reachmax.model.arrays import Ints
+from reachmax.model.objective import State
+from reachmax.model.plan import Path, Plan
+from reachmax.model.reversible import reversible
+from reachmax.progress import Progress
+from reachmax.solve.anneal import DRAWS, OPTIONS, SUBSTITUTES, Field, Search, Standing, anneal, return_to_best
+from reachmax.solve.greedy import longest_step, retrace
+from reachmax.solve.problem import TIE, Problem
+from reachmax.solve.shortlist import shortlist
+
+_VISITS_PER_EFFORT = 45_000_000  # about a tenth of a second
+_VISITS_PER_LOOK, _VISITS_PER_UNIT = 20, 5  # beyond the edges, for each layer
+_CACHED_ENTRIES, _UNCACHED_VISITS = 500_000, 3  # an edge counts for more where targets outgrow the processor's cache
+_ORDINARY_SPREAD = 4  # times the median funded source's work
+_LEAST_LOOKS, _ENTRIES_AT_ANY_EFFORT = 50, 20_000_000  # the shortlist is no longer than can be looked at so often
+_MOST_MOVES_PER_PLAN = 200
+
+_LEAST_SLICES, _MOST_SLICE_VISITS, _MOST_SLICE_MOVES = 64, 100_000_000, 2048
+_NOISE_LENGTH = 4096
+
+
+class _Cooling(NamedTuple):
+    """Temperatures are shares of what a typical funded unit adds."""
+
+    share_of_work: float
+    hot: float
+    cold: float
+
+
+# Each starts from the best plan so far. The hottest is for plans of a few lumpy steps; large plans, and sources that
+# hardly overlap, gain from the cold ones only.
+_COOLINGS = (
+    _Cooling(0.1, 3e-3, 1e-5),
+    _Cooling(0.1, 1.0, 0.05),
+    _Cooling(0.35, 0.1, 2e-3),
+    _Cooling(0.35, 0.04, 1e-3),
+    _Cooling(0.1, 3e-3, 1e-5),
+)
+
+
+def improve(problem: Problem, floor: Path, path: Path, effort: float, seed: int) -> Path:
+    """The path itself unless a better plan turns up. An effort of 100 takes about ten seconds."""
+    plan, work = path.plan, effort * _VISITS_PER_EFFORT
+    if problem.floor.includes(plan) or path.value <= 0:
+        return path
+    sources, base, batch = shortlist(problem, plan, max(_ENTRIES_AT_ANY_EFFORT, work / _LEAST_LOOKS))
+    start = plan.units_of(sources) - base.units_of(sources)
+    if not start.any():
+        return path
+    state = reversible(batch.state, base.units_of(batch.sources))
+    visits, unit_visits = _visits(problem, state, sources)
+    field = Field(
+        slot=np.searchsorted(batch.sources, sources),
+        base=base.units_of(sources),
+        room=problem.room(base, sources),
+        cost=problem.cost[sources],
+        diminishing=problem.objective.diminishing[sources],
+        visits=visits,
+        unit_visits=unit_visits,
+        ordinary_visits=int(_ORDINARY_SPREAD * np.median(visits[start > 0])),
+        spare=problem.left_after(base),
+        tolerance=TIE * path.value,
+    )
+    best = _search(state, field, start, longest_step(problem, base), min(work, _ample_work(field)), seed)
+    if np.array_equal(best, start):
+        return path
+    found = retrace(problem, floor, Plan.of(np.append(base.sources, sources), np.append(base.units, best)))
+    return found if found.value > path.value * (1 + TIE) else path
+
+
+def _visits(problem: Problem, state: State, sources: Ints) -> tuple[Ints, Ints]:
+    """The work of finding each source's next gain, and each further unit's."""
+    degree, width = problem.edges.degree[sources], problem.objective.width
+    if not isinstance(state, tuple):
+        # A user's function is called anew for each unit. Its degree counts the greedy's visits, which are quicker.
+        return degree // 2, degree // 2
+    per_edge = _UNCACHED_VISITS if problem.edges.n_targets * width > _CACHED_ENTRIES else 1
+    visits = (degree * per_edge + _VISITS_PER_LOOK) * width + state.look_visits  # type: ignore[attr-defined]
+    return visits, np.full_like(visits, _VISITS_PER_UNIT * width)
+
+
+def _ample_work(field: Field) -> float:
+    """A problem with few plans is done early."""
+    n_plans = math.exp(min(float(np.log1p(field.room).sum()), 100))
+    return round(n_plans) * _MOST_MOVES_PER_PLAN * OPTIONS * float(field.visits.mean())
+
+
+def _search(state: State, field: Field, start: Ints, longest: int, work: float, seed: int) -> Ints:
+    random, count = np.random.default_rng(seed), len(start)
+    search = Search(
+        units=np.zeros(count, np.int64),
+        best_units=start.copy(),
+        funded=np.empty(count, np.int64),
+        substitutes=(random.integers(count, size=(count + 1, 1)) + np.arange(SUBSTITUTES)) % count,
+        merits=np.empty(SUBSTITUTES),
+        gains=np.empty(longest),
+        noise=random.gumbel(size=_NOISE_LENGTH),
+    )
+    done = 0
+    with Progress("improving", work) as progress:
+        for cooling in _COOLINGS:
+            at, usual_gain = _restart(state, field, search)
+            allowed = work * cooling.share_of_work
+            stride = math.ceil(min(allowed / _LEAST_SLICES, _MOST_SLICE_VISITS))
+            while at.work < allowed:
+                temperature = usual_gain * cooling.hot * (cooling.cold / cooling.hot) ** (at.work / allowed)
+                draws = random.random((min(1 + stride // field.ordinary_visits, _MOST_SLICE_MOVES), DRAWS))
+                at = anneal(state, field, search, at, temperature, draws, at.work + stride)
+                progress.show(done + at.work)
+            done += at.work
+    return search.best_units
+
+
+def _restart(state: State, field: Field, search: Search) -> tuple[Standing, float]:
+    """Goes back to the best plan. Also returns what a typical funded unit adds to it."""
+    losses = return_to_best(state, field, search)
+    funded = np.flatnonzero(search.units)
+    search.funded[: len(funded)] = funded
+    telling = funded[losses[funded] > field.tolerance]
+    if not len(telling):  # every last unit is redundant, so an even share of the plan's value stands in
+        telling, losses[:] = funded, field.tolerance / TIE / len(funded)
+    gains, ratios = losses[telling], losses[telling] / field.cost[telling]
+    left = field.spare - int(field.cost @ search.units)
+    at = Standing(len(funded), left, 0.0, float(np.quantile(ratios, 0.1)), float(np.median(ratios)), 0)
+    return at, float(np.median(gains))

@@ -9,10 +9,10 @@ import pyarrow as pa
 import pytest
 import scipy.sparse
 from pytest import approx
-from support.cases import WORKED_EDGES, WORKED_SOURCES
 
 import reachmax
 from reachmax import InputError
+from support.cases import WORKED_EDGES, WORKED_SOURCES
 
 
 @pytest.mark.parametrize("table", [pd.DataFrame, pa.table, dict])
@@ -79,7 +79,7 @@ def test_maximize_refuses_a_function_that_breaks_its_terms(function, message):
 
 
 def test_a_local_run_never_imports_pyspark():
-    code = f"import reachmax, sys; reachmax.allocate({WORKED_EDGES}, 2, probability=0.5); sys.exit('pyspark' in sys.modules)"
+    code = f"import reachmax, sys; reachmax.allocate({WORKED_EDGES}, 2); sys.exit('pyspark' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 

@@ -4,11 +4,11 @@ import csv
 
 import pytest
 from pytest import approx
-from support import reference
-from support.cases import KINDS, WORKED_EDGES, WORKED_SOURCES, random_case
 
 import reachmax
 from reachmax import InputError
+from support import reference
+from support.cases import KINDS, WORKED_EDGES, WORKED_SOURCES, random_case
 
 
 def allocate(budget=None, changes=(), **options):
@@ -143,6 +143,13 @@ def test_what_only_a_source_adds_is_what_the_plan_loses_without_it(kind, tmp_pat
             assert float(row["exclusive"]) == approx(
                 case.value(plan) - case.value(plan | {row["source"]: 0}), abs=1e-12
             )
+
+
+def test_a_source_s_audience_is_its_targets_at_its_level(tmp_path):
+    offers = {"source": ["depot"] * 4, "target": list("abbc"), "value": [5, 2, 4, 1], "level": [1, 1, 2, 3]}
+    reachmax.facilities(offers, 2, out=tmp_path)
+    (row,) = csv.DictReader((tmp_path / "allocation.csv").read_text().splitlines())
+    assert (row["units"], row["audience"]) == ("2", "2")
 
 
 def test_evaluate_bounds_what_the_same_money_could_reach():

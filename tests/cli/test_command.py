@@ -32,8 +32,8 @@ def test_allocate_prints_the_plan_and_writes_the_folder(folder, capsys):
     out, err = capsys.readouterr()
     assert "4.24" in out
     assert "engine: local" in err
-    fixed = "format_version objective spent budget method engine guarantee upper_bound stop_reason n_sources n_targets n_edges"
-    assert {*fixed.split(), "seconds"} <= set(summary(folder))
+    fixed = "format_version objective spent budget method engine guarantee upper_bound stop_reason"
+    assert {*fixed.split(), "n_sources", "n_targets", "n_edges"} <= set(summary(folder))
     assert {"read", "solve", "total"} <= set(summary(folder)["seconds"])
     steps = list(csv.DictReader((folder / "out/steps.csv").read_text().splitlines()))
     assert [(step["source"], float(step["objective"])) for step in steps] == [

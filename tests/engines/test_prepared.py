@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 from pytest import approx
-from support.cases import WORKED_EDGES, WORKED_SOURCES, random_case
 
 import reachmax
 from reachmax import InputError
+from support.cases import WORKED_EDGES, WORKED_SOURCES, random_case
 
 STORED = Path(__file__).parent / "stored"
 

@@ -7,13 +7,13 @@ import pyarrow.parquet as pq
 import pytest
 from chispa import assert_df_equality
 from pytest import approx
-from support import reference
-from support.cases import WORKED_EDGES, WORKED_SOURCES, random_case
 
 import reachmax
 from reachmax import InputError
 from reachmax.engines.spark import shuffle
 from reachmax.engines.spark.rounds import SparkStore
+from support import reference
+from support.cases import WORKED_EDGES, WORKED_SOURCES, random_case
 
 
 def assert_same(result, expected):

@@ -1,9 +1,9 @@
 from collections import Counter
 
 from pytest import approx
-from support.cases import WORKED_EDGES, WORKED_SOURCES
 
 import reachmax
+from support.cases import WORKED_EDGES, WORKED_SOURCES
 
 
 def plan(method, budget, sources=WORKED_SOURCES, **options):

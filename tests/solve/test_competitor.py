@@ -3,11 +3,11 @@ import tracemalloc
 import numpy as np
 import pytest
 from pytest import approx
-from support import reference
-from support.cases import WORKED_EDGES, WORKED_SOURCES, random_case
 
 import reachmax
 from reachmax import InputError
+from support import reference
+from support.cases import WORKED_EDGES, WORKED_SOURCES, random_case
 
 RIVAL = {"source": ["tv"], "units": [1], "probability": [0.5]}
 

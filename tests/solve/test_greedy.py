@@ -3,10 +3,10 @@ import random
 import pyarrow as pa
 import pytest
 from pytest import approx
-from support import reference
-from support.cases import KINDS, WORKED_EDGES, WORKED_SOURCES, random_case
 
 import reachmax
+from support import reference
+from support.cases import KINDS, WORKED_EDGES, WORKED_SOURCES, random_case
 
 # One block at hand; rounds over several blocks; batches of a few entries; and no batch at all.
 LAYOUTS = [{}, {"partitions": 3}, {"partitions": 2, "driver_edges": 24}, {"partitions": 4, "driver_edges": 1}]

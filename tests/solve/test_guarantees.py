@@ -6,11 +6,11 @@ import random
 import numpy as np
 import pytest
 from pytest import approx
-from support import reference
-from support.cases import KINDS, random_case
 
 import reachmax
 from reachmax import InputError
+from support import reference
+from support.cases import KINDS, random_case
 
 FULL = 1 - 1 / math.e
 

@@ -14,7 +14,7 @@ from reachmax.model.arrays import Floats, Ints, union
 from reachmax.model.curves import UNLIMITED
 from reachmax.model.outcome import Baseline, Outcome, Overlap, PlanTable, Steps
 from reachmax.model.plan import Path, Plan
-from reachmax.solve.assessment import OVERLAP_SOURCES, assess
+from reachmax.solve.assessment import OVERLAP_SOURCES, Assessment, assess
 from reachmax.solve.problem import Problem
 from reachmax.solve.strategy import Recipe
 
@@ -63,7 +63,7 @@ def outcome_of(problem: Problem, setting: Setting, solved: Solved, options: Opti
         n_edges=problem.edges.n_edges,
         total_weight=setting.total_weight,
         seconds={},
-        plan=_plan_table(problem, setting, plan, assessment.exclusive, current and current.plan),
+        plan=_plan_table(problem, setting, plan, assessment, current.plan if current else None),
         steps=Steps(setting.ids(path.sources), path.units, path.gains, *_running_totals(setting, path)[::-1]),
         baselines=[Baseline(name, *_running_totals(setting, line)) for name, line in assessment.baselines.items()],
         overlap=Overlap(setting.ids(leading), assessment.shared) if len(leading) > 1 else None,
@@ -122,12 +122,15 @@ def _running_totals(setting: Setting, path: Path) -> tuple[Floats, Floats]:
     return setting.limits.money.amounts(ticks.astype(np.float64)), np.cumsum(path.gains)
 
 
-def _plan_table(problem: Problem, setting: Setting, plan: Plan, exclusive: Floats, current: Plan | None) -> PlanTable:
+def _plan_table(
+    problem: Problem, setting: Setting, plan: Plan, assessment: Assessment, current: Plan | None
+) -> PlanTable:
     sources = union(plan.sources, (current or Plan()).sources)
     sources = sources[np.lexsort((-plan.units_of(sources), -_spend(setting, sources, plan.units_of(sources))))]
     units = plan.units_of(sources)
-    own = np.zeros(len(sources))
-    own[units > 0] = exclusive[np.searchsorted(plan.sources, sources[units > 0])]
+    funded = np.searchsorted(plan.sources, sources[units > 0])
+    audience, own = problem.edges.degree[sources], np.zeros(len(sources))
+    audience[units > 0], own[units > 0] = assessment.audience[funded], assessment.exclusive[funded]
     at_minimum = (units > 0) & (units == setting.limits.minimum.units_of(sources))
     at_capacity = (units > 0) & (units == problem.capacity[sources])
     limit = np.array(["", "minimum", "capacity", "pinned"])[at_minimum + 2 * at_capacity].tolist()
@@ -136,7 +139,7 @@ def _plan_table(problem: Problem, setting: Setting, plan: Plan, exclusive: Float
         setting.ids(sources),
         units,
         _spend(setting, sources, units),
-        problem.edges.degree[sources],
+        audience,
         own,
         limit,
         today,

@@ -44,8 +44,8 @@ def influence_of(roster: Roster, limits: Limits, budget: int, options: Options, 
     steps = int(min(their_most, _most_units(roster, limits, budget) + 1))
     if steps > MOST_COMPETITOR_STEPS:
         raise InputError(
-            f"{competitor.rows.name}: both sides could put more than {MOST_COMPETITOR_STEPS:,} units on one source, which "
-            "is the limit. Set a lower --capacity."
+            f"{competitor.rows.name}: both sides could put more than {MOST_COMPETITOR_STEPS:,} units on one "
+            "source, which is the limit. Set a lower --capacity."
         )
     return Contest(trials, diminishing & never_rising, rival, rival_curves, steps)
 
@@ -56,11 +56,11 @@ def _our_curves(roster: Roster, options: Options, notices: Notices) -> Curves:
     listing, stated, on_flags = roster.listings.get("sources"), 0, len(roster)
     if listing is not None:
         curves = _with_lists(curves, listing, "probabilities")
-        listed = np.count_nonzero(curves.length != GEOMETRIC)
+        listed = int(np.count_nonzero(curves.length != GEOMETRIC))
         first, decay = listing.column("probability"), listing.column("decay")
         rows = (listing.sources >= 0) & ~(np.isnan(first) & np.isnan(decay))
         rows[rows] = curves.length[listing.sources[rows]] == GEOMETRIC
-        stated, on_flags = listed + np.count_nonzero(~np.isnan(first[rows])), on_flags - listed - rows.sum()
+        stated, on_flags = listed + int(np.sum(~np.isnan(first[rows]))), on_flags - listed - int(rows.sum())
         pairs = np.nan_to_num(first[rows], nan=probability), np.nan_to_num(decay[rows], nan=options.decay)
         own = listing.sources[rows]
     if on_flags:
@@ -96,7 +96,7 @@ def _with_lists(curves: Curves, listing: Listing, column: str) -> Curves:
     listing.spread(offsets[:-1] + len(curves.pool) if len(curves.pool) else offsets[:-1], curves.start, lengths > 0)
     listing.spread(lengths, curves.length, lengths > 0)
     # The chances may fill gigabytes, so they are copied only if they must be.
-    pool = np.append(curves.pool, chances) if len(curves.pool) else np.require(chances, np.float64, "CW")
+    pool = np.append(curves.pool, chances) if len(curves.pool) else np.require(chances, np.float64, ["C", "W"])
     return curves._replace(pool=pool)
 
 

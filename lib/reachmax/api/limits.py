@@ -66,8 +66,9 @@ def budget_of(limits: Limits, options: Options, roster: Roster) -> int:
     budget = MOST_TICKS if options.budget is None else limits.money.budget_ticks(options.budget)
     if (needed := limits.minimum.spend(limits.cost)) > budget:
         raise InputError(
-            f"{roster.listings['sources'].rows.name}: the minimums cost {limits.money.amount(needed):,.15g} in all, which "
-            f"is more than the budget of {limits.money.amount(budget) if options.budget is None else options.budget:,.15g}"
+            f"{roster.listings['sources'].rows.name}: the minimums cost {limits.money.amount(needed):,.15g} in "
+            "all, which is more than the budget of "
+            f"{limits.money.amount(budget) if options.budget is None else options.budget:,.15g}"
         )
     return budget
 

@@ -97,8 +97,8 @@ def _planned_budget(roster: Roster, limits: Limits, budget: int, options: Option
         return spent
     if spent > (stated := limits.money.budget_ticks(options.budget)):
         raise InputError(
-            f"{roster.listings['plan'].rows.name}: the plan spends {limits.money.amount(spent):,.15g}, which is more than "
-            f"the budget of {options.budget:,.15g}. Leave out --budget to evaluate it all the same."
+            f"{roster.listings['plan'].rows.name}: the plan spends {limits.money.amount(spent):,.15g}, which is "
+            f"more than the budget of {options.budget:,.15g}. Leave out --budget to evaluate it all the same."
         )
     return stated
 

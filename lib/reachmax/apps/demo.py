@@ -45,5 +45,5 @@ def demo_tables() -> dict[str, dict[str, list[Any]]]:
         edges["target"] += [f"person-{person:05d}" for person in people]
     names = [channel.name for channel in _CHANNELS]
     terms = {column: [getattr(channel, column) for channel in _CHANNELS] for column in ("cost", "probability", "decay")}
-    current = {"source": names, "units": [channel.current_units for channel in _CHANNELS]}
+    current: dict[str, list[Any]] = {"source": names, "units": [channel.current_units for channel in _CHANNELS]}
     return {"edges": edges, "sources": {"source": names, **terms}, "current": current}

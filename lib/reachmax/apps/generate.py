@@ -2,7 +2,8 @@
 
 paper  the paper's section 5: source degrees follow a power law of exponent 2, and each source's targets are uniform and
        distinct.
-dense  source popularity falls as rank ** -0.8 and target activity is lognormal(0, 1); rows are independent, so some repeat.
+dense  source popularity falls as rank ** -0.8 and target activity is lognormal(0, 1). Rows are independent, so some
+       repeat.
 """
 
 import functools
@@ -132,7 +133,7 @@ def _permute(index: int, size: int, key: np.uint64) -> int:
     while True:
         left, right = index >> half, index & mask
         for step in range(4):
-            left, right = right, left ^ (np.int64(scramble(key + np.uint64(4 * right + step))) & mask)
+            left, right = right, left ^ int(np.int64(scramble(key + np.uint64(4 * right + step))) & mask)
         index = left << half | right
         if index < size:
             return index

@@ -19,7 +19,7 @@ class Totals(NamedTuple):
     stray_weights: int = 0
 
     def plus(self, other: "Totals") -> "Totals":
-        return Totals._make(mine + theirs for mine, theirs in zip(self, other, strict=True))  # type: ignore[operator]
+        return Totals._make(mine + theirs for mine, theirs in zip(self, other, strict=True))
 
 
 class Census(NamedTuple):
@@ -66,7 +66,7 @@ def _merge(first: Census, second: Census) -> Census:
     return Census(keys[:count], degree[:count], audience[:count], top_level, first.totals.plus(second.totals))
 
 
-def _columns(census: Census, is_weighted: bool) -> tuple[Array, ...]:
+def _columns(census: Census, is_weighted: bool) -> tuple[Ints, Ints, Floats]:
     audience = census.degree.astype(np.float64) if is_weighted and not len(census.audience) else census.audience
     keys, degree = census.keys.astype(np.int64, copy=False), census.degree.astype(np.int64, copy=False)
     return frozen(keys), frozen(degree), frozen(audience)

@@ -79,7 +79,7 @@ def _text_buffers(ids: pa.Array) -> tuple[Ints, Array]:
 
 
 @shared
-def _as_integer(text: Array, signed: bool) -> tuple[bool, int]:
+def _as_integer(text: Array, signed: bool) -> tuple[bool | np.bool_, int | np.int64]:
     """Only the way in which an int64 is printed counts: no plus, no leading zero, no minus zero."""
     negative = signed and len(text) > 1 and text[0] == 45
     digits = text[1:] if negative else text
@@ -96,7 +96,7 @@ def _as_integer(text: Array, signed: bool) -> tuple[bool, int]:
 
 
 @shared
-def _hash(text: Array) -> int:
+def _hash(text: Array) -> np.int64:
     state = np.uint64(len(text))
     for start in range(0, len(text), 8):
         word, part = np.uint64(0), text[start : start + 8]

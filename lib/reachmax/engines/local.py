@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -20,7 +20,7 @@ from reachmax.notices import Notices
 from reachmax.progress import Progress, track
 from reachmax.solve.problem import Query
 from reachmax.tables.log import Log, Tally
-from reachmax.tables.storage import LocalStorage, join
+from reachmax.tables.storage import LocalStorage, Storage, join
 from reachmax.threads import parallel_map
 
 Answer = TypeVar("Answer")
@@ -68,9 +68,9 @@ class LocalEngine:
     partitions: int | None
     entry_limit: int | None
     notices: Notices
+    storage: Storage = field(default_factory=LocalStorage)
 
     name = "local"
-    storage = LocalStorage()
 
     def load(self, log: Log, weights: Log | None) -> Store:
         dealt = self._deal(log)

@@ -157,8 +157,8 @@ def _read_manifest(storage: Storage, path: str) -> dict[str, Any]:
         raise _damaged(path, "this file cannot be read") from None
     if is_newer:
         raise InputError(
-            f"{path}: the folder has format version {manifest['format_version']}, from a newer reachmax; this one reads "
-            f"up to version {FORMAT_VERSION}. Upgrade reachmax, or prepare the log again."
+            f"{path}: the folder has format version {manifest['format_version']}, from a newer reachmax; this one "
+            f"reads up to version {FORMAT_VERSION}. Upgrade reachmax, or prepare the log again."
         )
     if manifest.pop("checksum", None) != _checksum(manifest):
         raise _damaged(path, "this file does not match its checksum")

@@ -13,7 +13,7 @@ GEOMETRIC = -1
 
 
 class Curves(NamedTuple):
-    """Source s lists `length[s]` chances from `pool[start[s]]`, or is GEOMETRIC with a probability and a decay there."""
+    """From `pool[start[s]]` on, source s has `length[s]` chances, or if GEOMETRIC a probability and a decay."""
 
     start: Ints
     length: Array  # int32

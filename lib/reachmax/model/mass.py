@@ -114,7 +114,7 @@ def _restore(state: InfluenceState, saved: InfluenceState) -> None:
 
 @kernel
 def exclusive_gains(state: InfluenceState, units: Ints) -> Floats:
-    """Divides a source's own miss out of its targets' masses. Certain hits cannot be divided out, so they are counted."""
+    """Divides a source's own miss out of its targets' masses. Certain hits cannot be, so they are counted."""
     lost = np.zeros(len(units))
     for layer in range(len(state.switch)):
         certain = np.zeros(len(state.mass), np.uint8)

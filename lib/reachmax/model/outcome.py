@@ -14,7 +14,7 @@ class PlanTable:
     source: list[str]
     units: NDArray[np.int64]  # 0 where only the current plan funds the source
     spend: NDArray[np.float64]
-    audience: NDArray[np.int64]  # the source's edges
+    audience: NDArray[np.int64]  # the targets that the source reaches, at its level
     exclusive: NDArray[np.float64]  # what the objective would lose without this source
     limit: list[str]  # "", "minimum", "capacity" or "pinned": the bound that the units sit on
     current_units: NDArray[np.int64] | None = None

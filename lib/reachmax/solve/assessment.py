@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reachmax.model.arrays import Floats, Ints
+from reachmax.model.arrays import Floats, Ints, runs
 from reachmax.model.competitor import Contest
 from reachmax.model.graph import Graph
 from reachmax.model.plan import Path, Plan
@@ -22,6 +22,7 @@ _MOST_EDGES_FOR_UNAWARE = 20_000_000
 @dataclass(frozen=True)
 class Assessment:
     exclusive: Floats  # for each of the plan's sources
+    audience: Ints  # the targets that each of them reaches at its level
     shared: Floats  # among the leading sources
     baselines: dict[str, Path]
     competitor: tuple[float, float] | None  # what it keeps, and what it would win unopposed
@@ -32,6 +33,7 @@ def assess(problem: Problem, plan: Plan, leading: Ints, seed: int) -> Assessment
     steps = {name: baseline_steps(problem, name, seed) for name in BASELINES}
     scope = Scope.of(objective, plan)
     queries = {"exclusive": scope.query(_exclusive), "shared": scope.query(_shared, scope.local(leading))}
+    queries["audience"] = scope.query(_audience)
     if isinstance(objective, Contest):
         queries["competitor"] = scope.query(_competitor)
         if problem.edges.n_edges <= _MOST_EDGES_FOR_UNAWARE:
@@ -41,6 +43,7 @@ def assess(problem: Problem, plan: Plan, leading: Ints, seed: int) -> Assessment
     answers = dict(zip(queries, problem.edges.sums(list(queries.values())), strict=True))
     return Assessment(
         answers["exclusive"][scope.local(plan.sources)],
+        answers["audience"][scope.local(plan.sources)].astype(np.int64),
         answers["shared"].reshape(len(leading), len(leading)),
         {name: Path(*its_steps, answers[name]) for name, its_steps in steps.items()},
         tuple(answers["competitor"].tolist()) if "competitor" in answers else None,
@@ -49,6 +52,17 @@ def assess(problem: Problem, plan: Plan, leading: Ints, seed: int) -> Assessment
 
 def _exclusive(scope: Scope, graph: Graph) -> Floats:
     return scope.objective.exclusive(graph, scope.plan.dense(len(scope.sources)))
+
+
+def _audience(scope: Scope, graph: Graph) -> Floats:
+    degree = graph.stop - graph.start
+    if not len(graph.level):
+        return degree.astype(np.float64)
+    owner, edges = np.repeat(np.arange(len(degree)), degree), runs(graph.start, degree)
+    counts = graph.level[edges] <= scope.plan.dense(len(degree))[owner]
+    if len(graph.value):
+        counts &= graph.rise[edges] == graph.value[edges]  # a source's first offer to the target
+    return np.bincount(owner[counts], minlength=len(degree)).astype(np.float64)
 
 
 def _shared(scope: Scope, leading: Ints, graph: Graph) -> Floats:

@@ -1,6 +1,6 @@
 """An upper bound on the best plan: the least of several that are each valid alone.
 
-marginal  f(b) plus the best knapsack of gains over b (Lemma 2.3). For every objective.
+marginal  f(b) plus the best knapsack of gains over b (Lemma 2.3), at the plan or the floor. For every objective.
 tangent   the best knapsack under a tangent to the concave extension. For influence, with or without a competitor.
 prices    the Lagrangian of the linear relaxation (prices.py). For coverage and facilities.
 """
@@ -22,7 +22,8 @@ from reachmax.solve.queries import Scope, gains_query
 
 _FEWEST_SOURCES, _MOST_SOURCES = 2048, 200_000
 _SPARE_ROWS = 6
-_GOOD_TANGENT, _CLOSE = 0.96, 0.9999
+_POOR, _GOOD_TANGENT, _CLOSE = 0.8, 0.96, 0.9999  # shares of the bound
+_PRICE_VISITS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -48,13 +49,20 @@ def upper_bound(problem: Problem, path: Path, floor_value: float, effort: Effort
             tangents.move()
     # Next to a good tangent the marginal bound hardly ever wins, so it is not worth a round.
     if value < (effort.enough if is_at_hand(problem) else _GOOD_TANGENT) * bound:
-        shelf, depths = _shelf(problem, plan, sources, start=plan)
-        (gains,) = problem.edges.sums([gains_query(problem.objective, plan, sources, depths)])
-        bound = min(bound, value + best_purchase(shelf, gains, problem.left_after(problem.floor), other_ratio).gain)
+        bound = min(bound, value + _marginal(problem, plan, sources, other_ratio))
+    if value < _POOR * bound:
+        bound = min(bound, floor_value + _marginal(problem, problem.floor, sources, other_ratio))
     if isinstance(relaxation, Offers) and value < _CLOSE * bound:
-        priced = price_bound(problem, relaxation, sources, other_ratio, value - floor_value, max(effort.enough, _CLOSE))
+        visits = _PRICE_VISITS * (20 if value < _POOR * bound else 1)
+        priced = price_bound(problem, relaxation, sources, other_ratio, value - floor_value, visits)
         bound = min(bound, floor_value + priced)
     return value if bound <= value * (1 + 1e-12) else float(bound)
+
+
+def _marginal(problem: Problem, plan: Plan, sources: Ints, other_ratio: float) -> float:
+    shelf, depths = _shelf(problem, plan, sources, start=plan)
+    (gains,) = problem.edges.sums([gains_query(problem.objective, plan, sources, depths)])
+    return best_purchase(shelf, gains, problem.left_after(problem.floor), other_ratio).gain
 
 
 def _contenders(problem: Problem, path: Path) -> tuple[Ints, float]:

@@ -151,8 +151,8 @@ def _try_starts(
     start, size = np.full(3, first), int(first >= 0)
     while True:
         price = 0
-        for move in start[:size]:
-            price += climb.cost[moves.source[move]] * moves.units[move]
+        for place in range(size):
+            price += int(climb.cost[moves.source[start[place]]] * moves.units[start[place]])
         if price <= left:
             restore(state, origin)
             _reset(climb, floor, ratios)

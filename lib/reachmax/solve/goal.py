@@ -14,7 +14,7 @@ from reachmax.solve.queries import steps_query
 from reachmax.solve.strategy import Recipe, settled, solve
 
 _SLACK = 1e-12  # a plan worth exactly the goal may add up to a hair less
-_MOST_HALVINGS, _IMPROVED_HALVINGS = 16, 5
+_MOST_HALVINGS, _IMPROVED_HALVINGS = 16, 7
 
 
 def cheapest_to_goal(
@@ -37,7 +37,7 @@ def cheapest_to_goal(
         best = current
     if recipe.improve:
         each = replace(recipe, improve=recipe.improve / _IMPROVED_HALVINGS)
-        best = _halve(problem, each, floor, needed, best, 0.8, _IMPROVED_HALVINGS)
+        best = _halve(problem, each, floor, needed, best, 0.5, _IMPROVED_HALVINGS)
     return best, recipe
 
 
@@ -56,8 +56,8 @@ def _require_reachable(problem: Problem, goal: float) -> None:
         raise InputError(f"the goal of {goal:,.6g} is out of reach: every source at its capacity gives {most:,.6g}")
     if goal > most * (1 - 1e3 * _SLACK) and goal > values[-1] * (1 + _SLACK):
         raise InputError(
-            f"the goal of {goal:,.6g} is out of reach: more and more units come ever closer to {most:,.6g}, but never get "
-            "there. Any lower goal can be reached."
+            f"the goal of {goal:,.6g} is out of reach: more and more units come ever closer to {most:,.6g}, but "
+            "never get there. Any lower goal can be reached."
         )
 
 

@@ -49,7 +49,7 @@ def retrace(problem: Problem, floor: Path, plan: Plan) -> Path:
 
 
 def safeguarded_greedy(problem: Problem, floor: Path) -> Path:
-    """The better of the greedy and the best single source, which proves (1 - 1/e) / 2 where the greedy proves nothing."""
+    """The better of the greedy and the best single source: (1 - 1/e) / 2, where the greedy alone proves nothing."""
     path = greedy(problem, floor)
     to_beat = (path.value - floor.value) * (1 + TIE)
     rivals = np.flatnonzero(problem.open_sources(problem.floor) & (problem.edges.audience > to_beat))
@@ -119,8 +119,9 @@ class _Run:
         status = LOG_FULL
         while status == LOG_FULL:
             status, self._at, logged = _ascend(batch.state, climb, self._at, self._cheapest, self._goal)
-            logs = climb.log_sources, climb.log_units, climb.log_gains
-            self._paths.append(Path(*(log[:logged].copy() for log in logs)))
+            # Joining copies the logs, which the kernel will write over.
+            logs = Path(climb.log_sources[:logged], climb.log_units[:logged], climb.log_gains[:logged])
+            self._paths.append(Path().then(logs))
             if self._at.step > MOST_STEPS:
                 raise InputError(
                     f"the plan needs more than {MOST_STEPS:,} steps: make a unit larger by raising its cost"

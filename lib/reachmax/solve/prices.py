@@ -1,7 +1,7 @@
 """The Lagrangian bound for coverage and facilities.
 
 Put any price on each target. No plan is worth more than all the prices plus what its sources offer above them, and
-that is a knapsack. Subgradient steps lower the prices of targets that the knapsack ignores and raise the contested ones.
+that is a knapsack. Subgradient steps lower the prices that the knapsack ignores and raise the contested ones.
 """
 
 import math
@@ -15,17 +15,14 @@ from reachmax.solve.knapsack import Shelf, best_purchase
 from reachmax.solve.problem import Problem
 from reachmax.solve.queries import gain_rows
 
-_MOST_VISITS = 20_000_000
 _FEWEST_STEPS, _MOST_STEPS = 20, 200
 _PATIENCE = 5
 
 
-def price_bound(
-    problem: Problem, offers: Offers, sources: Ints, other_ratio: float, gain: float, enough: float
-) -> float:
-    """A bound on the gain over the floor, or infinity where the sources' edges are too many to hold a price for each."""
+def price_bound(problem: Problem, offers: Offers, sources: Ints, other_ratio: float, gain: float, visits: int) -> float:
+    """A bound on the gain over the floor, or infinity where the sources have too many edges."""
     n_edges = int(problem.edges.degree[sources].sum())
-    steps = min(_MOST_VISITS // max(n_edges, 1), _MOST_STEPS)
+    steps = min(visits // max(n_edges, 1), _MOST_STEPS)
     if steps < _FEWEST_STEPS or n_edges > problem.edges.entry_limit:
         return math.inf
     pieces = problem.edges.collect(pieces_query(problem.objective, problem.floor, sources, NO_LIMIT))
@@ -49,7 +46,7 @@ def price_bound(
         excess = price_pressure(state, floor, offsets, shares) - 1
         excess[(prices == 0) & (excess < 0)] = 0
         norm = float((weight * excess**2).sum())
-        if gain >= enough * least or norm == 0:
+        if gain >= least * (1 - 1e-4) or norm == 0:
             break
         np.maximum(prices + stride * (bound - gain) / norm * excess, 0, out=prices)
     return least

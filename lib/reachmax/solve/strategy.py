@@ -45,7 +45,8 @@ def settled(problem: Problem, recipe: Recipe, runs: int = 1) -> Recipe:
     if (work := runs * estimated_work(problem, depth)) > WORK_LIMIT:
         lower = [less for less in range(1, depth) if runs * estimated_work(problem, less) <= WORK_LIMIT]
         raise InputError(
-            f"enumeration to depth {depth} would take about {work:.0e} edge visits ({_duration(work)}), and the limit is "
+            f"enumeration to depth {depth} would take about {work:.0e} edge visits ({_duration(work)}), and the "
+            "limit is "
             f"{WORK_LIMIT:.0e}. Use {f'--depth {lower[-1]}, or ' if lower else ''}--method greedy with --improve 100."
         )
     return replace(recipe, method="enumerate", depth=depth)

@@ -3,6 +3,7 @@
 Unlike a heap it finds the *first* source that reaches a threshold, which is what a tie that tolerates noise needs.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ class Tournament(NamedTuple):
         starts = offsets_of(np.array(sizes))
         nodes = np.zeros(starts[-1])
         nodes[: len(leaves)] = leaves
-        for below, above in zip(starts[:-2], starts[1:-1], strict=True):
+        for below, above in itertools.pairwise(starts[:-1]):
             parents = nodes[above : above + (above - below) // _FAN]
             for child in range(_FAN):
                 np.maximum(parents, nodes[below + child : above : _FAN], out=parents)

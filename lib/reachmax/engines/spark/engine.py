@@ -144,8 +144,8 @@ class SparkEngine:
             return context.parallelize(places, len(places)).map(partial(_mapped_block, graph_id, verify))
         numbers = {path.rpartition("/")[2]: number for number, path in enumerate(paths)}
         files = self.spark.read.format("binaryFile").load(paths[0].rpartition("/")[0]).select("path", "content").rdd
-        numbered = files.map(lambda file: (numbers.get(file[0].rpartition("/")[2]), file[1]))
-        placed = numbered.filter(lambda file: file[0] is not None).partitionBy(len(paths), operator.index)
+        numbered = files.map(lambda file: (numbers.get(file[0].rpartition("/")[2], -1), file[1]))
+        placed = numbered.filter(lambda file: file[0] >= 0).partitionBy(len(paths), operator.index)
         return placed.map(lambda file: read_block(file[1], paths[file[0]], graph_id, file[0]))
 
     def _store(self, inventory: Inventory, blocks: RDD[Block], n_blocks: int) -> Store:

@@ -26,7 +26,8 @@ def spark_session(given: Any, master: str | None, needs_catalog: bool, verbose: 
         existing = SparkSession.builder.getOrCreate()
     if type(existing).__module__.startswith("pyspark.sql.connect") or (not existing and "SPARK_REMOTE" in os.environ):
         raise InputError(
-            "reachmax needs Spark's RDDs, which Spark Connect does not have. Use a classic SparkSession or spark-submit."
+            "reachmax needs Spark's RDDs, which Spark Connect does not have. Use a classic SparkSession or "
+            "spark-submit."
         )
     if existing is not None:
         yield existing

@@ -55,13 +55,13 @@ def shuffled(
 
 
 def _slots(spark: SparkSession, n_buckets: int) -> list[int]:
-    """For each partition, a value that Spark's hash sends there. Bucket numbers would pile up in some and miss others."""
+    """For each partition, a value that Spark's hash sends there. Bucket numbers would pile up in some."""
     slots: dict[int, int] = {}
     for attempt in range(1, 100):
         values = spark.range(0, 16 * attempt * n_buckets, numPartitions=1).select(
             sql.col("id").cast("int").alias("slot")
         )
-        slots = dict(values.select(sql.pmod(sql.hash("slot"), sql.lit(n_buckets)), "slot").collect())  # type: ignore[arg-type]
+        slots = dict(values.select(sql.pmod(sql.hash("slot"), sql.lit(n_buckets)), "slot").collect())
         if len(slots) == n_buckets:
             break
     return [slots[bucket] for bucket in range(n_buckets)]

@@ -1,0 +1,111 @@
+"""What the speed benchmarks share: generated graphs, timed processes and the rows that they print."""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import psutil
+
+REACHMAX = str(Path(sys.executable).with_name("reachmax"))
+BUDGET = 1000
+SPARK = ("--engine", "spark", "--master", "local[2]")
+GIB = 2**30
+
+
+class Run(NamedTuple):
+    seconds: float
+    peak: int  # resident bytes of the Python process itself
+    peak_with_children: int
+    summary: dict[str, Any]
+    plan: list[list[str]]
+
+
+class Bench:
+    def __init__(self, scratch: Path) -> None:
+        self.scratch = scratch
+
+    def graph(self, n_edges: int, shape: str = "paper", top: float = 0.1, text: bool = False, trials: int = 10) -> Path:
+        folder = self.scratch / f"{shape}-{n_edges}-{top}-{trials}{'-text' * text}"
+        if not (folder / "generated.json").exists():
+            flags = ["--shape", shape, "--n-edges", n_edges, "--max-probability", top, "--trials", trials]
+            timed([REACHMAX, "generate", *flags, *["--text-ids"] * text, "--out", folder, "--quiet"])
+        return folder
+
+    def allocate(self, edges: Path, *flags: object, budget: int = BUDGET) -> Run:
+        """The whole command in a new process, from its start to the written result."""
+        out = self.scratch / "result"
+        costs = timed(
+            [REACHMAX, "allocate", "--edges", edges, "--budget", budget, *flags, "--out", out, "--overwrite", "--quiet"]
+        )
+        plan = [line.split(",")[:2] for line in (out / "allocation.csv").read_text().splitlines()]
+        return costs._replace(summary=json.loads((out / "summary.json").read_text()), plan=plan)
+
+    def plan(self, graph: Path, *flags: object, budget: int = BUDGET) -> Run:
+        return self.allocate(graph / "edges", "--sources", graph / "sources", *flags, budget=budget)
+
+
+def timed(command: Sequence[object]) -> Run:
+    """A number that the command prints as its only output is taken for its time."""
+    started, peaks = time.perf_counter(), [0, 0]
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as process:
+        done = threading.Event()
+        watcher = threading.Thread(target=_watch_memory, args=(psutil.Process(process.pid), peaks, done))
+        watcher.start()
+        output = process.communicate()[0]
+        seconds = time.perf_counter() - started
+        done.set()
+        watcher.join()
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    with suppress(ValueError):
+        seconds = float(output)
+    return Run(seconds, peaks[0], max(peaks), {}, [])
+
+
+def python(code: str) -> Run:
+    return timed([sys.executable, "-c", code])
+
+
+def best_of(count: int, run: Callable[[], Run]) -> Run:
+    return min((run() for _ in range(count)), key=lambda each: each.seconds)
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def main(description: str, benchmarks: Sequence[Callable[[Bench], None]]) -> None:
+    by_name = {benchmark.__name__: benchmark for benchmark in benchmarks}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("names", nargs="+", choices=by_name)
+    parser.add_argument("--scratch", type=Path, help="keep the generated graphs here (default: delete them)")
+    arguments = parser.parse_args()
+    # An installed program starts from compiled modules.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    scratch = arguments.scratch or Path(tempfile.mkdtemp(prefix="reachmax-bench-"))
+    try:
+        for name in arguments.names:
+            by_name[name](Bench(scratch))
+    finally:
+        if arguments.scratch is None:
+            shutil.rmtree(scratch)
+
+
+def _watch_memory(process: psutil.Process, peaks: list[int], done: threading.Event) -> None:
+    """The process's own peak is the kernel's high-water mark; its children are sampled."""
+    while not done.wait(0.1):
+        with suppress(psutil.Error, OSError, IndexError):
+            status = Path(f"/proc/{process.pid}/status").read_text()
+            peaks[0] = int(status.split("VmHWM:")[1].split()[0]) * 1024
+            family = [process, *process.children(recursive=True)]
+            peaks[1] = max(peaks[1], sum(member.memory_info().rss for member in family))

@@ -1,0 +1,152 @@
+"""Whole commands, from files to the written plan, beside what the platform alone takes on the same files."""
+
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from measure import GIB, REACHMAX, SPARK, Bench, Run, best_of, main, python, row, timed
+
+MILLION = 1_000_000
+# Ten chances for each of the 25 million sources of a billion edges would alone take 2 GB.
+LARGE_TRIALS = 5
+
+
+def compare(work: str, ours: Run, baseline: str, theirs: Run, *more: object) -> None:
+    row(
+        work,
+        f"{ours.seconds:.2f} s",
+        baseline,
+        f"{theirs.seconds:.2f} s",
+        f"{ours.seconds / theirs.seconds:.2f}x",
+        *more,
+    )
+
+
+def startup(bench: Bench) -> None:
+    log = Path(os.environ["REACHMAX_DATA"]) / "msweb/visits.csv.gz"
+    flags = [
+        "--source-col",
+        "area",
+        "--target-col",
+        "user",
+        "--probability",
+        "0.1",
+        "--decay",
+        "0.5",
+        "--capacity",
+        "20",
+    ]
+    ours = best_of(10, lambda: bench.allocate(log, *flags, budget=100))
+    compare(
+        "msweb", ours, "import numba, pyarrow.parquet", best_of(10, lambda: python("import numba, pyarrow.parquet"))
+    )
+
+
+def rounds(bench: Bench) -> None:
+    for shape, size in (("paper", 8 * MILLION), ("dense", 10 * MILLION)):
+        for top in (0.1, 1):
+            graph = bench.graph(size, shape, top)
+            local = bench.plan(graph)
+            spark = bench.plan(graph, *SPARK, "--driver-edges", local.summary["n_edges"] // 10)
+            assert spark.plan == local.plan
+            row(
+                f"{shape}, P = {top}",
+                f"{spark.summary['rounds']} rounds",
+                f"proves {spark.summary['certified_ratio']:.4f}",
+            )
+
+
+def local(bench: Bench) -> None:
+    graph = bench.graph(100 * MILLION, trials=LARGE_TRIALS)
+    read = (
+        "import time, pandas, pyarrow.dataset, pyarrow.parquet as pq\n"
+        f"started = time.time(); table = pq.read_table('{graph}/edges'); print(time.time() - started)"
+    )
+    ours = best_of(3, lambda: bench.plan(graph))
+    compare("local, 100M", ours, "read_table", best_of(3, lambda: python(read)), f"{ours.peak / 1e8:.1f} bytes an edge")
+    _from_prepared(bench, graph, ours, 3)
+
+
+def spark(bench: Bench) -> None:
+    graph = bench.graph(100 * MILLION, trials=LARGE_TRIALS)
+    ours = bench.plan(graph, *SPARK)
+    compare("Spark, 100M", ours, "distinct().count()", _distinct(graph))
+    _from_prepared(bench, graph, ours, 1, *SPARK)
+
+
+def text(bench: Bench) -> None:
+    graph = bench.graph(30 * MILLION, text=True)
+    compare("Spark, 30M with text ids", bench.plan(graph, *SPARK), "distinct().count()", _distinct(graph))
+
+
+def tenfold(bench: Bench) -> None:
+    for shape in ("paper", "dense"):
+        small, large = (bench.graph(size * MILLION, shape, trials=LARGE_TRIALS) for size in (10, 100))
+        for has_rival in (False, True):
+            name = shape + " with a competitor" * has_rival
+            flags = {graph: ["--competitor", _competitor(graph)] * has_rival for graph in (small, large)}
+            base = bench.plan(small, *flags[small])
+            _growth(f"{name}, 10M to 100M edges", bench.plan(large, *flags[large]), base)
+            _growth(f"{name}, budget 1,000 to 10,000", bench.plan(small, *flags[small], budget=10_000), base)
+
+
+def billion(bench: Bench) -> None:
+    small, large = (bench.graph(size * MILLION, trials=LARGE_TRIALS) for size in (100, 1000))
+    plans = []
+    for engine, flags in (("local", ("--engine", "local")), ("Spark", SPARK)):
+        base, run = bench.plan(small, *flags), bench.plan(large, *flags)
+        assert run.summary["n_edges"] == 1000 * MILLION
+        details = f"Python {run.peak / GIB:.2f} GiB", run.summary["seconds"], run.summary.get("rounds", "")
+        _growth(f"{engine}, 100M to 1B edges", run, base, *details)
+        plans.append(run.plan)
+    row("the same plan on both engines", plans[0] == plans[1])
+
+
+def _growth(work: str, large: Run, small: Run, *more: object) -> None:
+    seconds = f"{small.seconds:.1f} s to {large.seconds:.1f} s", f"{large.seconds / small.seconds:.1f}x"
+    before, after = small.peak_with_children / GIB, large.peak_with_children / GIB
+    row(work, *seconds, f"{before:.2f} to {after:.2f} GiB", f"{after / before:.1f}x", *more)
+
+
+def _from_prepared(bench: Bench, graph: Path, from_log: Run, tries: int, *flags: str) -> None:
+    folder = bench.scratch / "prepared"
+    preparing = timed(
+        [REACHMAX, "prepare", "--edges", graph / "edges", *flags, "--out", folder, "--overwrite", "--quiet"]
+    )
+    ours = best_of(tries, lambda: bench.allocate(folder, "--sources", graph / "sources", *flags))
+    assert ours.plan == from_log.plan
+    size = sum(path.stat().st_size for path in folder.rglob("*")) / ours.summary["n_edges"]
+    compare(
+        "from the log",
+        from_log,
+        "from a prepared folder",
+        ours,
+        f"prepare {preparing.seconds:.1f} s, {size:.1f} bytes an edge",
+    )
+    shutil.rmtree(folder)
+
+
+def _distinct(graph: Path) -> Run:
+    """In a new process, on a session with the very settings that reachmax gives its own."""
+    return python(
+        "from reachmax.engines.spark.session import spark_session\n"
+        "with spark_session(None, 'local[2]', False, False) as spark:\n"
+        f"    spark.read.parquet('{graph}/edges').distinct().count()"
+    )
+
+
+def _competitor(graph: Path) -> Path:
+    """The paper's: one unit on each of the 100 sources of the highest degree, here as judged from one file."""
+    counts = pc.value_counts(pq.read_table(graph / "edges/part-00000.parquet")["source"])
+    leading = counts.field("values").to_numpy()[np.argsort(-counts.field("counts").to_numpy())[:100]]
+    path = graph / "competitor.csv"
+    path.write_text("source,units\n" + "".join(f"{source},1\n" for source in leading))
+    return path
+
+
+if __name__ == "__main__":
+    main(__doc__, [startup, rounds, local, spark, text, tenfold, billion])

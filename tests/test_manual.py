@@ -1,0 +1,55 @@
+"""Runs every example in the manual, and every notebook."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+
+import reachmax
+from reachmax.api.options import FIELDS, flag
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def examples(page):
+    return re.findall(r"^```(bash|python)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def page_case(page):
+    starts_spark = any(re.search(r"spark-submit|engine[ =\"]+spark", code) for _, code in examples(page))
+    return pytest.param(page, id=page.name, marks=[pytest.mark.spark] * starts_spark)
+
+
+@pytest.mark.parametrize("page", [page_case(page) for page in PAGES if examples(page)])
+def test_examples(page, tmp_path):
+    """A page's shell examples run in order, and then its Python ones as one program, all in one folder."""
+    for folder in ("jobs", "conf"):
+        (tmp_path / folder).symlink_to(ROOT / folder)
+    for language, command in (("bash", ["bash", "-euo", "pipefail", "-c"]), ("python", [sys.executable, "-c"])):
+        if code := "\n".join(code for its_language, code in examples(page) if its_language == language):
+            subprocess.run([*command, code], cwd=tmp_path, check=True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
+        assert (page.parent / link).exists(), link
+
+
+def test_every_flag_and_public_name_is_in_the_manual():
+    manual = "".join(page.read_text() for page in PAGES)
+    names = [flag(name) for name in FIELDS if name != "file"] + reachmax.__all__
+    assert [name for name in names if not re.search(rf"{name}\b", manual)] == []
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
+def test_notebooks(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+    client = nbclient.NotebookClient(notebook, timeout=600, resources={"metadata": {"path": str(tmp_path)}})
+    client.execute()
+    assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ()))

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from pyspark import SparkContext
+from pyspark import SparkConf, SparkContext
 from pyspark.sql import SparkSession
 
 from reachmax.engines.memory import machine_memory
@@ -45,6 +45,9 @@ def spark_session(given: Any, master: str | None, needs_catalog: bool, verbose: 
 def _start(master: str | None, needs_catalog: bool, verbose: bool) -> SparkSession:
     is_submitted = "PYSPARK_GATEWAY_PORT" in os.environ
     settings = {} if verbose else dict(_QUIET)
+    if is_submitted:
+        SparkContext._ensure_initialized()  # only then does SparkConf show what spark-submit was given
+        settings = {name: value for name, value in settings.items() if not SparkConf().contains(name)}
     if master:
         settings["spark.master"] = master
     if not is_submitted:

@@ -83,7 +83,7 @@ def test_a_round_brings_no_more_than_driver_edges(spark, tmp_path, monkeypatch):
 
     def counting(store, query):
         pieces = collect(store, query)
-        entries.append(sum(len(piece.target) for piece in pieces))
+        entries.append(sum(len(piece.graph.target) for piece in pieces))
         return pieces
 
     monkeypatch.setattr(SparkStore, "collect", counting)

@@ -1,7 +1,9 @@
 import random
 
+import numpy as np
 import pyarrow as pa
 import pytest
+import scipy.sparse
 from pytest import approx
 
 import reachmax
@@ -45,6 +47,25 @@ def test_the_plan_ignores_the_order_of_rows():
     for seed in range(5):
         random.Random(seed).shuffle(case.rows)
         assert case.solve(partitions=seed + 1).steps["source"] == expected
+
+
+@pytest.mark.parametrize("budget", [6, 40])
+def test_a_graph_large_enough_for_tiles_and_merging(budget):
+    draw = np.random.default_rng(0)
+    reaches = draw.random((6, 300_000)) < draw.uniform(0.2, 0.6, (6, 1))
+    weights, p = draw.uniform(0, 2, 300_000), draw.uniform(0.05, 0.2, 6)
+    phi, chosen = weights.copy(), []
+    for _ in range(budget):
+        chosen.append(np.argmax(p * [phi[row].sum() for row in reaches]))
+        phi[reaches[chosen[-1]]] *= 1 - p[chosen[-1]]
+    tables = {
+        "sources": {"source": range(6), "probability": p},
+        "targets": {"target": np.arange(300_000), "weight": weights},
+    }
+    edges = scipy.sparse.csr_array(reaches)
+    result = reachmax.allocate(edges, budget, **tables)
+    assert result.steps["source"] == list(map(str, chosen))
+    assert reachmax.evaluate(edges, result.allocation, **tables).objective == approx((weights - phi).sum(), rel=1e-12)
 
 
 def test_rounding_noise_does_not_break_a_tie():

@@ -13,12 +13,13 @@ import numpy as np
 import pyarrow as pa
 
 from reachmax.engines.buckets import joined, one_array
-from reachmax.engines.keys import id_array, narrowed, number
+from reachmax.engines.keys import id_array, narrowed, number, rows_of
+from reachmax.engines.layout import clustering_order
 from reachmax.errors import InputError
 from reachmax.model.arrays import Array, Flags, Floats, Ints, frozen
 from reachmax.model.graph import NO_LEVELS, NO_VALUES, Graph
 from reachmax.model.jit import kernel
-from reachmax.tables.arrays import pc, to_numpy
+from reachmax.tables.arrays import from_numpy, pc, to_numpy
 
 _MOST_ROWS = 2**31 - 1
 
@@ -74,6 +75,13 @@ def build_block(chunks: list[pa.RecordBatch]) -> Block:
         sources = np.searchsorted(source_keys, distinct).astype(np.uint32)[numbers]
     # One integer a row, source above target: a single sort groups the sources and brings repeats together.
     pairs = sources.astype(np.int64)
+    if (order := clustering_order(pairs, targets, len(target_ids))) is not None:
+        places = np.empty(len(order), np.uint32)
+        places[order] = np.arange(len(order), dtype=np.uint32)
+        targets, target_ids = (
+            to_numpy(rows_of(from_numpy(places), targets)),
+            rows_of(target_ids, order.astype(np.uint32)),
+        )
     pairs <<= shift
     pairs |= targets
     del sources, targets

@@ -57,7 +57,7 @@ def rows_of(column: pa.Array, rows: Array) -> pa.Array:
         return pc.take(column, from_numpy(rows), boundscheck=False)
     values = to_numpy(column)
     buffer = pa.allocate_buffer(len(rows) * values.itemsize)
-    _take(frozen(values), rows, np.frombuffer(buffer, values.dtype))
+    _take(frozen(values), frozen(rows), np.frombuffer(buffer, values.dtype))
     return pa.Array.from_buffers(column.type, len(rows), [None, buffer])
 
 

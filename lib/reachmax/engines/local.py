@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+import numpy as np
 import pyarrow as pa
 
 from reachmax.engines.block import Block, build_block, weighed
@@ -14,7 +15,7 @@ from reachmax.engines.catalogue import Catalogue
 from reachmax.engines.census import Census, merged
 from reachmax.engines.memory import prepared_shortage, refuse_if, shortage
 from reachmax.engines.prepared import Prepared, block_bytes, contents, read_block
-from reachmax.engines.store import Inventory, Store, answers, require_rows
+from reachmax.engines.store import Inventory, Store, answer, require_rows, summand, summands
 from reachmax.model.arrays import Floats
 from reachmax.notices import Notices
 from reachmax.progress import Progress, track
@@ -34,8 +35,8 @@ class LocalStore(Store):
     def __init__(self, inventory: Inventory, blocks: list[Block], entry_limit: int | None) -> None:
         # Enough for every edge. It binds only against a competitor, where a target takes an entry for each layer.
         super().__init__(inventory, len(blocks), entry_limit or max(2 * inventory.totals.n_edges, _LEAST_ENTRY_LIMIT))
-        self._blocks = blocks
-        if len(blocks) == 1 and entry_limit is None:
+        self._blocks, self.is_near = blocks, entry_limit is None
+        if len(blocks) == 1 and self.is_near:
             self.whole = blocks[0].graph(self.keys)
 
     def add_sources(self, count: int) -> None:
@@ -45,15 +46,13 @@ class LocalStore(Store):
 
     def sums(self, queries: Sequence[Query]) -> list[Floats]:
         self.rounds += 1
-        return functools.reduce(lambda a, b: [x + y for x, y in zip(a, b, strict=True)], self._answers(queries))
+        if (whole := self.whole) is not None:
+            return list(parallel_map(lambda query: summand(query, whole.take(query.sources)), queries))
+        answers = parallel_map(functools.partial(summands, self.keyed(queries)), self._blocks)
+        return functools.reduce(lambda totals, more: list(map(np.add, totals, more)), answers)
 
     def collect(self, query: Query) -> list[Any]:
-        return [answer for (answer,) in self._answers([query])]
-
-    def _answers(self, queries: Sequence[Query]) -> Iterator[list[Any]]:
-        if (whole := self.whole) is not None:
-            return iter([list(parallel_map(lambda query: query.run(whole.take(query.sources)), queries))])
-        return parallel_map(functools.partial(answers, self.keyed(queries)), self._blocks)
+        return list(parallel_map(functools.partial(answer, *self.keyed([query])), self._blocks))
 
 
 @dataclass
@@ -165,9 +164,9 @@ class LocalEngine:
     @staticmethod
     def _each_bucket(work: Callable[[int], Answer], dealt: _Dealt) -> Iterator[Answer]:
         count = len(dealt.buckets)
-        for answer in track(parallel_map(work, range(count)), "building blocks", count):
+        for done in track(parallel_map(work, range(count)), "building blocks", count):
             pa.default_memory_pool().release_unused()  # or the freed rows would still count as ours
-            yield answer
+            yield done
 
 
 def _inventory(census: Census, dealt: _Dealt) -> Inventory:

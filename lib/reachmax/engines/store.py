@@ -1,5 +1,6 @@
 """What the engines have in common: a loaded graph as the solvers' `Edges`, and the engine as the commands see it."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from reachmax.engines.census import Census, Totals
 from reachmax.errors import InputError
 from reachmax.model.arrays import Floats, Ints
 from reachmax.model.graph import Graph
+from reachmax.model.tiles import tiles
 from reachmax.solve.problem import Query
 from reachmax.tables.log import Log, Tally
 from reachmax.tables.storage import Storage
@@ -43,12 +45,17 @@ class Inventory:
 
 def require_rows(log: Log, tally: Tally, count: int) -> None:
     if not count:
-        dropped = ", ".join(f"{name.replace('_', ' ')}: {rows:,}" for name, rows in vars(tally).items() if rows)
+        dropped = ", ".join(
+            f"{name.replace('_', ' ')}: {rows:,}"
+            for name, rows in vars(tally).items()
+            if rows and isinstance(rows, int)
+        )
         raise InputError(f"{log.name}: there are no edges" + (f" left to use ({dropped})" if dropped else " in it"))
 
 
 class Store(ABC):
     whole: Graph | None = None
+    is_near = False
 
     def __init__(self, inventory: Inventory, n_blocks: int, entry_limit: int) -> None:
         self.inventory, self.n_blocks, self.entry_limit = inventory, n_blocks, entry_limit
@@ -78,8 +85,16 @@ class Store(ABC):
         return finish(self.collect(query))
 
 
-def answers(keyed: Sequence[Query], block: Block) -> list[Any]:
-    return [query.run(block.graph(query.sources)) for query in keyed]
+def answer(query: Query, block: Block) -> Any:
+    return query.run(block.graph(query.sources))
+
+
+def summands(queries: Sequence[Query], block: Block) -> list[Floats]:
+    return [summand(query, block.graph(query.sources)) for query in queries]
+
+
+def summand(query: Query, graph: Graph) -> Floats:
+    return functools.reduce(np.add, map(query.run, tiles(graph)))
 
 
 class Engine(Protocol):

@@ -4,7 +4,7 @@ Targets that the same candidates reach in the same way are interchangeable, so t
 their masses. The classes are found by refinement, one candidate at a time; no hash is involved.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,16 +13,13 @@ from reachmax.model.arrays import Array, Floats, Ints, frozen, offsets_of
 from reachmax.model.graph import NO_LEVELS, NO_VALUES, Graph
 from reachmax.model.jit import kernel, shared
 from reachmax.model.prefetch import prefetch
+from reachmax.threads import parallel_map
 
 
 class Piece(NamedTuple):
-    """One block's share of the small graph: the edges of the first `len(counts)` candidates, end to end."""
+    """One block's share of the small graph: the edges of the leading candidates, and their targets' masses."""
 
-    counts: Ints
-    target: Array
-    level: Array
-    value: Floats
-    rise: Floats
+    graph: Graph
     masses: Floats
 
 
@@ -43,35 +40,45 @@ class Merger:
 
     def piece(self, merged: Sequence[Floats]) -> Piece:
         counts, *columns = self._edges
-        target, level, value, rise = (column[: counts.sum()].copy() for column in columns)
-        return Piece(counts, target, level, value, rise, merged[0] if len(merged) == 1 else np.hstack(merged))
+        offsets = offsets_of(counts)
+        target, level, value, rise = (column[: offsets[-1]].copy() for column in columns)
+        graph = Graph.of(offsets[:-1], offsets[1:], target, self._n_classes, level, value, rise)
+        return Piece(graph, merged[0] if len(merged) == 1 else np.hstack(merged))
 
 
-def join(pieces: list[Piece]) -> tuple[Graph, Floats]:
-    """The graph and masses of the candidates that every block could afford. Empties the list as it goes."""
-    n_sources = min(len(piece.counts) for piece in pieces)
-    offsets = offsets_of(np.sum([piece.counts[:n_sources] for piece in pieces], axis=0))
-    n_targets = sum(len(piece.masses) for piece in pieces)
+def join(pieces: list[Piece]) -> Piece:
+    """The small graph of the candidates that every block could afford. Empties the list as it goes."""
+    n_sources = min(len(piece.graph.start) for piece in pieces)
+    offsets = offsets_of(sum(((graph.stop - graph.start)[:n_sources] for graph, _ in pieces), np.int64(0)))
+    n_targets = sum(graph.n_targets for graph, _ in pieces)
     target, masses = np.empty(offsets[-1], np.uint32), np.empty((n_targets, pieces[0].masses.shape[1]))
-    level = np.empty(offsets[-1], np.int32) if any(len(piece.level) for piece in pieces) else NO_LEVELS
-    has_values = any(len(piece.value) for piece in pieces)
+    level = np.empty(offsets[-1], np.int32) if any(len(graph.level) for graph, _ in pieces) else NO_LEVELS
+    has_values = any(len(graph.value) for graph, _ in pieces)
     value, rise = (np.empty(offsets[-1]) if has_values else NO_VALUES for _ in range(2))
-    cursor, first_target = offsets[:-1].copy(), 0
-    while pieces:
-        piece = pieces.pop()
-        columns = (piece.target + np.uint32(first_target), piece.level, piece.value, piece.rise)
-        for column, joined in zip(columns, (target, level, value, rise), strict=True):
+
+    def places() -> Iterator[tuple[Piece, Ints, int]]:
+        cursor, first_target = offsets[:-1].copy(), 0
+        while pieces:
+            piece = pieces.pop()
+            yield piece, cursor, first_target
+            cursor = cursor + (piece.graph.stop - piece.graph.start)[:n_sources]
+            first_target += piece.graph.n_targets
+
+    def copy(place: tuple[Piece, Ints, int]) -> None:
+        (graph, its_masses), cursor, first_target = place
+        masses[first_target : first_target + graph.n_targets] = its_masses
+        runs = frozen(graph.start), frozen(graph.stop), cursor
+        _place(frozen(graph.target), *runs, first_target, target)
+        for column, joined in ((graph.level, level), (graph.value, value), (graph.rise, rise)):
             if len(column):
-                _place(frozen(column), frozen(piece.counts), cursor, joined)
-        cursor += piece.counts[:n_sources]
-        masses[first_target : first_target + len(piece.masses)] = piece.masses
-        first_target += len(piece.masses)
+                _place(frozen(column), *runs, 0, joined)
+
+    for _ in parallel_map(copy, places()):
+        pass
     if len(level) and level.min() < level.max():
         order = np.lexsort((level, np.repeat(np.arange(n_sources), np.diff(offsets))))
-        target, level, value, rise = (
-            column[order] if len(column) else column for column in (target, level, value, rise)
-        )
-    return Graph.of(offsets[:-1], offsets[1:], target, n_targets, level, value, rise), masses
+        target, level, value, rise = (each[order] if len(each) else each for each in (target, level, value, rise))
+    return Piece(Graph.of(offsets[:-1], offsets[1:], target, n_targets, level, value, rise), masses)
 
 
 @shared
@@ -177,10 +184,8 @@ def _sum_by_class(classes: Array, n_classes: int, masses: Floats) -> Floats:
 
 
 @kernel
-def _place(column: Array, counts: Ints, cursor: Ints, joined: Array) -> None:
-    first = 0
+def _place(column: Array, start: Ints, stop: Ints, cursor: Ints, shift: int, joined: Array) -> None:
     for source in range(len(cursor)):
-        into, rows = joined[cursor[source] :], column[first : first + counts[source]]
+        into, rows = joined[cursor[source] :], column[start[source] : stop[source]]
         for row in range(len(rows)):
-            into[row] = rows[row]
-        first += len(rows)
+            into[row] = rows[row] + shift

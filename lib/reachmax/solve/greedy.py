@@ -22,6 +22,7 @@ from reachmax.solve.queries import gains_query, totals_query, walk, walk_plan
 
 MOST_STEPS = 5_000_000
 _STEPS_BETWEEN_REPORTS = 512
+_FEW_EDGES = 200_000
 
 
 def greedy(problem: Problem, start: Path, goal: float = math.inf) -> Path:
@@ -30,12 +31,16 @@ def greedy(problem: Problem, start: Path, goal: float = math.inf) -> Path:
     is_open = problem.open_sources(plan)
     if start.value >= goal or not is_open.any():
         return start
+    cheapest = int(problem.cost.min(where=is_open, initial=problem.budget))
     with Progress("solving", 1) as progress:
-        run = _Run(problem, start, int(problem.cost.min(where=is_open, initial=problem.budget)), goal, progress)
-        if is_at_hand(problem):
+        run = _Run(problem, start, cheapest, goal, progress)
+        # Merging targets costs a few passes over the edges, and pays when each source takes many steps.
+        steps_each = problem.left_after(plan) / cheapest / np.count_nonzero(is_open)
+        merging_pays = steps_each > 2 and problem.edges.n_edges > _FEW_EDGES
+        if is_at_hand(problem) and not merging_pays:
             run.climb_on(whole_batch(problem, plan))
         else:
-            run.climb_in_rounds()
+            run.climb_in_rounds(merging_pays)
     return run.path()
 
 
@@ -92,7 +97,7 @@ class _Run:
     def path(self) -> Path:
         return Path().then(*self._paths)
 
-    def climb_in_rounds(self) -> None:
+    def climb_in_rounds(self, merging_pays: bool) -> None:
         ratios = self._climb.ratios.nodes[: self._problem.n_sources]
         # Sources are many more than steps, and those far down the ranking are hardly ever needed.
         count = 1024 + 4 * min(self._at.left // self._cheapest, 4096)
@@ -105,7 +110,7 @@ class _Run:
             candidates = best_first(ratios, count)
             if not len(candidates):
                 return
-            batch = gather(self._problem, plan, candidates)
+            batch = gather(self._problem, plan, candidates, merging_pays)
             if self.climb_on(batch) != PAUSED:
                 return
             if len(batch.sources) == count or (is_stale and self._at.step == step):

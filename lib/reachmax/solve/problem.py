@@ -34,6 +34,7 @@ class Edges(Protocol):
     degree: Ints
     audience: Floats  # each source's sum of weight times value
     entry_limit: int  # the most edge entries that one round may bring to the solver
+    is_near: bool  # whether the blocks are in this process, so that edges cost little to bring
     whole: Graph | None  # all sources' graph, when it is one block in this process
 
     def sums(self, queries: Sequence[Query]) -> list[Floats]:

@@ -8,10 +8,10 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
-from pyspark import RDD, Broadcast, SparkContext
+from pyspark import RDD, SparkContext
 
 from reachmax.engines.block import Block
-from reachmax.engines.store import Inventory, Store, answers
+from reachmax.engines.store import Inventory, Store, answer, summands
 from reachmax.model.arrays import Floats
 from reachmax.progress import Progress
 from reachmax.solve.problem import Query
@@ -29,26 +29,26 @@ class SparkStore(Store):
     def sums(self, queries: Sequence[Query]) -> list[Floats]:
         self.rounds += 1
         reducers = min(self._blocks.context.defaultParallelism, 1 + sum(len(q.sources) for q in queries) // 2**15)
-        with self._asking(queries, f"round {self.rounds}") as answered:
+        with self._asking(summands, self.keyed(queries), f"round {self.rounds}") as answered:
             chunks = answered.flatMap(_in_chunks).reduceByKey(operator.add, reducers).collect()
         chunks.sort(key=operator.itemgetter(0))
         return [np.concatenate([chunk for (its, _), chunk in chunks if its == query]) for query in range(len(queries))]
 
     def collect(self, query: Query) -> list[Any]:
-        with self._asking([query], f"round {self.rounds}, batch") as answered:
-            return answered.map(operator.itemgetter(0)).collect()
+        with self._asking(answer, self.keyed([query])[0], f"round {self.rounds}, batch") as answered:
+            return answered.collect()
 
     def apart(self, query: Query, finish: Callable[[list[Any]], Answer]) -> Answer:
-        with self._asking([query], "working on one executor") as answered:
-            together = answered.map(lambda answer: (0, answer[0])).partitionBy(1).values()
+        with self._asking(answer, self.keyed([query])[0], "working on one executor") as answered:
+            together = answered.map(lambda piece: (0, piece)).partitionBy(1).values()
             return together.mapPartitions(partial(_finished, finish)).collect()[0]
 
     @contextmanager
-    def _asking(self, queries: Sequence[Query], label: str) -> Iterator[RDD[list[Any]]]:
-        broadcast = self._blocks.context.broadcast(self.keyed(queries))
+    def _asking(self, ask: Callable[[Any, Block], Answer], question: Any, label: str) -> Iterator[RDD[Answer]]:
+        broadcast = self._blocks.context.broadcast(question)
         try:
             with watched(self._blocks.context, label):
-                yield self._blocks.map(partial(_answers, broadcast))
+                yield self._blocks.map(lambda block: ask(broadcast.value, block))
         finally:
             broadcast.destroy()
 
@@ -74,10 +74,6 @@ def watched(context: SparkContext, label: str) -> Iterator[None]:
     finally:
         finished.set()
         watcher.join()
-
-
-def _answers(queries: Broadcast[list[Query]], block: Block) -> list[Any]:
-    return answers(queries.value, block)
 
 
 def _in_chunks(arrays: list[Floats]) -> Iterator[tuple[tuple[int, int], Floats]]:

@@ -1,0 +1,45 @@
+"""A graph cut into tiles of consecutive targets, whose masses fit the processor's nearest caches.
+
+A pass over a whole block waits on memory at nearly every edge. Copying the edges tile by tile costs less than that.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from reachmax.model.arrays import Array, Ints
+from reachmax.model.graph import Graph
+from reachmax.model.jit import kernel
+from reachmax.model.prefetch import prefetch
+
+_TARGETS_PER_TILE = 2**16
+_LEAST_TILES = 4
+_LEAST_EDGES_PER_RUN = 8  # with fewer of a source's edges to a tile, stepping through the sources would dominate
+
+
+def tiles(graph: Graph) -> Iterator[Graph]:
+    """Graphs whose answers add up to this one's. Each is valid only until the next is made."""
+    n_tiles, n_edges = -(-graph.n_targets // _TARGETS_PER_TILE), int((graph.stop - graph.start).sum())
+    # Only without levels do a block's edges ascend by target.
+    if len(graph.level) or n_tiles < _LEAST_TILES or n_edges <= _LEAST_EDGES_PER_RUN * n_tiles * len(graph.start):
+        yield graph
+        return
+    cursor, target = graph.start.copy(), np.empty(n_edges, np.uint32)
+    for first in range(0, graph.n_targets, _TARGETS_PER_TILE):
+        last = min(first + _TARGETS_PER_TILE, graph.n_targets)
+        offsets = _next_tile(graph.target, cursor, graph.stop, first, last, target)
+        yield Graph.of(offsets[:-1], offsets[1:], target, last - first, weight=graph.weight[first:last])
+
+
+@kernel
+def _next_tile(targets: Array, cursor: Ints, stop: Ints, first: int, last: int, into: Array) -> Ints:
+    offsets, count = np.zeros(len(cursor) + 1, np.int64), np.uint64(0)
+    for source in range(len(cursor)):
+        if source + 8 < len(cursor):
+            prefetch(targets, cursor[source + 8])
+        edge, end = np.uint64(cursor[source]), np.uint64(stop[source])
+        while edge < end and targets[edge] < last:
+            into[count] = targets[edge] - first
+            edge, count = edge + np.uint64(1), count + np.uint64(1)
+        cursor[source], offsets[source + 1] = edge, count
+    return offsets

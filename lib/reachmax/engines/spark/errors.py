@@ -1,4 +1,4 @@
-"""Bad input that an executor met, as one plain error on the driver."""
+"""Bad input or a full disk that an executor met, as one plain error on the driver."""
 
 import json
 import re
@@ -51,13 +51,15 @@ def _java_trace(error: Exception) -> str:
     return (error.getStackTrace() or "") if hasattr(error, "getStackTrace") else ""
 
 
-def _plain(trace: str) -> InputError | None:
+def _plain(trace: str) -> InputError | OSError | None:
     if marked := re.search(rf"InputError: {_MARK}(\[.*\])", trace):
         return _with_exact_row(*json.loads(marked[1]))
     if raised := re.search(r"^\s*reachmax\.[\w.]+\.(?:Input|Row)Error: (.*)", trace, re.M):
         return InputError(raised[1])
     if missing := re.search(r"Path does not exist: (\S+?)\.?(?:\s|$)", trace):
         return InputError(f"{missing[1]}: no such file or folder")
+    if full := re.search(r"No space left on device|Disk quota exceeded", trace):
+        return OSError(f"Spark could not write to --out or to its scratch folders: {full[0]}")
     failure = re.search(_READ_FAILURE, trace)
     for pattern, cause in _CAUSES.items():
         if failure and re.search(pattern, trace):

@@ -1,0 +1,114 @@
+"""The daily DAG in real Airflow, against Spark on this machine."""
+
+import json
+from contextlib import closing
+from datetime import date, timedelta
+from sqlite3 import connect
+
+import numpy as np
+import pytest
+
+import reachmax
+from production.launching import ROOT, assert_holds_plan, contents, run, summary_in
+
+pytestmark = [pytest.mark.airflow, pytest.mark.spark]
+
+AIRFLOW = ROOT / ".venv-airflow" / "bin" / "airflow"
+DAYS, BUDGET = 3, 12
+SPARK_TASKS = "prepare|allocate"
+
+
+class Deployment:
+    def __init__(self, folder, dist):
+        self._folder, self.config = folder, dist / "conf" / "job.toml"
+        self.log, self.work, self.published = folder / "log", folder / "work", folder / "published"
+        self._parameters = {
+            **{name: getattr(self, name).as_uri() for name in ("log", "work", "published", "config")},
+            "dist": str(dist),
+            "properties": str(dist / "conf" / "spark-laptop.properties"),
+            "days": DAYS,
+            "budget": BUDGET,
+        }
+        self._environment = {
+            "AIRFLOW_HOME": folder,
+            "AIRFLOW__CORE__DAGS_FOLDER": dist / "jobs" / "dags",
+            "AIRFLOW__CORE__LOAD_EXAMPLES": False,
+            "AIRFLOW__DATABASE__SQL_ALCHEMY_CONN": f"sqlite:///{folder / 'airflow.db'}",
+            "AIRFLOW__API__HOST": "127.0.0.1",
+            "AIRFLOW_CONN_REACHMAX_SPARK": json.dumps({"conn_type": "spark", "host": "local[1]"}),
+        }
+        run([AIRFLOW, "db", "migrate"], folder, **self._environment)
+
+    def run_dag(self, day, code=0, done=None, environment=None, **parameters):
+        """Each task's state. Tasks that match `done` are passed over, as if they had run."""
+        command = [AIRFLOW, "dags", "test", "reachmax_daily", day, "--conf", json.dumps(self._parameters | parameters)]
+        command += ["--mark-success-pattern", done] if done else []
+        self.output = run(command, self._folder, code, **self._environment | (environment or {}))
+        with closing(connect(self._folder / "airflow.db")) as database:
+            last = "select run_id from dag_run order by id desc limit 1"
+            return dict(database.execute(f"select task_id, state from task_instance where run_id = ({last})"))
+
+    def plan_locally(self, day, out=None, **options):
+        """From the window's own folders, so that a wrong --since or --until in the DAG shows."""
+        window = [self.log / f"date={date.fromisoformat(day) - timedelta(back + 1)}" for back in range(DAYS)]
+        return reachmax.allocate(window, config=self.config, budget=BUDGET, engine="local", out=out, **options)
+
+    def latest(self):
+        return json.loads((self.published / "latest.json").read_text())["day"]
+
+
+@pytest.fixture(scope="module")
+def deployment(tmp_path_factory, request):
+    if not AIRFLOW.exists():
+        pytest.skip("Airflow is not installed: run scripts/install-platforms.sh")
+    deployment = Deployment(tmp_path_factory.mktemp("airflow"), request.getfixturevalue("dist"))
+    random = np.random.default_rng(3)
+    for day in range(1, 13):
+        rows = zip(random.geometric(0.15, size=300), random.integers(900, size=300), strict=True)
+        file = deployment.log / f"date=2025-03-{day:02}" / "part-0.csv"
+        file.parent.mkdir(parents=True)
+        file.write_text("source,target\n" + "".join(f"channel {source},{target}\n" for source, target in rows))
+    return deployment
+
+
+@pytest.fixture(scope="module")
+def first_run(deployment):
+    return deployment.run_dag("2025-03-10")
+
+
+def test_a_day_is_planned_from_its_window_and_can_be_run_again(deployment, first_run):
+    plan = deployment.published / "2025-03-10"
+    assert first_run == dict.fromkeys(["require_connection", "prepare", "allocate", "check", "publish"], "success")
+    assert_holds_plan(plan, deployment.plan_locally("2025-03-10"))
+    assert summary_in(plan)["engine"] == "spark"
+    first = contents(plan)
+
+    assert deployment.run_dag("2025-03-10", ship_zip=False) == first_run
+    second = contents(plan)
+    assert second == contents(deployment.work / "2025-03-10" / "result")
+    assert second["allocation.csv"] == first["allocation.csv"]
+    assert second["summary.json"] != first["summary.json"], "its seconds show that the work was done again"
+    assert deployment.latest() == "2025-03-10"
+
+
+def test_a_backfill_leaves_the_newer_plan_as_the_latest(deployment, first_run):
+    expected = deployment.plan_locally("2025-03-05", deployment.work / "2025-03-05" / "result")
+    newer = contents(deployment.published / "2025-03-10")
+    deployment.run_dag("2025-03-05", done=SPARK_TASKS)
+    assert_holds_plan(deployment.published / "2025-03-05", expected)
+    assert (deployment.latest(), contents(deployment.published / "2025-03-10")) == ("2025-03-10", newer)
+
+
+def test_a_plan_below_the_least_ratio_is_not_published(deployment, first_run):
+    result = deployment.work / "2025-03-12" / "result"
+    deployment.plan_locally("2025-03-12", result, method="random")
+    ratio, before = summary_in(result)["certified_ratio"], contents(deployment.published)
+    states = deployment.run_dag("2025-03-12", code=1, done=SPARK_TASKS)
+    assert (states["check"], states["publish"]) == ("failed", "upstream_failed")
+    assert f"The certified ratio is {ratio}" in deployment.output
+    assert contents(deployment.published) == before
+
+
+def test_without_its_connection_the_run_stops_before_spark(deployment):
+    states = deployment.run_dag("2025-03-04", 1, SPARK_TASKS, {"AIRFLOW_CONN_REACHMAX_SPARK": None})
+    assert (states["require_connection"], states["prepare"]) == ("failed", "upstream_failed")

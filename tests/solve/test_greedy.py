@@ -10,7 +10,7 @@ import reachmax
 from support import reference
 from support.cases import KINDS, WORKED_EDGES, WORKED_SOURCES, random_case
 
-# One block at hand; rounds over several blocks; batches of a few entries; and no batch at all.
+# One block at hand; several blocks copied; merged batches of a few entries; and no batch at all.
 LAYOUTS = [{}, {"partitions": 3}, {"partitions": 2, "driver_edges": 24}, {"partitions": 4, "driver_edges": 1}]
 
 

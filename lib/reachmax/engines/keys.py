@@ -151,9 +151,9 @@ def _number(
             cell = (cell + np.uint64(1)) & mask
         table[cell] = known + 1
     for row in range(done, len(keys)):
-        if row + 32 < len(keys):
-            prefetch(table, scramble(np.uint64(keys[row + 32])) & mask)
-            prefetch(distinct, table[scramble(np.uint64(keys[row + 16])) & mask])
+        if row + 96 < len(keys):
+            prefetch(table, scramble(np.uint64(keys[row + 96])) & mask)
+            prefetch(distinct, table[scramble(np.uint64(keys[row + 48])) & mask])
         cell = scramble(np.uint64(keys[row])) & mask
         while table[cell] and distinct[np.uint32(table[cell] - 1)] != keys[row]:
             cell = (cell + np.uint64(1)) & mask

@@ -81,6 +81,14 @@ def join(pieces: list[Piece]) -> Piece:
     return Piece(Graph.of(offsets[:-1], offsets[1:], target, n_targets, level, value, rise), masses)
 
 
+def side_by_side(graphs: list[Graph]) -> Graph:
+    """One graph of several blocks' edges for the same sources."""
+    is_weighted = any(len(graph.weight) for graph in graphs)
+    weights = (graph.weights()[:, None] if is_weighted else np.empty((graph.n_targets, 0)) for graph in graphs)
+    graph, joined = join(list(map(Piece, graphs, weights)))
+    return graph._replace(weight=frozen(joined.reshape(-1)))
+
+
 @shared
 def _still_offered(graph: Graph, edge: int, best: Floats) -> float:
     if not len(best):

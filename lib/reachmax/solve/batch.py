@@ -6,7 +6,7 @@ import numpy as np
 
 from reachmax.model.arrays import Ints
 from reachmax.model.graph import Graph
-from reachmax.model.merge import Merger, Piece, join
+from reachmax.model.merge import Merger, Piece, join, side_by_side
 from reachmax.model.objective import Objective, State
 from reachmax.model.plan import Plan
 from reachmax.solve.problem import Problem, Query
@@ -35,18 +35,24 @@ def whole_batch(problem: Problem, plan: Plan) -> Batch:
     return Batch(np.arange(problem.n_sources), problem.objective, state)
 
 
-def gather(problem: Problem, plan: Plan, candidates: Ints, must_merge: bool = True) -> Batch:
+def copied_batch(problem: Problem, plan: Plan, candidates: Ints) -> Batch:
+    """All the candidates' edges as they are, with no merging. Only for blocks that are near, and a single state."""
+    scope = Scope.of(problem.objective, plan, candidates)
+    (state,) = scope.states(side_by_side(problem.edges.collect(Query(scope.sources, lambda graph: graph))))
+    return Batch(scope.sources, scope.objective, state)
+
+
+def gather(problem: Problem, plan: Plan, candidates: Ints) -> Batch:
     """The state at the plan for the leading candidates: as many as fit the entry limit, which may be none."""
-    may_copy = not must_merge and problem.edges.is_near and problem.objective.has_one_state
     quota = problem.edges.entry_limit // problem.edges.n_blocks
-    pieces = problem.edges.collect(pieces_query(problem.objective, plan, candidates, quota, may_copy))
+    pieces = problem.edges.collect(pieces_query(problem.objective, plan, candidates, quota))
     fitting = candidates[: min(len(piece.graph.start) for piece in pieces)]
     return assemble(problem.objective.take(np.sort(fitting)), fitting, pieces)
 
 
-def pieces_query(objective: Objective, plan: Plan, candidates: Ints, quota: int, may_copy: bool = False) -> Query:
+def pieces_query(objective: Objective, plan: Plan, candidates: Ints, quota: int) -> Query:
     scope = Scope.of(objective, plan, candidates)
-    return scope.query(_piece, scope.local(candidates), quota, may_copy)
+    return scope.query(_piece, scope.local(candidates), quota)
 
 
 def assemble(objective: Objective, candidates: Ints, pieces: list[Piece]) -> Batch:
@@ -56,12 +62,10 @@ def assemble(objective: Objective, candidates: Ints, pieces: list[Piece]) -> Bat
     return Batch(candidates[order], objective, objective.resume(graph.take(order), masses))
 
 
-def _piece(scope: Scope, candidates: Ints, quota: int, may_copy: bool, graph: Graph) -> Piece:
+def _piece(scope: Scope, candidates: Ints, quota: int, graph: Graph) -> Piece:
     objective, merger, merged = scope.objective, None, []
     for state in scope.states(graph):
         masses, best = objective.remainder(state)
-        if may_copy and not len(best):
-            return Piece(graph.take(candidates), masses)
         if merger is None:
             live = masses[:, 0] > 0 if objective.width == 1 else np.ones(len(masses), np.bool_)
             merger = Merger(graph.take(candidates), best, live, objective.width, quota)

@@ -5,6 +5,7 @@ until it needs a source from outside the batch. A graph that is one block in thi
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from reachmax.model.jit import kernel, solver
 from reachmax.model.objective import State
 from reachmax.model.plan import Path, Plan
 from reachmax.progress import Progress
-from reachmax.solve.batch import Batch, gather, is_at_hand, whole_batch
+from reachmax.solve.batch import Batch, copied_batch, gather, is_at_hand, whole_batch
 from reachmax.solve.climb import LOG_FULL, PAUSED, Climb, Position, ascend, rate
 from reachmax.solve.problem import TIE, Problem
 from reachmax.solve.queries import gains_query, totals_query, walk, walk_plan
@@ -37,10 +38,12 @@ def greedy(problem: Problem, start: Path, goal: float = math.inf) -> Path:
         # Merging targets costs a few passes over the edges, and pays when each source takes many steps.
         steps_each = problem.left_after(plan) / cheapest / np.count_nonzero(is_open)
         merging_pays = steps_each > 2 and problem.edges.n_edges > _FEW_EDGES
-        if is_at_hand(problem) and not merging_pays:
+        if merging_pays or not (problem.edges.is_near and problem.objective.has_one_state):
+            run.climb_in_rounds(gather)
+        elif is_at_hand(problem):
             run.climb_on(whole_batch(problem, plan))
         else:
-            run.climb_in_rounds(merging_pays)
+            run.climb_in_rounds(copied_batch)
     return run.path()
 
 
@@ -97,7 +100,7 @@ class _Run:
     def path(self) -> Path:
         return Path().then(*self._paths)
 
-    def climb_in_rounds(self, merging_pays: bool) -> None:
+    def climb_in_rounds(self, fetch: Callable[[Problem, Plan, Ints], Batch]) -> None:
         ratios = self._climb.ratios.nodes[: self._problem.n_sources]
         # Sources are many more than steps, and those far down the ranking are hardly ever needed.
         count = 1024 + 4 * min(self._at.left // self._cheapest, 4096)
@@ -110,10 +113,10 @@ class _Run:
             candidates = best_first(ratios, count)
             if not len(candidates):
                 return
-            batch = gather(self._problem, plan, candidates, merging_pays)
+            batch = fetch(self._problem, plan, candidates)
             if self.climb_on(batch) != PAUSED:
                 return
-            if len(batch.sources) == count or (is_stale and self._at.step == step):
+            if len(batch.sources) >= count or (is_stale and self._at.step == step):
                 count = min(2 * count, self._problem.n_sources)
             is_stale = True
             del batch

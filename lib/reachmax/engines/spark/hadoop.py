@@ -53,7 +53,7 @@ class HadoopStorage:
         with _as_os_error():
             system, place = self._locate(path)
             size = system.getFileStatus(place).getLen()
-            if size > _TRANSFER_BYTES and system.getUri().getScheme() == "file":  # py4j is far slower than a disk
+            if size > 2 * _TRANSFER_BYTES and system.getUri().getScheme() == "file":  # py4j is far slower than a disk
                 return LocalStorage().open(system.makeQualified(place).toUri().getPath())
             return io.BufferedReader(_Reader(system.open(place), size, self._jvm), 1 << 16)
 

@@ -75,6 +75,7 @@ def build_block(chunks: list[pa.RecordBatch]) -> Block:
         sources = np.searchsorted(source_keys, distinct).astype(np.uint32)[numbers]
     # One integer a row, source above target: a single sort groups the sources and brings repeats together.
     pairs = sources.astype(np.int64)
+    del sources
     if (order := clustering_order(pairs, targets, len(target_ids))) is not None:
         places = np.empty(len(order), np.uint32)
         places[order] = np.arange(len(order), dtype=np.uint32)
@@ -84,7 +85,7 @@ def build_block(chunks: list[pa.RecordBatch]) -> Block:
         )
     pairs <<= shift
     pairs |= targets
-    del sources, targets
+    del targets
     offers: dict[str, Array] = {}
     if "level" in columns:
         pairs, offers = _rising_offers(pairs, shift, {name: to_numpy(column) for name, column in columns.items()})

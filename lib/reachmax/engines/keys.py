@@ -61,10 +61,10 @@ def rows_of(column: pa.Array, rows: Array) -> pa.Array:
     return pa.Array.from_buffers(column.type, len(rows), [None, buffer])
 
 
-def number(keys: Array) -> tuple[Array, Ints]:
+def number(keys: Array) -> tuple[Array, Array]:
     """Numbers the distinct keys in order of appearance. Returns each row's number, and the distinct keys."""
-    keys = frozen(keys.astype(np.int64, copy=False))
-    numbers, distinct = np.empty(len(keys), np.uint32), np.empty(len(keys), np.int64)
+    keys = frozen(keys)
+    numbers, distinct = np.empty(len(keys), np.uint32), np.empty(len(keys), keys.dtype)
     # Most logs repeat each id a few times, which leaves this table sparse. It doubles where they do not.
     bits, done, count = max(4, len(keys).bit_length()), 0, 0
     while done < len(keys):
@@ -141,7 +141,7 @@ def _take(values: Array, rows: Array, into: Array) -> None:
 
 @kernel
 def _number(
-    keys: Ints, numbers: Array, distinct: Ints, table: Array, bits: int, done: int, count: int
+    keys: Array, numbers: Array, distinct: Array, table: Array, bits: int, done: int, count: int
 ) -> tuple[int, int]:
     """Open addressing; a cell holds a key's number plus 1. Stops early when the table gets too full."""
     mask = np.uint64((1 << bits) - 1)

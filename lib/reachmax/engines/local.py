@@ -29,6 +29,7 @@ Answer = TypeVar("Answer")
 # One block needs no rounds. Beyond that, blocks whose targets fit the processor's cache are built fastest.
 _ROWS_IN_ONE_BLOCK, _ROWS_PER_BLOCK = 12_000_000, 4_000_000
 _LEAST_ENTRY_LIMIT = 2**24
+_CENSUS_THREADS = 2  # each holds several arrays as long as the sources
 
 
 class LocalStore(Store):
@@ -73,17 +74,9 @@ class LocalEngine:
 
     def load(self, log: Log, weights: Log | None) -> Store:
         dealt = self._deal(log)
-        weigh, blocks = self._weigher(weights, len(dealt.buckets)), []
-
-        def build(bucket: int) -> Block:
-            return weigh(bucket, build_block(dealt.buckets[bucket]))
-
-        def censuses() -> Iterator[Census]:
-            for block in self._each_bucket(build, dealt):
-                blocks.append(block)
-                yield Census.of(block)
-
-        return LocalStore(_inventory(merged(censuses()), dealt), blocks, self.entry_limit)
+        weigh = self._weigher(weights, len(dealt.buckets))
+        blocks = list(self._each_bucket(lambda bucket: weigh(bucket, build_block(dealt.buckets[bucket])), dealt))
+        return LocalStore(_inventory(_census(blocks), dealt), blocks, self.entry_limit)
 
     def load_prepared(self, prepared: Prepared, weights: Log | None) -> Store:
         refuse_if(prepared_shortage(prepared.manifest["n_edges"]), prepared.path)
@@ -97,7 +90,7 @@ class LocalEngine:
         blocks = list(track(parallel_map(read, range(count)), "checking blocks", count))
         inventory = prepared.inventory(self.storage)
         if weights is not None:
-            inventory = Inventory.of(merged(map(Census.of, blocks)), inventory.catalogue, inventory.row_counts)
+            inventory = Inventory.of(_census(blocks), inventory.catalogue, inventory.row_counts)
         return LocalStore(inventory, blocks, self.entry_limit)
 
     def write_blocks(self, log: Log, folder: str, graph_id: bytes) -> tuple[Inventory, list[str]]:
@@ -167,6 +160,11 @@ class LocalEngine:
         for done in track(parallel_map(work, range(count)), "building blocks", count):
             pa.default_memory_pool().release_unused()  # or the freed rows would still count as ours
             yield done
+
+
+def _census(blocks: list[Block]) -> Census:
+    shares = [blocks[first::_CENSUS_THREADS] for first in range(min(_CENSUS_THREADS, len(blocks)))]
+    return merged(parallel_map(lambda share: merged(map(Census.of, share)), shares))
 
 
 def _inventory(census: Census, dealt: _Dealt) -> Inventory:

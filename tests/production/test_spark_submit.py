@@ -63,6 +63,12 @@ def test_every_input_and_the_result_may_be_a_uri(edges, tmp_path):
     assert " INFO " not in output
 
 
+def test_bad_usage_gives_spark_submit_the_command_s_exit_code(tmp_path):
+    output = run([SPARK_SUBMIT, *ON_LAPTOP, ALLOCATE, "--budgt=5"], tmp_path, code=2)
+    assert "did you mean --budget?" in output
+    assert "Traceback" not in output
+
+
 def test_the_commented_keys_of_the_job_file_are_real(tmp_path):
     config = tmp_path / "job.toml"
     config.write_text(re.sub(r"(?m)^# (?=\w+ = )", "", JOB.read_text()))

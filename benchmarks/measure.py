@@ -41,6 +41,12 @@ class Bench:
             timed([REACHMAX, "generate", *flags, *["--text-ids"] * text, "--out", folder, "--quiet"])
         return folder
 
+    def warm_up(self) -> None:
+        """Compiles the kernels, which only the first run after installing does."""
+        graph = self.graph(3_000_000)
+        for flags in ([], ["--partitions", 2], ["--partitions", 2, "--driver-edges", 300_000]):
+            self.plan(graph, *flags)
+
     def allocate(self, edges: Path, *flags: object, budget: int = BUDGET) -> Run:
         """The whole command in a new process, from its start to the written result."""
         out = self.scratch / "result"
@@ -94,8 +100,10 @@ def main(description: str, benchmarks: Sequence[Callable[[Bench], None]]) -> Non
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     scratch = arguments.scratch or Path(tempfile.mkdtemp(prefix="reachmax-bench-"))
     try:
+        bench = Bench(scratch)
+        bench.warm_up()
         for name in arguments.names:
-            by_name[name](Bench(scratch))
+            by_name[name](bench)
     finally:
         if arguments.scratch is None:
             shutil.rmtree(scratch)

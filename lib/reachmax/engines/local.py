@@ -15,14 +15,14 @@ from reachmax.engines.catalogue import Catalogue
 from reachmax.engines.census import Census, merged
 from reachmax.engines.memory import prepared_shortage, refuse_if, shortage
 from reachmax.engines.prepared import Prepared, block_bytes, contents, read_block
-from reachmax.engines.store import Inventory, Store, answer, require_rows, summand, summands
+from reachmax.engines.store import Inventory, Store, answer, require_rows, summands
 from reachmax.model.arrays import Floats
 from reachmax.notices import Notices
 from reachmax.progress import Progress, track
 from reachmax.solve.problem import Query
 from reachmax.tables.log import Log, Tally
 from reachmax.tables.storage import LocalStorage, Storage, join
-from reachmax.threads import parallel_map
+from reachmax.threads import core_count, parallel_map
 
 Answer = TypeVar("Answer")
 
@@ -47,9 +47,9 @@ class LocalStore(Store):
 
     def sums(self, queries: Sequence[Query]) -> list[Floats]:
         self.rounds += 1
-        if (whole := self.whole) is not None:
-            return list(parallel_map(lambda query: summand(query, whole.take(query.sources)), queries))
-        answers = parallel_map(functools.partial(summands, self.keyed(queries)), self._blocks)
+        keyed, n_shares = self.keyed(queries), -(-core_count() // self.n_blocks)
+        shares = itertools.product(self._blocks, range(n_shares), [n_shares])
+        answers = parallel_map(lambda share: summands(keyed, *share), shares)
         return functools.reduce(lambda totals, more: list(map(np.add, totals, more)), answers)
 
     def collect(self, query: Query) -> list[Any]:

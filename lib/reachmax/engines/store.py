@@ -1,6 +1,5 @@
 """What the engines have in common: a loaded graph as the solvers' `Edges`, and the engine as the commands see it."""
 
-import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -89,12 +88,9 @@ def answer(query: Query, block: Block) -> Any:
     return query.run(block.graph(query.sources))
 
 
-def summands(queries: Sequence[Query], block: Block) -> list[Floats]:
-    return [summand(query, block.graph(query.sources)) for query in queries]
-
-
-def summand(query: Query, graph: Graph) -> Floats:
-    return functools.reduce(np.add, map(query.run, tiles(graph)))
+def summands(queries: Sequence[Query], block: Block, share: int = 0, n_shares: int = 1) -> list[Any]:
+    """Each query's sum over a share of the block's targets; 0 for a share that is empty."""
+    return [sum(map(query.run, tiles(block.graph(query.sources), share, n_shares))) for query in queries]
 
 
 class Engine(Protocol):

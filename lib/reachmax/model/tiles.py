@@ -17,18 +17,27 @@ _LEAST_TILES = 4
 _LEAST_EDGES_PER_RUN = 8  # with fewer of a source's edges to a tile, stepping through the sources would dominate
 
 
-def tiles(graph: Graph) -> Iterator[Graph]:
-    """Graphs whose answers add up to this one's. Each is valid only until the next is made."""
+def tiles(graph: Graph, share: int = 0, n_shares: int = 1) -> Iterator[Graph]:
+    """Graphs whose answers, over all shares, add up to this one's. Each is valid only until the next is made."""
     n_tiles, n_edges = -(-graph.n_targets // _TARGETS_PER_TILE), int((graph.stop - graph.start).sum())
     # Only without levels do a block's edges ascend by target.
     if len(graph.level) or n_tiles < _LEAST_TILES or n_edges <= _LEAST_EDGES_PER_RUN * n_tiles * len(graph.start):
-        yield graph
+        yield from [graph] * (share == 0)
         return
+    firsts = _TARGETS_PER_TILE * np.arange(share * n_tiles // n_shares, (share + 1) * n_tiles // n_shares)
     cursor, target = graph.start.copy(), np.empty(n_edges, np.uint32)
-    for first in range(0, graph.n_targets, _TARGETS_PER_TILE):
+    if share and len(firsts):
+        _skip_to(graph.target, cursor, graph.stop, firsts[0])
+    for first in firsts.tolist():
         last = min(first + _TARGETS_PER_TILE, graph.n_targets)
         offsets = _next_tile(graph.target, cursor, graph.stop, first, last, target)
         yield Graph.of(offsets[:-1], offsets[1:], target, last - first, weight=graph.weight[first:last])
+
+
+@kernel
+def _skip_to(targets: Array, cursor: Ints, stop: Ints, first: int) -> None:
+    for source in range(len(cursor)):
+        cursor[source] += np.searchsorted(targets[cursor[source] : stop[source]], first)
 
 
 @kernel

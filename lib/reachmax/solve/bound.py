@@ -101,7 +101,7 @@ class _Tangents:
         scope_depths = np.zeros(len(self._scope.sources), np.int64)
         scope_depths[self._scope.local(sources)] = depths
         self._rows = problem.floor.units_of(self._scope.sources), offsets_of(scope_depths)
-        self._slopes, self._reached, self._least, self._stride = np.empty(0), 0.0, np.inf, 0.7
+        self._slopes, self._reached, self._least, self._stride = np.empty(0), 0.0, np.inf, 1.0
 
     def query(self) -> Query:
         return self._scope.summed(_tangent, self._scope.objective, *self._rows, self._shares)

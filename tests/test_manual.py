@@ -20,19 +20,12 @@ def examples(page):
     return re.findall(r"^```(bash|python)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-def page_case(page):
-    starts_spark = any(re.search(r"spark-submit|engine[ =\"]+spark", code) for _, code in examples(page))
-    return pytest.param(page, id=page.name, marks=[pytest.mark.spark] * starts_spark)
-
-
-@pytest.mark.parametrize("page", [page_case(page) for page in PAGES if examples(page)])
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples(page, tmp_path):
-    """A page's shell examples run in order, and then its Python ones as one program, all in one folder."""
-    for folder in ("jobs", "conf"):
-        (tmp_path / folder).symlink_to(ROOT / folder)
-    for language, command in (("bash", ["bash", "-euo", "pipefail", "-c"]), ("python", [sys.executable, "-c"])):
-        if code := "\n".join(code for its_language, code in examples(page) if its_language == language):
-            subprocess.run([*command, code], cwd=tmp_path, check=True)
+    """A page's examples run in order as one program, in one folder."""
+    shell = "import subprocess; subprocess.run(['bash', '-euo', 'pipefail', '-c', {!r}], check=True)"
+    program = "\n".join(code if language == "python" else shell.format(code) for language, code in examples(page))
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -47,3 +47,20 @@ def test_a_little_local_search_comes_close_on_p_median(instances, name):
     at_no_distance = 1000 * len(pq.read_table(instance["folder"] / "edges.parquet")["target"].unique())
     least = at_no_distance - float(instance["reference"])
     assert least <= at_no_distance - solve(instance, improve=5).objective <= 1.01 * least
+
+
+@pytest.mark.parametrize("engine", ["local", pytest.param("spark", marks=pytest.mark.spark)])
+@pytest.mark.parametrize(
+    ("file", "columns", "value"),
+    [
+        ("Wiki-Vote.txt", {"source_col": 1, "target_col": 2}, 1616),
+        ("out.moreno_crime_crime", {"source_col": 1, "target_col": 2}, 65),
+        ("avazu.csv", {"source_col": "site_id", "target_col": "device_ip"}, 3709),
+        ("thanksgiving.csv", {"wide": "27-36"}, 876),
+    ],
+)
+def test_files_as_published_give_their_values(request, public_data, engine, file, columns, value):
+    if engine == "spark":
+        request.getfixturevalue("spark")
+    result = reachmax.allocate(public_data / "dialects" / file, 3, probability=1, capacity=1, engine=engine, **columns)
+    assert (result.objective, result.summary["engine"]) == (value, engine)

@@ -9,9 +9,12 @@ logger = logging.getLogger("reachmax")
 @dataclass
 class Notices:
     warnings: list[str] = field(default_factory=list)
+    _said: set[str] = field(default_factory=set)
 
     def say(self, message: str) -> None:
-        logger.info("%s", message)
+        if message not in self._said:
+            self._said.add(message)
+            logger.info("%s", message)
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:

@@ -120,6 +120,12 @@ def test_most_partitions_empty_and_one_target_with_nearly_all_sources(spark, tmp
     assert result.steps["source"] == ["0", "77", "1"]
 
 
+def test_a_large_spark_table_is_split_into_blocks(spark):
+    edges = spark.range(1_000_000).selectExpr("id % 3 as source", "id as target")
+    result = reachmax.allocate(edges, 1, probability=1)
+    assert (result.objective, result.summary["partitions"]) == (333_334, 2)
+
+
 def test_a_bucket_of_endless_repeats_is_thinned_as_it_arrives(monkeypatch):
     monkeypatch.setattr(shuffle, "_ROWS_BEFORE_DEDUPLICATING", 50)
     batch = pa.record_batch({"source": [1, 2] * 10, "target": [7] * 20})

@@ -53,7 +53,7 @@ class LocalStore(Store):
         return functools.reduce(lambda totals, more: list(map(np.add, totals, more)), answers)
 
     def collect(self, query: Query) -> list[Any]:
-        return list(parallel_map(functools.partial(answer, *self.keyed([query])), self._blocks))
+        return list(parallel_map(functools.partial(answer, self.keyed([query])[0]), self._blocks))
 
 
 @dataclass

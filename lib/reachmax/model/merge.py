@@ -49,7 +49,7 @@ class Merger:
 def join(pieces: list[Piece]) -> Piece:
     """The small graph of the candidates that every block could afford. Empties the list as it goes."""
     n_sources = min(len(piece.graph.start) for piece in pieces)
-    offsets = offsets_of(sum(((graph.stop - graph.start)[:n_sources] for graph, _ in pieces), np.int64(0)))
+    offsets = offsets_of(np.sum([(graph.stop - graph.start)[:n_sources] for graph, _ in pieces], axis=0))
     n_targets = sum(graph.n_targets for graph, _ in pieces)
     target, masses = np.empty(offsets[-1], np.uint32), np.empty((n_targets, pieces[0].masses.shape[1]))
     level = np.empty(offsets[-1], np.int32) if any(len(graph.level) for graph, _ in pieces) else NO_LEVELS

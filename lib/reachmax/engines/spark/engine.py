@@ -5,6 +5,7 @@ import operator
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -20,6 +21,7 @@ from reachmax.engines.keys import split
 from reachmax.engines.prepared import Prepared, block_bytes, contents, read_block
 from reachmax.engines.spark.hadoop import HadoopStorage
 from reachmax.engines.spark.rounds import SparkStore, watched
+from reachmax.engines.spark.scan import estimated_rows
 from reachmax.engines.spark.shuffle import Extras, shuffled
 from reachmax.engines.store import Inventory, Store, require_rows
 from reachmax.notices import Notices
@@ -112,9 +114,11 @@ class SparkEngine:
 
     def _block_count(self, log: Log) -> int:
         """Whole waves of tasks, with blocks neither too large for an executor nor too small to be worth a task."""
-        rows, cores = log.estimated_rows, self.spark.sparkContext.defaultParallelism
+        if self.partitions:
+            return self.partitions
+        rows, cores = estimated_rows(self.spark, log), self.spark.sparkContext.defaultParallelism
         waves = -(-rows // (_ROWS_PER_BLOCK * cores))
-        return self.partitions or max(1, min(waves * cores, rows // _LEAST_ROWS_PER_BLOCK))
+        return max(1, min(waves * cores, rows // _LEAST_ROWS_PER_BLOCK))
 
     def _cache(self, rdd: RDD[Answer]) -> RDD[Answer]:
         self._cached.append(rdd.setName("reachmax blocks").persist(StorageLevel.MEMORY_AND_DISK))
@@ -140,7 +144,7 @@ class SparkEngine:
         """Partition i holds block i."""
         context, paths, graph_id = self.spark.sparkContext, prepared.block_paths, prepared.graph_id
         if self._is_on_disk(prepared):
-            places = [(entry.path, number) for number, path in enumerate(paths) if (entry := LocalStorage().stat(path))]
+            places = [(str(Path(path).expanduser().resolve()), number) for number, path in enumerate(paths)]
             return context.parallelize(places, len(places)).map(partial(_mapped_block, graph_id, verify))
         numbers = {path.rpartition("/")[2]: number for number, path in enumerate(paths)}
         files = self.spark.read.format("binaryFile").load(paths[0].rpartition("/")[0]).select("path", "content").rdd

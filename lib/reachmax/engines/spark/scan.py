@@ -60,6 +60,11 @@ def _read_slices(converter: Converter, delivered: Iterable[pa.RecordBatch], tall
             yield from pickle.loads(packed.as_buffer()).batches(converter, tally)
 
 
+def estimated_rows(spark: SparkSession, log: Log) -> int:
+    """Files are judged by their size. Spark's tables must be counted, which for stored ones reads little."""
+    return log.estimated_rows + sum(_table_scan(spark, log, table, "")[0].count() for table in log.frames)
+
+
 def _table_scan(spark: SparkSession, log: Log, table: DataFrame | str, label: str) -> Scan:
     try:
         frame = spark.table(table) if isinstance(table, str) else table

@@ -115,6 +115,15 @@ def test_an_unreachable_goal_says_what_is_reachable():
     assert reachmax.allocate(WORKED_EDGES, goal="100%", probability=1).spent == 2
 
 
+def test_without_a_budget_a_dearer_current_plan_breaks_no_limit():
+    assert allocate(goal=2, current={"tv": 3}).summary["current_feasible"]
+
+
+def test_value_served_has_no_percentage():
+    with pytest.raises(InputError, match="give --goal as a value"):
+        reachmax.facilities({"source": ["a"], "target": ["x"], "value": [5]}, goal="90%")
+
+
 def test_a_baseline_can_be_asked_for_a_goal():
     assert allocate(goal=3.1, method="degree").allocation == {"radio": 1, "tv": 1, "web": 1}
 

@@ -9,7 +9,7 @@ from pytest import approx
 
 import reachmax
 from reachmax import InputError
-from reachmax.engines import block, catalogue, keys, memory
+from reachmax.engines import block, catalogue, keys, memory, shelves
 from reachmax.engines.buckets import one_array
 from reachmax.engines.census import Census, Totals, merged
 
@@ -76,10 +76,15 @@ def test_a_source_that_reaches_all_and_a_target_with_a_million_sources(layout):
     assert result.objective == approx(500_000 + 1 - 0.5**4, rel=1e-13)
 
 
+def test_rows_survive_being_shelved(monkeypatch):
+    monkeypatch.setattr(shelves, "_BYTES_PER_MAPPING", 64)
+    edges = {"source": [n % 7 for n in range(300)], "target": [f"t{n}" for n in range(300)]}
+    result = reachmax.allocate(edges, 7, probability=1, partitions=3)
+    assert (result.objective, result.summary["n_edges"]) == (300, 300)
+
+
 def test_counts_pass_two_to_the_31():
-    part = Census(
-        np.array([5], np.int32), np.array([2**31 - 1], np.uint32), np.empty(0), 1, Totals(2**31 - 1, 2**31 - 1)
-    )
+    part = Census(np.array([5], np.int32), np.array([2**31 - 1], np.uint32), totals=Totals(2**31 - 1, 2**31 - 1))
     total = merged([part] * 5).part(slice(None))
     assert total.degree.tolist() == [5 * (2**31 - 1)] == [total.totals.n_edges]
 

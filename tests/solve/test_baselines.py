@@ -3,6 +3,7 @@ from collections import Counter
 from pytest import approx
 
 import reachmax
+from reachmax.solve import strategy
 from support.cases import WORKED_EDGES, WORKED_SOURCES
 
 
@@ -37,6 +38,21 @@ def test_a_huge_budget_takes_few_steps():
     result = reachmax.allocate(WORKED_EDGES, 3e9, probability=1e-10, method="degree")
     assert result.allocation == dict.fromkeys(("radio", "tv", "web"), 10**9)
     assert len(result.steps["step"]) < 5000
+
+
+def test_no_units_go_past_a_source_s_own_top_level():
+    edges = {"source": ["a", "a", "b"], "target": [1, 2, 3], "level": [1, 5, 1]}
+    for partitions in (1, 4):
+        assert reachmax.cover(edges, 20, method="degree", partitions=partitions).allocation == {"a": 5, "b": 1}
+
+
+def test_auto_never_loses_to_a_baseline_where_costs_differ(monkeypatch):
+    """By gain per cost the small source goes first, and then only one of the two large ones fits."""
+    monkeypatch.setattr(strategy, "_AUTO_WORK", 0)
+    edges = {"source": ["small"] * 2 + ["x"] * 9 + ["y"] * 9, "target": list(range(20))}
+    options = {"sources": {"source": ["x", "y"], "cost": [5, 5]}, "probability": 1, "capacity": 1}
+    assert reachmax.allocate(edges, 10, method="greedy", **options).objective == 11
+    assert reachmax.allocate(edges, 10, **options).allocation == {"x": 1, "y": 1}
 
 
 def test_the_summary_gives_each_baseline_at_the_same_budget():

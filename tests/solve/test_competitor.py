@@ -58,6 +58,14 @@ def test_the_competitor_uses_our_curve_unless_it_has_its_own():
     assert unopposed(probabilities=["0.1|0.7"]) == approx(2 * (1 - 0.9 * 0.3))
 
 
+def test_an_empty_cell_of_the_competitor_takes_our_value():
+    ours = {"source": ["web"], "probability": [0.5], "decay": [0.2]}
+    for column in ("probability", "decay"):
+        competitor = {"source": ["web"], "units": [2], column: ours[column]}
+        result = reachmax.evaluate(WORKED_EDGES, {}, sources=ours, competitor=competitor)
+        assert result.summary["competitor_objective"] == approx(2 * (1 - 0.5 * 0.9))
+
+
 def test_the_unaware_greedy_is_valued_against_the_competitor():
     strong = {"source": ["tv"], "units": [1], "probability": [1]}
     alone = reachmax.allocate(WORKED_EDGES, 1, sources=WORKED_SOURCES)

@@ -10,7 +10,7 @@ from pytest import approx
 import reachmax
 from reachmax import InputError
 from support import reference
-from support.cases import KINDS, random_case
+from support.cases import KINDS, WORKED_EDGES, random_case
 
 FULL = 1 - 1 / math.e
 
@@ -71,6 +71,16 @@ def test_too_much_enumeration_is_refused_and_auto_falls_back():
         reachmax.allocate(edges, 50, sources=sources, method="enumerate")
     summary = reachmax.allocate(edges, 50, sources=sources).summary
     assert (summary["method"], summary["guarantee"]) == ("greedy", approx(FULL / 2))
+
+
+@pytest.mark.parametrize(("costs", "budget"), [([2, 1, 1], 200), ([1e-9, 1e9, 1], 100)])
+def test_auto_counts_the_steps_of_every_start(costs, budget):
+    sources = {"source": ["tv", "radio", "web"], "cost": costs}
+    assert reachmax.allocate(WORKED_EDGES, budget, sources=sources, probability=0.01).summary["method"] == "greedy"
+
+
+def test_the_bound_never_exceeds_the_total_weight():
+    assert reachmax.evaluate(WORKED_EDGES, {"web": 10**9}, probability=0.1).upper_bound == 6
 
 
 def test_the_bound_allows_for_sources_it_does_not_look_at():

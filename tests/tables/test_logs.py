@@ -86,7 +86,6 @@ def test_missing_input(read, tmp_path):
 
 def test_only_spark_reaches_a_remote_log():
     log = opened("hdfs:///logs")
-    assert log.needs_spark
     with pytest.raises(InputError, match="--engine spark"):
         log.pieces()
 
@@ -147,7 +146,6 @@ def test_a_spark_table_and_a_catalog_table(spark):
     rows = [("tv", 1, "2025-03-01"), ("tv", 2, "2025-03-09"), (None, 3, "2025-03-09"), ("web", 4, "2025-03-10")]
     frame = spark.createDataFrame(rows, "`the.channel` string, user int, day string")
     settings = spark.sql("set").collect()
-    assert opened(frame).needs_spark
     assert read_on_spark(spark, frame, source_col=1).rows == [("tv", "1"), ("tv", "2"), ("web", "4")]
     frame.toDF("channel", "user", "day").write.partitionBy("day").saveAsTable("exposures_by_day")
     try:

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from reachmax.api.conclusion import Stopwatch, conclude
 from reachmax.api.describe import Setting
 from reachmax.api.limits import budget_of, limits_of
 from reachmax.api.options import Options
-from reachmax.api.planning import Stopwatch, conclude
 from reachmax.api.roster import Roster
 from reachmax.api.workspace import reason_for_spark
 from reachmax.engines.block import build_block, weighed
@@ -60,7 +60,7 @@ def plan_coverage(
     roster = Roster(store.inventory.catalogue, tables, notices)
     if roster.edgeless:
         store.add_sources(len(roster.edgeless))
-    limits = limits_of(roster, options, coverage.top_level)
+    limits = limits_of(roster, options, store.inventory.top_level)
     floor, budget = limits.minimum.at_least(limits.free()), budget_of(limits, options, roster)
     problem = Problem(Offers(limits.capacity <= 1), store, limits.cost, limits.capacity, floor, budget)
     setting = Setting(command, "local", roster.ids, limits, float(coverage.weights.sum()), len(coverage.ids))
@@ -78,9 +78,8 @@ def _store(coverage: Coverage) -> LocalStore:
     source = catalogue.find(ids)[coverage.source]
     degree = np.bincount(source, minlength=len(ids))
     audience = np.bincount(source, weights[coverage.target], len(ids)).astype(np.float64)
-    return LocalStore(
-        Inventory(catalogue, degree, audience, coverage.top_level, Census.of(block).totals), [block], None
-    )
+    top_level = np.full(len(ids), coverage.top_level)
+    return LocalStore(Inventory(catalogue, degree, audience, top_level, Census.of(block).totals), [block], None)
 
 
 def _batch(**columns: np.ndarray) -> pa.RecordBatch:

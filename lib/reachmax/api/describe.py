@@ -14,7 +14,7 @@ from reachmax.model.arrays import Floats, Ints, union
 from reachmax.model.curves import UNLIMITED
 from reachmax.model.outcome import Baseline, Outcome, Overlap, PlanTable, Steps
 from reachmax.model.plan import Path, Plan
-from reachmax.solve.assessment import OVERLAP_SOURCES, Assessment, assess
+from reachmax.solve.assessment import Assessment
 from reachmax.solve.problem import Problem
 from reachmax.solve.strategy import Recipe
 
@@ -28,6 +28,11 @@ class Setting:
     total_weight: float
     n_sources: int
 
+    @property
+    def counts_targets(self) -> bool:
+        """Whether the objective is a part of the total weight."""
+        return self.command not in ("facilities", "maximize")
+
 
 @dataclass(frozen=True)
 class Solved:
@@ -40,12 +45,9 @@ class Solved:
     current_is_feasible: bool
 
 
-def outcome_of(problem: Problem, setting: Setting, solved: Solved, options: Options) -> Outcome:
+def outcome_of(problem: Problem, setting: Setting, solved: Solved, assessment: Assessment, options: Options) -> Outcome:
     path, current, money = solved.path, solved.current, setting.limits.money
     plan, spent = path.plan, money.amount(path.plan.spend(problem.cost))
-    by_spend = plan.sources[np.argsort(-_spend(setting, plan.sources, plan.units), kind="stable")]
-    leading = by_spend[problem.edges.degree[by_spend] > 0][: OVERLAP_SOURCES if problem.edges.n_targets else 0]
-    assessment = assess(problem, plan, leading, options.seed)
     kept, unopposed = assessment.competitor or (None, None)
     code, reason = _stop_reason(problem, setting, solved)
     return Outcome(
@@ -66,7 +68,7 @@ def outcome_of(problem: Problem, setting: Setting, solved: Solved, options: Opti
         plan=_plan_table(problem, setting, plan, assessment, current.plan if current else None),
         steps=Steps(setting.ids(path.sources), path.units, path.gains, *_running_totals(setting, path)[::-1]),
         baselines=[Baseline(name, *_running_totals(setting, line)) for name, line in assessment.baselines.items()],
-        overlap=Overlap(setting.ids(leading), assessment.shared) if len(leading) > 1 else None,
+        overlap=Overlap(setting.ids(assessment.leading), assessment.shared) if len(assessment.leading) > 1 else None,
         goal=solved.goal,
         competitor_objective=kept,
         competitor_unopposed=unopposed,

@@ -83,8 +83,10 @@ def _rival_curves(listing: Listing, ours: Curves, options: Options) -> Curves:
     first, decay = listing.column("probability"), listing.column("decay")
     rows = (listing.sources >= 0) & ~(np.isnan(first) & np.isnan(decay))
     if len(sources := listing.sources[rows]):
-        first = np.where(np.isnan(first[rows]), first_chances(ours.take(sources)), first[rows])
-        theirs = _with_pairs(theirs, sources, first, np.nan_to_num(decay[rows], nan=options.decay))
+        own = ours.take(sources)
+        our_decay = np.where(own.length == GEOMETRIC, own.pool.take(own.start + 1, mode="clip"), options.decay)
+        first = np.where(np.isnan(first[rows]), first_chances(own), first[rows])
+        theirs = _with_pairs(theirs, sources, first, np.where(np.isnan(decay[rows]), our_decay, decay[rows]))
     return _with_lists(theirs, listing, "probabilities")
 
 

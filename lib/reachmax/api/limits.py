@@ -7,7 +7,7 @@ import numpy as np
 from reachmax.api.options import Options
 from reachmax.api.roster import Roster
 from reachmax.errors import InputError
-from reachmax.model.arrays import Ints
+from reachmax.model.arrays import Array, Ints
 from reachmax.model.curves import UNLIMITED
 from reachmax.model.money import MOST_TICKS, Money
 from reachmax.model.plan import Plan
@@ -27,8 +27,8 @@ class Limits:
         return Plan.of(sources, self.capacity[sources])
 
 
-def limits_of(roster: Roster, options: Options, top_level: int | None) -> Limits:
-    """`top_level` is given where units are levels, and not trials."""
+def limits_of(roster: Roster, options: Options, top_level: Array | None) -> Limits:
+    """`top_level` is given where units are levels, and not trials. It is 1 for any sources past its end."""
     listing = roster.listings.get("sources")
     capacity = np.full(len(roster), UNLIMITED if options.capacity is None else options.capacity)
     minimum = Plan()
@@ -43,7 +43,7 @@ def limits_of(roster: Roster, options: Options, top_level: int | None) -> Limits
         minimum = listing.plan("minimum")
     require_within_capacity(roster, "sources", minimum, capacity, "has a minimum of")
     if top_level is not None:
-        np.minimum(capacity, top_level, out=capacity)
+        np.minimum(capacity, np.pad(top_level, (0, len(roster) - len(top_level)), constant_values=1), out=capacity)
         capacity[minimum.sources] = np.maximum(capacity[minimum.sources], minimum.units)
 
     money, cost = _costs(roster, options)
@@ -82,6 +82,13 @@ def _costs(roster: Roster, options: Options) -> tuple[Money, Ints]:
     sums.append(costs.max() * MOST_STEPS if options.goal is not None else options.budget or 1)
     money = Money.fitting(costs, max(sums))
     ticks = money.cost_ticks(costs)
+    in_use = costs if len(listed) < len(roster) else costs[:-1]
+    rounded = money.amounts(ticks[: len(in_use)].astype(np.float64)) > in_use * (1 + 1e-6)
+    if rounded.any():
+        raise InputError(
+            f"{listing.rows.name if listing else 'the sources'}: a cost of {in_use[rounded][0]:g} is too small to count "
+            f"exactly beside sums of up to {max(sums):g}. Make that source's unit larger."
+        )
     cost = np.full(len(roster), ticks[-1])
     if listing and len(listed):
         listing.spread(ticks[:-1], cost)

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from reachmax.api.commands import settle
+from reachmax.api.conclusion import Stopwatch, conclude, require_aim
 from reachmax.api.describe import Setting
 from reachmax.api.limits import budget_of, limits_of
-from reachmax.api.planning import Stopwatch, conclude, require_aim
 from reachmax.api.result import Result
 from reachmax.api.roster import Roster, read_small_tables
 from reachmax.engines.catalogue import Catalogue
@@ -52,8 +52,6 @@ def maximize(
     watch, notices, storage = Stopwatch(), Notices(), LocalStorage()
     settled = settle("maximize", budget=budget, **options)
     require_aim("maximize", settled)
-    if settled.goal is not None and settled.goal.is_share:
-        raise InputError("a function has no total to take a percentage of: give the goal as a value")
     if settled.out is not None:
         check_out(storage, settled.out, settled.overwrite)
     tables = read_small_tables(replace(settled, sources=_sources_table(capacities, costs, minimums)), storage, notices)

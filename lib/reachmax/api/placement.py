@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from reachmax.api.commands import require, settle
+from reachmax.api.conclusion import Stopwatch, require_aim
 from reachmax.api.coverage import Coverage, file_system, plan_coverage
-from reachmax.api.planning import Stopwatch, require_aim
 from reachmax.api.result import Result
 from reachmax.api.roster import read_small_tables
 from reachmax.apps.sensors import Field

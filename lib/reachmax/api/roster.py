@@ -13,7 +13,7 @@ from reachmax.model.plan import Plan
 from reachmax.notices import Notices
 from reachmax.tables.arrays import from_numpy, from_texts, is_null, pc, to_numpy
 from reachmax.tables.small import Rows, nearest_name, read_competitor, read_plan, read_sources
-from reachmax.tables.storage import Storage
+from reachmax.tables.storage import Storage, join
 
 _READERS = {"sources": read_sources, "competitor": read_competitor, "plan": read_plan, "current": read_plan}
 _NAMED_IN_A_WARNING = 3
@@ -21,6 +21,11 @@ _NAMED_IN_A_WARNING = 3
 
 def read_small_tables(options: Options, storage: Storage, notices: Notices) -> dict[str, Rows]:
     given = {name: table for name in _READERS if (table := getattr(options, name)) is not None}
+    for name in given.keys() & {"plan", "current", "competitor"}:
+        # A result folder stands for its plan.
+        if isinstance(given[name], str) and (entry := storage.stat(given[name])) and entry.is_folder:
+            allocation = join(given[name], "allocation.csv")
+            given[name] = allocation if storage.stat(allocation) else given[name]
     return {name: _READERS[name](table, options.reading, storage, notices) for name, table in given.items()}
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from reachmax.api.commands import require, settle
+from reachmax.api.conclusion import Stopwatch
 from reachmax.api.coverage import Coverage, file_system, plan_coverage
-from reachmax.api.planning import Stopwatch
 from reachmax.api.result import Result
 from reachmax.apps.concepts import concepts_of, language_code
 from reachmax.apps.sentences import sentences_of, words_of

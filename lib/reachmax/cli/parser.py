@@ -20,6 +20,15 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 
+class _Once(argparse.Action):
+    """Since several --edges add up, a user may expect the same of other tables."""
+
+    def __call__(self, parser: Any, given: argparse.Namespace, value: Any, flag: str | None = None) -> None:
+        if self.dest in given:
+            parser.error(f"{flag} is given twice, but takes one table: use a folder or a glob for several files")
+        setattr(given, self.dest, value)
+
+
 def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any]]:
     """The command, and the options that were given, still as text."""
     if not arguments or arguments[0] not in HELP:
@@ -46,7 +55,8 @@ def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any]]:
             elif name == "file":
                 group.add_argument(name, nargs="?", metavar=metavar, help=meaning)
             else:
-                group.add_argument(flag(name), metavar=metavar, help=meaning)
+                action: Any = _Once if metavar == "TABLE" else "store"
+                group.add_argument(flag(name), action=action, metavar=metavar, help=meaning)
     given, unknown = parser.parse_known_args(arguments[1:])
     if unknown:
         parser.error(_unknown("option", unknown[0].partition("=")[0], list(map(flag, option_names(command)))))

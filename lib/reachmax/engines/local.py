@@ -15,12 +15,13 @@ from reachmax.engines.catalogue import Catalogue
 from reachmax.engines.census import Census, merged
 from reachmax.engines.memory import prepared_shortage, refuse_if, shortage
 from reachmax.engines.prepared import Prepared, block_bytes, contents, read_block
+from reachmax.engines.shelves import Shelves
 from reachmax.engines.store import Inventory, Store, answer, require_rows, summands
 from reachmax.model.arrays import Floats
 from reachmax.notices import Notices
 from reachmax.progress import Progress, track
 from reachmax.solve.problem import Query
-from reachmax.tables.log import Log, Tally
+from reachmax.tables.log import Log, Piece, Tally
 from reachmax.tables.storage import LocalStorage, Storage, join
 from reachmax.threads import core_count, parallel_map
 
@@ -127,23 +128,22 @@ class LocalEngine:
         is_edges, rows = n_buckets is None, log.estimated_rows
         refuse_if(shortage(log), log.name)
         count = n_buckets or self.partitions or (1 if rows <= _ROWS_IN_ONE_BLOCK else -(-rows // _ROWS_PER_BLOCK))
-        buckets: list[list[pa.RecordBatch]] = [[] for _ in range(count)]
-        names, tally, rows_read = Names(), Tally(), itertools.count()
+        shelves, names, tally, rows_dealt = Shelves(count), Names(), Tally(), 0
 
-        def read(piece: Any) -> tuple[list[tuple[int, pa.RecordBatch]], Names, Tally]:
-            chunks, its_names, its_tally = [], Names(), Tally()
+        def read(piece: Piece) -> tuple[Names, Tally]:
+            nonlocal rows_dealt
+            its_names, its_tally = Names(), Tally()
             for bucket, chunk in deal(piece.batches(its_tally), count, its_names):
-                chunks.append((bucket, chunk))
-                if next(rows_read) % count == 0:
-                    progress.show(tally.rows + its_tally.rows)
-            return chunks, its_names, its_tally
+                shelves.add(bucket, chunk)
+                rows_dealt += chunk.num_rows
+                progress.show(rows_dealt)
+            return its_names, its_tally
 
         with Progress(f"reading {log.name}", rows) as progress:
-            for chunks, its_names, its_tally in parallel_map(read, log.pieces()):
-                for bucket, chunk in chunks:
-                    buckets[bucket].append(chunk)
+            for its_names, its_tally in parallel_map(read, log.pieces()):
                 names.add(its_names.distinct())
                 tally += its_tally
+        buckets = shelves.finish()
         if is_edges:
             require_rows(log, tally, sum(map(len, buckets)))
         return _Dealt(buckets, names.distinct(), tally.report(log.name, self.notices))

@@ -45,7 +45,9 @@ class Prepared:
         degree = to_numpy(columns["degree"]).astype(np.int64)
         audience = np.array(to_numpy(columns["audience"]) if "audience" in columns else degree, np.float64)
         totals = Totals(self.manifest["n_edges"], self.manifest["n_targets"], float(self.manifest["n_targets"]))
-        return Inventory(catalogue, degree, audience, self.manifest["top_level"], totals, self.manifest["row_counts"])
+        return Inventory(
+            catalogue, degree, audience, to_numpy(columns["top_level"]), totals, self.manifest["row_counts"]
+        )
 
 
 def find_prepared(storage: Storage, path: str) -> Prepared | None:
@@ -77,7 +79,12 @@ def write_index(
 ) -> dict[str, Any]:
     """Writes the sources and then the manifest, which it returns."""
     catalogue = inventory.catalogue
-    columns = {"keys": catalogue.keys, "by_key": catalogue.by_key, "degree": inventory.degree}
+    columns = {
+        "keys": catalogue.keys,
+        "by_key": catalogue.by_key,
+        "degree": inventory.degree,
+        "top_level": inventory.top_level,
+    }
     arrays = {name: from_numpy(column) for name, column in columns.items()}
     if kind == "facilities":
         arrays["audience"] = from_numpy(inventory.audience)
@@ -93,7 +100,6 @@ def write_index(
         "n_sources": len(catalogue),
         "n_targets": inventory.totals.n_targets,
         "n_edges": inventory.totals.n_edges,
-        "top_level": inventory.top_level,
         "row_counts": inventory.row_counts,
         "blocks": [[name, sizes[name]] for name in blocks],
     }

@@ -12,7 +12,7 @@ from reachmax.engines.block import Block
 from reachmax.engines.catalogue import Catalogue
 from reachmax.engines.census import Census, Totals
 from reachmax.errors import InputError
-from reachmax.model.arrays import Floats, Ints
+from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.graph import Graph
 from reachmax.model.tiles import tiles
 from reachmax.solve.problem import Query
@@ -29,7 +29,7 @@ class Inventory:
     catalogue: Catalogue
     degree: Ints
     audience: Floats
-    top_level: int
+    top_level: Array  # empty where there are no levels
     totals: Totals
     row_counts: dict[str, int] = field(default_factory=dict)
 
@@ -39,7 +39,8 @@ class Inventory:
         audience = (
             catalogue.arranged(census.audience, np.float64) if len(census.audience) else degree.astype(np.float64)
         )
-        return Inventory(catalogue, degree, audience, census.top_level, census.totals, row_counts)
+        top_level = catalogue.arranged(census.top_level, np.int32) if len(census.top_level) else census.top_level
+        return Inventory(catalogue, degree, audience, top_level, census.totals, row_counts)
 
 
 def require_rows(log: Log, tally: Tally, count: int) -> None:

@@ -19,7 +19,7 @@ class Money:
     @staticmethod
     def fitting(costs: Floats, largest_sum: float) -> "Money":
         """The coarsest tick that states every cost exactly, or else the finest in which the sum does not overflow."""
-        finest = math.floor(math.log10(MOST_TICKS) - math.log10(largest_sum or 1))
+        finest = min(math.floor(math.log10(MOST_TICKS) - math.log10(largest_sum or 1)), 300)
         for digits in range(min(finest, 22) + 1):
             if _is_exact(costs, digits):
                 return Money(digits)

@@ -13,7 +13,7 @@ from reachmax.solve.problem import Problem
 from reachmax.solve.queries import Scope, commit_plan, steps_query
 from reachmax.solve.strategy import unaware_steps
 
-OVERLAP_SOURCES = 8  # one bit each in a byte
+_OVERLAP_SOURCES = 8  # one bit each in a byte
 
 # The unaware baseline is a second solve.
 _MOST_EDGES_FOR_UNAWARE = 20_000_000
@@ -23,13 +23,16 @@ _MOST_EDGES_FOR_UNAWARE = 20_000_000
 class Assessment:
     exclusive: Floats  # for each of the plan's sources
     audience: Ints  # the targets that each of them reaches at its level
-    shared: Floats  # among the leading sources
+    leading: Ints  # the sources with the largest spend
+    shared: Floats  # the weight that each two of those both reach
     baselines: dict[str, Path]
     competitor: tuple[float, float] | None  # what it keeps, and what it would win unopposed
 
 
-def assess(problem: Problem, plan: Plan, leading: Ints, seed: int) -> Assessment:
+def assess(problem: Problem, plan: Plan, seed: int) -> Assessment:
     objective = problem.objective
+    by_spend = plan.sources[np.argsort(-problem.cost[plan.sources] * plan.units, kind="stable")]
+    leading = by_spend[problem.edges.degree[by_spend] > 0][: _OVERLAP_SOURCES if problem.edges.n_targets else 0]
     steps = {name: baseline_steps(problem, name, seed) for name in BASELINES}
     scope = Scope.of(objective, plan)
     queries = {"exclusive": scope.query(_exclusive), "shared": scope.query(_shared, scope.local(leading))}
@@ -44,6 +47,7 @@ def assess(problem: Problem, plan: Plan, leading: Ints, seed: int) -> Assessment
     return Assessment(
         answers["exclusive"][scope.local(plan.sources)],
         answers["audience"][scope.local(plan.sources)].astype(np.int64),
+        leading,
         answers["shared"].reshape(len(leading), len(leading)),
         {name: Path(*its_steps, answers[name]) for name, its_steps in steps.items()},
         tuple(answers["competitor"].tolist()) if "competitor" in answers else None,
@@ -71,7 +75,7 @@ def _shared(scope: Scope, leading: Ints, graph: Graph) -> Floats:
         edges = slice(graph.start[source], graph.stop[source])
         targets = graph.target[edges][graph.level[edges] <= units] if len(graph.level) else graph.target[edges]
         reached_by[targets] |= 1 << bit
-    weights = np.bincount(reached_by, graph.weight if len(graph.weight) else None, 2**OVERLAP_SOURCES)
+    weights = np.bincount(reached_by, graph.weight if len(graph.weight) else None, 2**_OVERLAP_SOURCES)
     members = (np.arange(len(weights))[:, None] >> np.arange(len(leading))) & 1
     return np.einsum("m,mi,mj->ij", weights.astype(np.float64), members, members).ravel()
 

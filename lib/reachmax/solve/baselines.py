@@ -8,7 +8,7 @@ from reachmax.solve.problem import Problem
 
 BASELINES = ("degree", "degree-prob", "random")
 
-_MOST_SINGLE_SWEEPS = 64
+_MOST_SINGLE_SWEEPS, _MOST_FINE_STEPS = 64, 100_000
 
 
 def baseline_steps(problem: Problem, name: str, seed: int) -> tuple[Ints, Ints]:
@@ -22,7 +22,8 @@ def baseline_steps(problem: Problem, name: str, seed: int) -> tuple[Ints, Ints]:
         )
         sources.append(swept)
         # A huge budget on few sources would otherwise take a step for every unit.
-        units.append(np.full(len(swept), 1 + (repeats - 1) // _MOST_SINGLE_SWEEPS))
+        sweeps_left = _MOST_SINGLE_SWEEPS if len(sources) * len(swept) < _MOST_FINE_STEPS else 1
+        units.append(np.full(len(swept), 1 + (repeats - 1) // sweeps_left))
         plan = Plan.of(np.append(plan.sources, swept), np.append(plan.units, units[-1]))
     return np.concatenate(sources), np.concatenate(units)
 

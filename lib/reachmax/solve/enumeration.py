@@ -52,11 +52,17 @@ def estimated_work(problem: Problem, depth: int) -> float:
     sources = _candidates(problem)
     room = problem.room(problem.floor, sources).astype(np.float64)
     edges, width = float(problem.edges.degree[sources].sum()), problem.objective.width
-    per_start = width * (2 * edges + min(edges, problem.edges.n_targets)) + _VISITS_PER_SOURCE * len(sources)
-    # Newton's identities give the number of ways to choose moves of 1, 2 and 3 different sources.
-    moves, squares, cubes = room.sum(), (room**2).sum(), (room**3).sum()
-    ways = np.array([moves, (moves**2 - squares) / 2, (moves**3 - 3 * moves * squares + 2 * cubes) / 6])[:depth]
-    if 0 < moves < 1e6:
+    if not len(sources):
+        return 0.0
+    steps = min(room.sum(), problem.left_after(problem.floor) / problem.cost[sources].min())
+    per_source = width * edges / len(sources) + _VISITS_PER_SOURCE
+    # A run resets the targets, looks at every source, and for each step looks at one again and commits it.
+    per_start = width * min(edges, problem.edges.n_targets) + (len(sources) + 2 * steps) * per_source
+    ways, ending_here, moves = np.empty(depth), room, room.sum()
+    for size in range(depth):  # ways to choose moves of 1, 2 and 3 sources, by the last of the sources
+        ways[size] = ending_here.sum()
+        ending_here = room * np.append(0, np.cumsum(ending_here[:-1]))
+    if moves < 1e6:
         ways *= list(_shares_that_fit(problem, sources, depth))
     return float((1 + ways.sum()) * per_start)
 

@@ -29,8 +29,8 @@ def price_bound(problem: Problem, offers: Offers, sources: Ints, other_ratio: fl
     state = assemble(offers, sources, pieces).state
     prices, weight = state.best, state.weight
     floor, spare = problem.floor.units_of(sources), problem.left_after(problem.floor)
-    top_level = int(state.graph.level.max(initial=1))
-    offsets = offsets_of(np.clip(top_level - floor, 0, problem.room(problem.floor, sources)))
+    room = problem.room(problem.floor, sources)
+    offsets = offsets_of(room if len(state.graph.level) else np.where(floor == 0, np.minimum(room, 1), 0))
     none = np.zeros(len(sources), np.int64)
     shelf = Shelf(problem.cost[sources], none, offsets, none)
 

@@ -5,15 +5,17 @@ inside it, and then the two sets change places: the old marker leaves first and 
 relies on a rename being atomic.
 """
 
+import errno
 import os
 import posixpath
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 from reachmax.errors import InputError
-from reachmax.tables.storage import Storage, is_remote, join
+from reachmax.tables.storage import LocalStorage, Storage, is_remote, join
 
 RESULT_FILES = ("allocation.csv", "steps.csv", "report.html", "summary.txt", "summary.json")
 
@@ -24,7 +26,7 @@ _UNFINISHED = "_reachmax_unfinished"  # while it exists, the files beside it are
 
 def check_out(storage: Storage, path: str, overwrite: bool) -> None:
     """Refuse, before any work is done, an output folder that may not be written."""
-    _check_place(path)
+    _check_place(storage, path)
     entry = storage.stat(path)
     if entry is None:
         return
@@ -40,7 +42,7 @@ def check_out(storage: Storage, path: str, overwrite: bool) -> None:
 
 def check_out_file(storage: Storage, path: str, overwrite: bool) -> None:
     """Refuse, before any work is done, an output file that may not be written."""
-    _check_place(path)
+    _check_place(storage, path)
     entry = storage.stat(path)
     if path.endswith("/") or (entry and entry.is_folder) or (Path(path).exists() and not Path(path).is_file()):
         raise InputError(f"--out {path} is a folder or a device, but a file is needed. Choose another name.")
@@ -158,14 +160,22 @@ def _remove_empty_folders(storage: Storage, path: str, names: Iterable[str]) -> 
             storage.delete(folder)
 
 
-def _check_place(path: str) -> None:
+def _check_place(storage: Storage, path: str) -> None:
     if not path:
         raise InputError("--out is empty. Give it a name.")
     if is_remote(path) or path.startswith("file:"):
         return
-    nearest = next((parent for parent in Path(path).expanduser().parents if parent.exists()), None)
-    if nearest and not nearest.is_dir():
-        raise InputError(f"--out {path} cannot be made, because {nearest} is a file. Choose another name.")
+    try:
+        place = Path(path).expanduser().absolute()
+        nearest = place if place.is_dir() else next(parent for parent in place.parents if parent.exists())
+        if not nearest.is_dir():
+            raise InputError(f"--out {path} cannot be made, because {nearest} is a file. Choose another name.")
+        if isinstance(storage, LocalStorage):
+            tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        if error.errno == errno.ENOSPC:
+            raise
+        raise InputError(f"--out {path} cannot be written: {error.strerror}. Choose another place.") from None
 
 
 def _name(path: str) -> str:

@@ -88,10 +88,6 @@ class Log:
     # Spark DataFrames, and names in Spark's catalog.
     frames: list[Any] = field(default_factory=list)
 
-    @property
-    def needs_spark(self) -> bool:
-        return bool(self.frames) or any(map(is_remote, self.paths))
-
     @cached_property
     def estimated_rows(self) -> int:
         """From the largest file and the size of the others. What only Spark can reach counts as 0."""

@@ -32,7 +32,7 @@ Answer = TypeVar("Answer")
 Built = tuple[Block, Extras]
 
 _ROWS_PER_BLOCK, _LEAST_ROWS_PER_BLOCK = 8_000_000, 500_000
-_MOST_ENTRIES = 64_000_000
+_MOST_ENTRIES = 40_000_000
 
 
 @dataclass

@@ -23,7 +23,7 @@ def influence_of(roster: Roster, limits: Limits, budget: int, options: Options, 
     competitor = roster.listings.get("competitor")
     q = Curves.empty(len(roster))
     if competitor is None:
-        return Influence(Trials(p, q, 0.0), diminishing)
+        return Influence(diminishing, Trials(p, q, 0.0))
 
     if "sources" in roster.listings:
         q = _with_lists(q, roster.listings["sources"], "turnover_probabilities")
@@ -47,7 +47,7 @@ def influence_of(roster: Roster, limits: Limits, budget: int, options: Options, 
             f"{competitor.rows.name}: both sides could put more than {MOST_COMPETITOR_STEPS:,} units on one "
             "source, which is the limit. Set a lower --capacity."
         )
-    return Contest(trials, diminishing & never_rising, rival, rival_curves, steps)
+    return Contest(diminishing & never_rising, trials, rival, rival_curves, steps)
 
 
 def _our_curves(roster: Roster, options: Options, notices: Notices) -> Curves:

@@ -86,8 +86,8 @@ def _costs(roster: Roster, options: Options) -> tuple[Money, Ints]:
     rounded = money.amounts(ticks[: len(in_use)].astype(np.float64)) > in_use * (1 + 1e-6)
     if rounded.any():
         raise InputError(
-            f"{listing.rows.name if listing else 'the sources'}: a cost of {in_use[rounded][0]:g} is too small to count "
-            f"exactly beside sums of up to {max(sums):g}. Make that source's unit larger."
+            f"{listing.rows.name if listing else 'the sources'}: a cost of {in_use[rounded][0]:g} is too small to "
+            f"count exactly beside sums of up to {max(sums):g}. Make that source's unit larger."
         )
     cost = np.full(len(roster), ticks[-1])
     if listing and len(listed):

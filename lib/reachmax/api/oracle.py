@@ -64,7 +64,7 @@ def maximize(
     if settled.goal is not None and np.any(limits.capacity == UNLIMITED):
         raise InputError("with a goal, every source needs a finite capacity")
     names = roster.ids(np.arange(len(roster)))
-    oracle = Oracle(_of_array(function, names), len(names), np.arange(len(names)), (limits.capacity <= 1) | diminishing)
+    oracle = Oracle((limits.capacity <= 1) | diminishing, _of_array(function, names), len(names), np.arange(len(names)))
     floor = limits.minimum.at_least(limits.free())
     problem = Problem(
         oracle, _NoEdges(len(names)), limits.cost, limits.capacity, floor, budget_of(limits, settled, roster)

@@ -11,26 +11,18 @@ from reachmax.model.curves import GEOMETRIC, Curves, chance, first_chances
 from reachmax.model.graph import NO_VALUES, Graph
 from reachmax.model.jit import kernel
 from reachmax.model.mass import NEVER, InfluenceState, Trials, exclusive_gains
+from reachmax.model.objective import Objective
 from reachmax.model.offers import Offers
 from reachmax.model.tangent import tangent, unit_strengths
 
 
 @dataclass(frozen=True)
-class Influence:
+class Influence(Objective):
     trials: Trials
-    diminishing: Flags
 
     @property
     def width(self) -> int:
         return len(self.switches)
-
-    @property
-    def has_one_state(self) -> bool:
-        return True
-
-    @property
-    def context(self) -> Ints:
-        return np.empty(0, np.int64)
 
     @property
     def switches(self) -> Ints:

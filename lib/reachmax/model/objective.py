@@ -5,8 +5,12 @@ The objective's value is a sum over targets, so it is the sum over the states of
 state only through the operations below.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+
+import numpy as np
 
 from reachmax.model.arrays import Flags, Floats, Ints
 from reachmax.model.graph import Graph
@@ -36,48 +40,59 @@ def RESTORE(state: State, saved: State) -> None:
 next_gains, commit, restore = GAINS.call, COMMIT.call, RESTORE.call
 
 
-class Objective(Protocol):
-    @property
-    def diminishing(self) -> Flags:
-        """Whether each source's units add less and less, the paper's (2), so that a step is always one unit."""
+@dataclass(frozen=True)
+class Objective(ABC):
+    diminishing: Flags  # whether each source's units add less and less, the paper's (2), so that a step is one unit
 
     @property
     def context(self) -> Ints:
         """Sources whose edges `states` needs whatever the plan."""
+        return np.empty(0, np.int64)
 
     @property
     def width(self) -> int:
         """How many numbers the states hold for each target, all told."""
+        return 1
 
     @property
     def has_one_state(self) -> bool:
         """Whether `states` yields a single state."""
+        return True
 
+    @abstractmethod
     def take(self, sources: Ints) -> "Objective":
         """The objective of only these sources, which ascend."""
 
+    @abstractmethod
     def states(self, graph: Graph) -> Iterator[State]:
         """States at the empty plan, one at a time to bound memory."""
 
+    @abstractmethod
     def copy(self, state: State) -> State:
         """A state that changes apart from this one."""
 
+    @abstractmethod
     def remainder(self, state: State) -> tuple[Floats, Floats]:
         """What targets still have to give: rows of masses, which add when targets merge, and the value each already
         has (empty if that does not apply)."""
 
+    @abstractmethod
     def resume(self, graph: Graph, masses: Floats) -> State:
         """The one state of merged targets whose `remainder` masses, of all states side by side, are these."""
 
+    @abstractmethod
     def unit_ceilings(self, audience: Floats) -> Floats:
         """A new array: for each source, no units ever add more than this each. `audience` sums weight times value."""
 
+    @abstractmethod
     def first_unit_guess(self, audience: Floats) -> Floats:
         """What the `degree-prob` baseline ranks by."""
 
+    @abstractmethod
     def relaxation(self) -> "Smooth | Offers | None":
         """A form of the objective from which a tight upper bound follows, if it has one."""
 
+    @abstractmethod
     def exclusive(self, graph: Graph, units: Ints) -> Floats:
         """What the plan would lose without each source."""
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachmax.model.arrays import Flags, Floats, Ints
+from reachmax.model.arrays import Floats, Ints
 from reachmax.model.graph import Graph
 from reachmax.model.jit import kernel, shared
-from reachmax.model.objective import COMMIT, GAINS, RESTORE
+from reachmax.model.objective import COMMIT, GAINS, RESTORE, Objective
 
 
 class OffersState(NamedTuple):
@@ -22,16 +22,7 @@ class OffersState(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Offers:
-    diminishing: Flags
-
-    width = 1
-    has_one_state = True
-
-    @property
-    def context(self) -> Ints:
-        return np.empty(0, np.int64)
-
+class Offers(Objective):
     def take(self, sources: Ints) -> "Offers":
         return Offers(self.diminishing[sources])
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reachmax.errors import InputError
-from reachmax.model.arrays import Flags, Floats, Ints
+from reachmax.model.arrays import Floats, Ints
 from reachmax.model.graph import Graph
-from reachmax.model.objective import COMMIT, GAINS, RESTORE
+from reachmax.model.objective import COMMIT, GAINS, RESTORE, Objective
 
 
 @dataclass
@@ -24,18 +24,10 @@ class OracleState:
 
 
 @dataclass(frozen=True)
-class Oracle:
+class Oracle(Objective):
     function: Callable[[Ints], float]
     n_arguments: int
     arguments: Ints  # which argument each source is
-    diminishing: Flags
-
-    width = 1
-    has_one_state = True
-
-    @property
-    def context(self) -> Ints:
-        return np.empty(0, np.int64)
 
     def take(self, sources: Ints) -> "Oracle":
         return replace(self, arguments=self.arguments[sources], diminishing=self.diminishing[sources])

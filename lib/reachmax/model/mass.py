@@ -18,7 +18,7 @@ from reachmax.model.prefetch import prefetch
 
 NEVER = 2 * UNLIMITED
 _MASSES_IN_CACHE, _LOOK_AHEAD = 2**18, 128
-_SUM_CHUNK = 512  # sums of sums keep the rounding error of a billion terms far below what counts as a tie
+_SUM_CHUNK = 256  # sums of sums keep the rounding error of a billion terms far below what counts as a tie
 
 
 class Trials(NamedTuple):
@@ -61,10 +61,24 @@ def scale_mass(state: InfluenceState, source: int, layer: int, factor: float) ->
     total, stop = 0.0, state.stop[source]
     for start in range(state.start[source], stop, _SUM_CHUNK):
         targets = state.target[start : min(start + _SUM_CHUNK, stop)]
-        if state.mass.size > _MASSES_IN_CACHE and start + _SUM_CHUNK + _LOOK_AHEAD <= stop:
+        # Targets ascend, so this finds a stretch without gaps. Blocks order targets to give large sources many.
+        if len(state.switch) == 1 and targets[-1] - targets[0] == len(targets) - 1:
+            total += _scale_stretch(state.mass[targets[0] : targets[-1] + 1], factor)
+        elif state.mass.size > _MASSES_IN_CACHE and start + _SUM_CHUNK + _LOOK_AHEAD <= stop:
             total += _scale_ahead(state.mass, targets, state.target[start + _LOOK_AHEAD :], layer, factor)
         else:
             total += _scale_chunk(state.mass, targets, layer, factor)
+    return total
+
+
+@shared_sum
+def _scale_stretch(mass: Floats, factor: float) -> float:
+    total, row = 0.0, mass.flat
+    for place in range(mass.size):
+        total += row[place]
+    if factor != 1:
+        for place in range(mass.size):
+            row[place] *= factor
     return total
 
 

@@ -20,7 +20,6 @@ _LEAST_EDGES_PER_RUN = 8  # with fewer of a source's edges to a tile, stepping t
 def tiles(graph: Graph, share: int = 0, n_shares: int = 1) -> Iterator[Graph]:
     """Graphs whose answers, over all shares, add up to this one's. Each is valid only until the next is made."""
     n_tiles, n_edges = -(-graph.n_targets // _TARGETS_PER_TILE), int((graph.stop - graph.start).sum())
-    # Only without levels do a block's edges ascend by target.
     if len(graph.level) or n_tiles < _LEAST_TILES or n_edges <= _LEAST_EDGES_PER_RUN * n_tiles * len(graph.start):
         yield from [graph] * (share == 0)
         return

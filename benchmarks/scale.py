@@ -73,14 +73,15 @@ def local(bench: Bench) -> None:
 
 def spark(bench: Bench) -> None:
     graph = bench.graph(100 * MILLION, trials=LARGE_TRIALS)
-    ours = bench.plan(graph, *SPARK)
-    compare("Spark, 100M", ours, "distinct().count()", _distinct(graph))
-    _from_prepared(bench, graph, ours, 1, *SPARK)
+    ours = best_of(2, lambda: bench.plan(graph, *SPARK))
+    compare("Spark, 100M", ours, "distinct().count()", best_of(2, lambda: _distinct(graph)))
+    _from_prepared(bench, graph, ours, 2, *SPARK)
 
 
 def text(bench: Bench) -> None:
     graph = bench.graph(30 * MILLION, text=True)
-    compare("Spark, 30M with text ids", bench.plan(graph, *SPARK), "distinct().count()", _distinct(graph))
+    ours = best_of(2, lambda: bench.plan(graph, *SPARK))
+    compare("Spark, 30M with text ids", ours, "distinct().count()", best_of(2, lambda: _distinct(graph)))
 
 
 def tenfold(bench: Bench) -> None:

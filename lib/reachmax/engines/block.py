@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachmax.engines.buckets import joined, one_array
-from reachmax.engines.keys import id_array, narrowed, number, rows_of
+from reachmax.engines.keys import are_rows_of, id_array, narrowed, number, rows_of, target_keys
 from reachmax.engines.layout import clustering_order
 from reachmax.errors import InputError
 from reachmax.model.arrays import Array, Flags, Floats, Ints, frozen
@@ -101,6 +101,13 @@ def number_targets(ids: pa.Array) -> tuple[Array, pa.Array]:
     if pa.types.is_integer(ids.type):
         numbers, distinct = number(to_numpy(ids))
         return numbers, id_array(distinct)
+    # Numbering the hashes and then checking every row against its number's text is faster than Arrow's hash table.
+    numbers, keys = number(target_keys(ids)[0])
+    example = np.empty(len(keys), np.uint32)
+    example[numbers] = np.arange(len(numbers), dtype=np.uint32)
+    texts = rows_of(ids, example)
+    if are_rows_of(ids, texts, numbers):
+        return numbers, texts
     encoded = pc.dictionary_encode(ids)
     return to_numpy(encoded.indices).view(np.uint32), encoded.dictionary
 

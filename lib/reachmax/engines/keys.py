@@ -61,6 +61,11 @@ def rows_of(column: pa.Array, rows: Array) -> pa.Array:
     return pa.Array.from_buffers(column.type, len(rows), [None, buffer])
 
 
+def are_rows_of(texts: pa.Array, column: pa.Array, rows: Array) -> bool:
+    """Whether `texts` equals `rows_of(column, rows)`."""
+    return _same_texts(*_text_buffers(texts), *_text_buffers(column), frozen(rows))
+
+
 def number(keys: Array) -> tuple[Array, Array]:
     """Numbers the distinct keys in order of appearance. Returns each row's number, and the distinct keys."""
     keys = frozen(keys)
@@ -116,6 +121,29 @@ def _keys_of_text(offsets: Ints, data: Array, signed: bool) -> tuple[Ints, int]:
             keys[row] = _hash(text)
             n_hashed += 1
     return keys, n_hashed
+
+
+@kernel
+def _same_texts(offsets: Ints, data: Array, other_offsets: Ints, other_data: Array, rows: Array) -> bool:
+    for row in range(len(rows)):
+        if row + 32 < len(rows):
+            prefetch(other_offsets, rows[row + 32])
+            prefetch(other_data, other_offsets[rows[row + 16]])
+        if not _same(
+            data[offsets[row] : offsets[row + 1]], other_data[other_offsets[rows[row]] : other_offsets[rows[row] + 1]]
+        ):
+            return False
+    return True
+
+
+@shared
+def _same(text: Array, other: Array) -> bool:
+    if len(text) != len(other):
+        return False
+    difference = np.uint8(0)
+    for place in range(len(text)):
+        difference |= text[place] ^ other[place]
+    return bool(difference == 0)
 
 
 @kernel

@@ -74,7 +74,13 @@ def _on_this_machine() -> dict[str, str]:
     os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
     os.environ.setdefault("SPARK_SCALA_VERSION", "2.13")
     heap = max(1024, machine_memory() // 3 >> 20)
-    return {"spark.driver.memory": f"{heap}m", "spark.driver.maxResultSize": "2g", "spark.ui.enabled": "false"}
+    return {
+        "spark.driver.memory": f"{heap}m",
+        "spark.driver.maxResultSize": "2g",
+        "spark.ui.enabled": "false",
+        # A worker that has built a block is past the default, and would spill every small sum to disk.
+        "spark.python.worker.memory": "2g",
+    }
 
 
 @contextmanager

@@ -101,6 +101,8 @@ def test_each_engine_reads_what_the_other_prepared(spark, tmp_path):
         reachmax.prepare(case.tables()["edges"], tmp_path / engine, engine=engine, partitions=3)
     assert_same(case.solve(edges=tmp_path / "spark"), case.solve())
     assert_same(case.solve(edges=tmp_path / "local", engine="spark", targets=None), case.solve(targets=None))
+    assert_same(case.solve(edges=tmp_path / "local", engine="spark"), case.solve())
+    assert_same(case.solve(edges=(tmp_path / "local").as_uri(), engine="spark", targets=None), case.solve(targets=None))
     assert_same(case.solve(edges=(tmp_path / "spark").as_uri(), engine="spark"), case.solve())
     block = tmp_path / "local/blocks.reachmax/part-00001"
     block.write_bytes(block.read_bytes()[:-9] + b"something")

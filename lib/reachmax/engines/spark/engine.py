@@ -32,6 +32,7 @@ Answer = TypeVar("Answer")
 Built = tuple[Block, Extras]
 
 _ROWS_PER_BLOCK, _LEAST_ROWS_PER_BLOCK = 8_000_000, 500_000
+_MAPPED_PER_TASK = 16
 _MOST_ENTRIES = 40_000_000
 
 
@@ -63,18 +64,21 @@ class SparkEngine:
 
     def load_prepared(self, prepared: Prepared, weights: Log | None) -> Store:
         n_blocks, inventory = len(prepared.block_paths), prepared.inventory(self.storage)
+        is_on_disk = self._is_on_disk(prepared)
         with watched(self.spark.sparkContext, f"reading {prepared.path}"):
             if weights is not None:
-                built = self._read(prepared, verify=True).map(lambda block: (block, Extras()))
-                built = self._cache(self._weighed(built, weights, n_blocks))
+                blocks = self._mapped(prepared, True, n_blocks) if is_on_disk else self._fetched(prepared)
+                built = self._cache(self._weighed(blocks.map(lambda block: (block, Extras())), weights, n_blocks))
                 inventory = Inventory.of(_census(built)[0], inventory.catalogue, inventory.row_counts)
                 return self._store(inventory, built.keys(), n_blocks)
-            blocks = self._read(prepared, verify=True)
-            if not self._is_on_disk(prepared):
-                blocks = self._cache(blocks.map(partial(weighed, chunks=[], table_name="")))
-            blocks.count()
-        # Files that executors map need no cache, and no second check.
-        return self._store(inventory, self._read(prepared, False) if self._is_on_disk(prepared) else blocks, n_blocks)
+            if not is_on_disk:
+                blocks = self._cache(self._fetched(prepared).map(partial(weighed, chunks=[], table_name="")))
+                blocks.count()
+                return self._store(inventory, blocks, n_blocks)
+            # Files that executors map need no cache, so a task can take several, and starting one is slow.
+            n_tasks = min(n_blocks, max(self.spark.sparkContext.defaultParallelism, n_blocks // _MAPPED_PER_TASK))
+            self._mapped(prepared, True, n_tasks).count()
+            return self._store(inventory, self._mapped(prepared, False, n_tasks), n_blocks)
 
     def write_blocks(self, log: Log, folder: str, graph_id: bytes) -> tuple[Inventory, list[str]]:
         with watched(self.spark.sparkContext, f"preparing {log.name}"):
@@ -140,12 +144,16 @@ class SparkEngine:
         default = self.spark.sparkContext._jsc.hadoopConfiguration().get("fs.defaultFS")
         return ":/" not in prepared.path and default.startswith("file:")
 
-    def _read(self, prepared: Prepared, verify: bool) -> RDD[Block]:
-        """Partition i holds block i."""
-        context, paths, graph_id = self.spark.sparkContext, prepared.block_paths, prepared.graph_id
-        if self._is_on_disk(prepared):
-            places = [(str(Path(path).expanduser().resolve()), number) for number, path in enumerate(paths)]
-            return context.parallelize(places, len(places)).map(partial(_mapped_block, graph_id, verify))
+    def _mapped(self, prepared: Prepared, verify: bool, n_tasks: int) -> RDD[Block]:
+        """The blocks in order, so with a task for each, partition i holds block i."""
+        places = [(str(Path(path).expanduser().resolve()), number) for number, path in enumerate(prepared.block_paths)]
+        return self.spark.sparkContext.parallelize(places, n_tasks).map(
+            partial(_mapped_block, prepared.graph_id, verify)
+        )
+
+    def _fetched(self, prepared: Prepared) -> RDD[Block]:
+        """Through the cluster's file system. Partition i holds block i."""
+        paths, graph_id = prepared.block_paths, prepared.graph_id
         numbers = {path.rpartition("/")[2]: number for number, path in enumerate(paths)}
         files = self.spark.read.format("binaryFile").load(paths[0].rpartition("/")[0]).select("path", "content").rdd
         numbered = files.map(lambda file: (numbers.get(file[0].rpartition("/")[2], -1), file[1]))

@@ -113,6 +113,12 @@ def test_an_earlier_result_is_kept_until_a_run_with_overwrite_succeeds(folder):
     assert (summary(folder)["spent"], (folder / "out/notes.txt").read_text()) == (1, "mine")
 
 
+def test_an_ascii_terminal_shows_other_ids_escaped(folder, monkeypatch):
+    (folder / "edges.csv").write_text("source,target\nradió,a\n", encoding="utf-8")
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    assert rb"radi\xf3" in subprocess.check_output(["reachmax", *ALLOCATE.split(), "--budget", "1"])
+
+
 def test_flags_override_the_config_file(folder):
     (folder / "job.toml").write_text(
         'edges = "edges.csv"\nout = "out"\nbudget = 3\nprobability = 0.5\noverwrite = true\n'

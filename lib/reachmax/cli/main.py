@@ -1,6 +1,7 @@
 """The `reachmax` command: results to standard output, everything else to standard error."""
 
 import gc
+import io
 import logging
 import os
 import signal
@@ -23,6 +24,8 @@ def run(*leading: str) -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Importing numba makes a great many objects that never die, which the collector would walk again and again.
     gc.set_threshold(200_000)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # an id may hold what the terminal's encoding lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     code = main([*leading, *sys.argv[1:]], default_engine="spark" if leading else None)
     gc.freeze()
     sys.exit(code)

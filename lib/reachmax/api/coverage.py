@@ -24,7 +24,6 @@ from reachmax.model.arrays import Floats, Ints
 from reachmax.model.offers import Offers
 from reachmax.model.outcome import Outcome
 from reachmax.notices import Notices
-from reachmax.solve.problem import Problem
 from reachmax.tables.arrays import from_numpy
 from reachmax.tables.folder import check_out
 from reachmax.tables.small import Rows
@@ -61,8 +60,7 @@ def plan_coverage(
     if roster.edgeless:
         store.add_sources(len(roster.edgeless))
     limits = limits_of(roster, options, store.inventory.top_level)
-    floor, budget = limits.minimum.at_least(limits.free()), budget_of(limits, options, roster)
-    problem = Problem(Offers(limits.capacity <= 1), store, limits.cost, limits.capacity, floor, budget)
+    problem = limits.problem(Offers(limits.capacity <= 1), store, budget_of(limits, options, roster))
     setting = Setting(command, "local", roster.ids, limits, float(coverage.weights.sum()), len(coverage.ids))
     current = roster.listings["current"].plan() if "current" in tables else None
     watch.lap("read")
@@ -72,7 +70,7 @@ def plan_coverage(
 def _store(coverage: Coverage) -> LocalStore:
     ids, weights = as_text(coverage.ids), coverage.weights
     keys = source_keys(ids)
-    catalogue = Catalogue.of(np.sort(keys), ids.filter(from_numpy(keys < 0)))
+    catalogue = Catalogue.of_ids(ids)
     edges = _batch(source=keys[coverage.source], target=coverage.target, level=coverage.level)
     block = weighed(build_block([edges]), [_batch(target=np.arange(len(weights)), weight=weights)], "")
     source = catalogue.find(ids)[coverage.source]

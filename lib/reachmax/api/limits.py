@@ -10,8 +10,10 @@ from reachmax.errors import InputError
 from reachmax.model.arrays import Array, Ints
 from reachmax.model.curves import UNLIMITED
 from reachmax.model.money import MOST_TICKS, Money
+from reachmax.model.objective import Objective
 from reachmax.model.plan import Plan
 from reachmax.solve.greedy import MOST_STEPS
+from reachmax.solve.problem import Edges, Problem
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,9 @@ class Limits:
         """All the units that cost nothing, which no plan is worse for having."""
         sources = np.flatnonzero(self.cost == 0)
         return Plan.of(sources, self.capacity[sources])
+
+    def problem(self, objective: Objective, edges: Edges, budget: int) -> Problem:
+        return Problem(objective, edges, self.cost, self.capacity, self.minimum.at_least(self.free()), budget)
 
 
 def limits_of(roster: Roster, options: Options, top_level: Array | None) -> Limits:

@@ -14,15 +14,13 @@ from reachmax.api.limits import budget_of, limits_of
 from reachmax.api.result import Result
 from reachmax.api.roster import Roster, read_small_tables
 from reachmax.engines.catalogue import Catalogue
-from reachmax.engines.keys import as_text, source_keys
 from reachmax.errors import InputError
 from reachmax.model.arrays import Floats, Ints
 from reachmax.model.curves import UNLIMITED
 from reachmax.model.graph import Graph
 from reachmax.model.oracle import Oracle
 from reachmax.notices import Notices
-from reachmax.solve.problem import Problem, Query
-from reachmax.tables.arrays import from_numpy
+from reachmax.solve.problem import Query
 from reachmax.tables.folder import check_out
 from reachmax.tables.storage import LocalStorage
 
@@ -55,9 +53,7 @@ def maximize(
     if settled.out is not None:
         check_out(storage, settled.out, settled.overwrite)
     tables = read_small_tables(replace(settled, sources=_sources_table(capacities, costs, minimums)), storage, notices)
-    ids = as_text(tables["sources"].ids)
-    keys = source_keys(ids)
-    roster = Roster(Catalogue.of(np.sort(keys), ids.filter(from_numpy(keys < 0))), tables, notices)
+    roster = Roster(Catalogue.of_ids(tables["sources"].ids), tables, notices)
     if roster.edgeless:
         raise InputError(f"current names {roster.edgeless[0]!r}, which capacities does not")
     limits = limits_of(roster, settled, None)
@@ -65,10 +61,7 @@ def maximize(
         raise InputError("with a goal, every source needs a finite capacity")
     names = roster.ids(np.arange(len(roster)))
     oracle = Oracle((limits.capacity <= 1) | diminishing, _of_array(function, names), len(names), np.arange(len(names)))
-    floor = limits.minimum.at_least(limits.free())
-    problem = Problem(
-        oracle, _NoEdges(len(names)), limits.cost, limits.capacity, floor, budget_of(limits, settled, roster)
-    )
+    problem = limits.problem(oracle, _NoEdges(len(names)), budget_of(limits, settled, roster))
     current = roster.listings["current"].plan() if "current" in tables else None
     watch.lap("read")
     setting = Setting("maximize", "local", roster.ids, limits, 0.0, len(names))

@@ -17,7 +17,6 @@ from reachmax.model.objective import Objective
 from reachmax.model.offers import Offers
 from reachmax.model.outcome import Outcome
 from reachmax.notices import Notices
-from reachmax.solve.problem import Problem
 
 
 def run(command: str, kind: str, options: Options) -> Result:
@@ -48,7 +47,7 @@ def plan_on(space: Workspace, command: str, kind: str, options: Options, notices
         if kind == "edges"
         else Offers(limits.capacity <= 1)
     )
-    problem = Problem(objective, store, limits.cost, limits.capacity, limits.minimum.at_least(limits.free()), budget)
+    problem = limits.problem(objective, store, budget)
     plans = {name: roster.listings[name].plan() for name in ("plan", "current") if name in roster.listings}
     if "plan" in plans:
         require_within_capacity(roster, "plan", plans["plan"], limits.capacity, "is given")

@@ -112,10 +112,15 @@ def number_targets(ids: pa.Array) -> tuple[Array, pa.Array]:
     return to_numpy(encoded.indices).view(np.uint32), encoded.dictionary
 
 
+def unweighed(block: Block) -> Block:
+    """The block when no weights will come, so that its targets' ids can go."""
+    return replace(block, target_ids=None)
+
+
 def weighed(block: Block, chunks: list[pa.RecordBatch], table_name: str) -> Block:
     """The block with the weights that these rows of the targets table give, and without its targets' ids."""
     if not chunks:
-        return replace(block, target_ids=None)
+        return unweighed(block)
     columns = joined(chunks)
     numbers, ids = number_targets(one_array([block.target_ids, columns["target"]]))
     numbers, listed = numbers[block.n_targets :], to_numpy(columns["weight"])

@@ -31,6 +31,12 @@ class Catalogue:
         by_key[order] = np.arange(len(keys), dtype=np.int32)
         return Catalogue(keys[order], by_key, names)
 
+    @staticmethod
+    def of_ids(ids: pa.Array) -> "Catalogue":
+        """Of distinct ids that are at hand, rather than found in blocks."""
+        keys = source_keys(ids)
+        return Catalogue.of(np.sort(keys), as_text(ids).filter(from_numpy(keys < 0)))
+
     def __len__(self) -> int:
         return len(self.keys)
 

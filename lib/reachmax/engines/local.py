@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from reachmax.engines.block import Block, build_block, weighed
+from reachmax.engines.block import Block, build_block, unweighed, weighed
 from reachmax.engines.buckets import Names, deal, joined
 from reachmax.engines.catalogue import Catalogue
 from reachmax.engines.census import Census, merged
@@ -150,7 +150,7 @@ class LocalEngine:
 
     def _weigher(self, weights: Log | None, n_buckets: int) -> Callable[[int, Block], Block]:
         if weights is None:
-            return lambda _, block: weighed(block, [], "")
+            return lambda _, block: unweighed(block)
         buckets = self._deal(weights, n_buckets).buckets
         return lambda bucket, block: weighed(block, buckets[bucket], weights.name)
 

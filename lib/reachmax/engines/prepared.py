@@ -16,7 +16,7 @@ from reachmax.engines.census import Totals
 from reachmax.engines.store import Inventory
 from reachmax.errors import InputError
 from reachmax.tables.arrays import from_numpy, to_numpy
-from reachmax.tables.storage import Storage, join
+from reachmax.tables.storage import Storage, join, name_of
 from reachmax.version import __version__
 
 FORMAT_VERSION = 1
@@ -55,7 +55,7 @@ def find_prepared(storage: Storage, path: str) -> Prepared | None:
     entry = storage.stat(path)
     if entry is None or not entry.is_folder:
         return None
-    names = {child.path.rstrip("/").rpartition("/")[2] for child in storage.children(path)}
+    names = {name_of(child.path) for child in storage.children(path)}
     if MANIFEST not in names:
         if any(name in (SOURCES, BLOCKS) or name.startswith("_reachmax") for name in names):
             raise InputError(f"{path}: this folder is only half written (it has no {MANIFEST}). {_ADVICE}")
@@ -63,7 +63,7 @@ def find_prepared(storage: Storage, path: str) -> Prepared | None:
     manifest = _read_manifest(storage, join(path, MANIFEST))
     folder = join(path, BLOCKS)
     present = storage.children(folder) if BLOCKS in names else []
-    sizes = {child.path.rpartition("/")[2]: child.size for child in present}
+    sizes = {name_of(child.path): child.size for child in present}
     for name, size in manifest["blocks"]:
         if sizes.get(name) != size:
             fault = f"has {sizes[name]:,} bytes instead of {size:,}" if name in sizes else "is missing"
@@ -91,7 +91,7 @@ def write_index(
     if catalogue.names is not None:
         arrays["names"] = catalogue.names
     storage.write(join(folder, SOURCES), _sealed(arrays, graph_id, _SOURCES_NUMBER))
-    sizes = {child.path.rpartition("/")[2]: child.size for child in storage.children(join(folder, BLOCKS))}
+    sizes = {name_of(child.path): child.size for child in storage.children(join(folder, BLOCKS))}
     manifest = {
         "format_version": FORMAT_VERSION,
         "reachmax_version": __version__,

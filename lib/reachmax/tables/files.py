@@ -7,7 +7,7 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from reachmax.errors import InputError
-from reachmax.tables.storage import Entry, Storage
+from reachmax.tables.storage import Entry, Storage, name_of
 
 _NOT_DATA = re.compile(r"~\$.*|.*\.(crc|md)|.*_\$folder\$|readme(\..*)?|thumbs\.db|desktop\.ini", re.I)
 # Such a folder keeps deleted rows in its data files.
@@ -74,17 +74,13 @@ def _files_under(entry: Entry, storage: Storage) -> list[Entry]:
     if not entry.is_folder:
         return [entry]
     children = storage.children(entry.path)
-    if any(_TABLE_FORMAT.fullmatch(_base_name(child)) for child in children):
+    if any(_TABLE_FORMAT.fullmatch(name_of(child.path)) for child in children):
         raise InputError(f"{entry.path} belongs to a Delta, Hudi or Iceberg table. Read it on Spark with --table")
     return [file for child in children if _is_data(child) for file in _files_under(child, storage)]
 
 
-def _base_name(entry: Entry) -> str:
-    return entry.path.rstrip("/").rpartition("/")[2]
-
-
 def _is_data(entry: Entry) -> bool:
-    return not is_hidden(entry.path) and not _NOT_DATA.fullmatch(_base_name(entry))
+    return not is_hidden(entry.path) and not _NOT_DATA.fullmatch(name_of(entry.path))
 
 
 def _partition(path: str) -> dict[str, str]:

@@ -15,7 +15,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from reachmax.errors import InputError
-from reachmax.tables.storage import LocalStorage, Storage, is_remote, join
+from reachmax.tables.storage import LocalStorage, Storage, is_remote, join, name_of
 
 RESULT_FILES = ("allocation.csv", "steps.csv", "report.html", "summary.txt", "summary.json")
 
@@ -32,7 +32,7 @@ def check_out(storage: Storage, path: str, overwrite: bool) -> None:
         return
     if not entry.is_folder:
         raise InputError(f"--out {path} is a file, but a folder is needed. Choose another name.")
-    names = {_name(child.path) for child in storage.children(path)} - {_STAGING}
+    names = {name_of(child.path) for child in storage.children(path)} - {_STAGING}
     if names and _UNFINISHED not in names and not overwrite:
         raise InputError(
             f"--out {path} already exists and is not empty. Choose another folder, or add --overwrite to replace "
@@ -60,7 +60,7 @@ def publish(storage: Storage, path: str, files: dict[str, bytes], overwrite: boo
 def publish_file(storage: Storage, path: str, data: bytes, overwrite: bool) -> None:
     """Write one file, which is never seen half-written."""
     check_out_file(storage, path, overwrite)
-    draft = posixpath.join(posixpath.dirname(path), f"{_STAGING}.{_name(path)}")
+    draft = posixpath.join(posixpath.dirname(path), f"{_STAGING}.{name_of(path)}")
     try:
         storage.write(draft, data)
         storage.rename(draft, path)
@@ -143,7 +143,7 @@ def _exchange(storage: Storage, path: str, new: str, old: str, marker: str, owne
 def _matching(storage: Storage, folder: str, parts: list[str]) -> Iterator[str]:
     """The relative names of the files that match. `Storage.glob` would misread a `[` in the folder's name."""
     for child in storage.children(folder):
-        name = _name(child.path)
+        name = name_of(child.path)
         if name in (_STAGING, _UNFINISHED) or not fnmatchcase(name, parts[0]):
             continue
         if child.is_folder:
@@ -176,7 +176,3 @@ def _check_place(storage: Storage, path: str) -> None:
         if error.errno == errno.ENOSPC:
             raise
         raise InputError(f"--out {path} cannot be written: {error.strerror}. Choose another place.") from None
-
-
-def _name(path: str) -> str:
-    return posixpath.basename(path.rstrip("/"))

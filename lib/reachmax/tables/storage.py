@@ -83,6 +83,10 @@ def join(folder: str, name: str) -> str:
     return f"{folder.rstrip('/')}/{name}"
 
 
+def name_of(path: str) -> str:
+    return path.rstrip("/").rpartition("/")[2]
+
+
 def _local(path: str) -> Path:
     return Path(unquote(urlparse(path).path)) if path.startswith("file:/") else Path(path).expanduser()
 

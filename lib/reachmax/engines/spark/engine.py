@@ -1,4 +1,4 @@
-"""The Spark engine: one block to a partition, cached on the executors for as long as the run lasts."""
+"""The Spark engine: blocks are cached on the executors while the run lasts, or mapped from a prepared folder."""
 
 import functools
 import operator
@@ -13,7 +13,7 @@ from pyspark import RDD, StorageLevel
 from pyspark.sql import SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from reachmax.engines.block import Block, build_block, weighed
+from reachmax.engines.block import Block, build_block, unweighed, weighed
 from reachmax.engines.buckets import joined
 from reachmax.engines.catalogue import Catalogue
 from reachmax.engines.census import Census, merged
@@ -26,7 +26,7 @@ from reachmax.engines.spark.shuffle import Extras, shuffled
 from reachmax.engines.store import Inventory, Store, require_rows
 from reachmax.notices import Notices
 from reachmax.tables.log import Log
-from reachmax.tables.storage import LocalStorage, Storage
+from reachmax.tables.storage import LocalStorage, Storage, name_of
 
 Answer = TypeVar("Answer")
 Built = tuple[Block, Extras]
@@ -72,7 +72,7 @@ class SparkEngine:
                 inventory = Inventory.of(_census(built)[0], inventory.catalogue, inventory.row_counts)
                 return self._store(inventory, built.keys(), n_blocks)
             if not is_on_disk:
-                blocks = self._cache(self._fetched(prepared).map(partial(weighed, chunks=[], table_name="")))
+                blocks = self._cache(self._fetched(prepared).map(unweighed))
                 blocks.count()
                 return self._store(inventory, blocks, n_blocks)
             # Files that executors map need no cache, so a task can take several, and starting one is slow.
@@ -87,7 +87,7 @@ class SparkEngine:
             files = self.spark.createDataFrame(built.mapPartitionsWithIndex(partial(_as_file, graph_id)), "data binary")
             # The text writer is Spark's only way for executors to put raw bytes on any file system.
             files.select(files.data.cast("string")).write.option("compression", "none").text(folder)
-        names = [child.path.rpartition("/")[2] for child in self.storage.children(folder)]
+        names = [name_of(child.path) for child in self.storage.children(folder)]
         return inventory, sorted(
             (name for name in names if name.startswith("part-")), key=lambda n: int(n.split("-")[1])
         )
@@ -154,9 +154,9 @@ class SparkEngine:
     def _fetched(self, prepared: Prepared) -> RDD[Block]:
         """Through the cluster's file system. Partition i holds block i."""
         paths, graph_id = prepared.block_paths, prepared.graph_id
-        numbers = {path.rpartition("/")[2]: number for number, path in enumerate(paths)}
+        numbers = {name_of(path): number for number, path in enumerate(paths)}
         files = self.spark.read.format("binaryFile").load(paths[0].rpartition("/")[0]).select("path", "content").rdd
-        numbered = files.map(lambda file: (numbers.get(file[0].rpartition("/")[2], -1), file[1]))
+        numbered = files.map(lambda file: (numbers.get(name_of(file[0]), -1), file[1]))
         placed = numbered.filter(lambda file: file[0] >= 0).partitionBy(len(paths), operator.index)
         return placed.map(lambda file: read_block(file[1], paths[file[0]], graph_id, file[0]))
 
@@ -172,7 +172,7 @@ class SparkEngine:
 
 
 def _built_without_ids(chunks: list[pa.RecordBatch]) -> Block:
-    return weighed(build_block(chunks), [], "")
+    return unweighed(build_block(chunks))
 
 
 def _mapped_block(graph_id: bytes, verify: bool, place: tuple[str, int]) -> Block:

@@ -21,9 +21,9 @@ from reachmax.engines.keys import as_text, source_keys
 from reachmax.engines.local import LocalStore
 from reachmax.engines.store import Inventory
 from reachmax.model.arrays import Floats, Ints
-from reachmax.model.offers import Offers
 from reachmax.model.outcome import Outcome
 from reachmax.notices import Notices
+from reachmax.objectives.facility_location import Offers
 from reachmax.tables.arrays import from_numpy
 from reachmax.tables.folder import check_out
 from reachmax.tables.small import Rows

@@ -7,11 +7,11 @@ from reachmax.api.options import BUILT_IN_PROBABILITY, Options
 from reachmax.api.roster import Listing, Roster
 from reachmax.errors import InputError
 from reachmax.model.arrays import Flags, Floats, Ints
-from reachmax.model.competitor import Contest, compare_turnover
 from reachmax.model.curves import GEOMETRIC, UNLIMITED, Curves, first_chances, never_rises
-from reachmax.model.influence import Influence
-from reachmax.model.mass import Trials
 from reachmax.notices import Notices
+from reachmax.objectives.influence.competitor import Contest, compare_turnover
+from reachmax.objectives.influence.mass import Trials
+from reachmax.objectives.influence.objective import Influence
 
 MOST_COMPETITOR_STEPS = 10_000
 

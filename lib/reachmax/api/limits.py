@@ -10,8 +10,8 @@ from reachmax.errors import InputError
 from reachmax.model.arrays import Array, Ints
 from reachmax.model.curves import UNLIMITED
 from reachmax.model.money import MOST_TICKS, Money
-from reachmax.model.objective import Objective
 from reachmax.model.plan import Plan
+from reachmax.objectives.base import Objective
 from reachmax.solve.greedy import MOST_STEPS
 from reachmax.solve.problem import Edges, Problem
 

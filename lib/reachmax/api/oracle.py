@@ -18,8 +18,8 @@ from reachmax.errors import InputError
 from reachmax.model.arrays import Floats, Ints
 from reachmax.model.curves import UNLIMITED
 from reachmax.model.graph import Graph
-from reachmax.model.oracle import Oracle
 from reachmax.notices import Notices
+from reachmax.objectives.oracle import Oracle
 from reachmax.solve.problem import Query
 from reachmax.tables.folder import check_out
 from reachmax.tables.storage import LocalStorage

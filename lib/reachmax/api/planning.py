@@ -13,10 +13,10 @@ from reachmax.api.result import Result
 from reachmax.api.roster import Roster, read_small_tables
 from reachmax.api.workspace import Workspace, workspace
 from reachmax.errors import InputError
-from reachmax.model.objective import Objective
-from reachmax.model.offers import Offers
 from reachmax.model.outcome import Outcome
 from reachmax.notices import Notices
+from reachmax.objectives.base import Objective
+from reachmax.objectives.facility_location import Offers
 
 
 def run(command: str, kind: str, options: Options) -> Result:

@@ -13,9 +13,9 @@ import numpy as np
 import pyarrow as pa
 
 from reachmax.errors import InputError
+from reachmax.kernels.jit import kernel, shared
+from reachmax.kernels.scramble import scramble
 from reachmax.model.arrays import Floats, Ints, offsets_of
-from reachmax.model.jit import kernel, shared
-from reachmax.model.scramble import scramble
 from reachmax.tables.arrays import from_numpy
 
 _USUAL_SIZES = {"paper": (200_000, 2_000_000, 8_000_000), "dense": (2_000, 500_000, 10_000_000)}

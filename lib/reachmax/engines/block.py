@@ -16,9 +16,9 @@ from reachmax.engines.buckets import joined, one_array
 from reachmax.engines.keys import are_rows_of, id_array, narrowed, number, rows_of, target_keys
 from reachmax.engines.layout import clustering_order
 from reachmax.errors import InputError
+from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Array, Flags, Floats, Ints, frozen
 from reachmax.model.graph import NO_LEVELS, NO_VALUES, Graph
-from reachmax.model.jit import kernel
 from reachmax.tables.arrays import from_numpy, pc, to_numpy
 
 _MOST_ROWS = 2**31 - 1

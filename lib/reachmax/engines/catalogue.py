@@ -7,8 +7,8 @@ import pyarrow as pa
 
 from reachmax.engines.keys import as_text, source_keys
 from reachmax.errors import InputError
+from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Array, Ints, frozen
-from reachmax.model.jit import kernel
 from reachmax.tables.arrays import from_numpy, pc, to_numpy
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from reachmax.engines.block import Block
 from reachmax.engines.keys import narrowed
+from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Array, Floats, Ints, frozen
 from reachmax.model.graph import NO_LEVELS, NO_VALUES
-from reachmax.model.jit import kernel
 
 
 class Totals(NamedTuple):

@@ -7,10 +7,10 @@ Prepared folders store these keys and were split by them, so changing this file'
 import numpy as np
 import pyarrow as pa
 
+from reachmax.kernels.jit import kernel, shared
+from reachmax.kernels.prefetch import prefetch
+from reachmax.kernels.scramble import scramble
 from reachmax.model.arrays import Array, Ints, frozen
-from reachmax.model.jit import kernel, shared
-from reachmax.model.prefetch import prefetch
-from reachmax.model.scramble import scramble
 from reachmax.tables.arrays import from_numpy, pc, text_bytes, text_offsets, to_numpy
 
 _SIGN = np.uint64(1 << 63)

@@ -6,8 +6,8 @@ lie in a few stretches of memory instead of all over it. The order changes no re
 
 import numpy as np
 
+from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Array, Ints, frozen
-from reachmax.model.jit import kernel
 
 _LEADERS = 16  # one bit each
 _SAMPLE_ROWS = 2**15

@@ -1,1 +1,1 @@
-"""Sources, curves, plans and the objectives with their kernels. No I/O, no Spark."""
+"""Money, curves, plans, graphs and outcomes, as plain data. No I/O, no Spark."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reachmax.kernels.jit import kernel, shared
 from reachmax.model.arrays import Array, Flags, Floats, Ints, offsets_of, runs
-from reachmax.model.jit import kernel, shared
 
 UNLIMITED = 2**53  # the capacity of a source that has none
 GEOMETRIC = -1

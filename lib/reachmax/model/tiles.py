@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from reachmax.kernels.jit import kernel
+from reachmax.kernels.prefetch import prefetch
 from reachmax.model.arrays import Array, Ints
 from reachmax.model.graph import Graph
-from reachmax.model.jit import kernel
-from reachmax.model.prefetch import prefetch
 
 _TARGETS_PER_TILE = 2**16
 _LEAST_TILES = 4

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reachmax.kernels.jit import shared, solver
 from reachmax.model.arrays import Flags, Floats, Ints
-from reachmax.model.jit import shared, solver
-from reachmax.model.objective import State, next_gains
-from reachmax.model.reversible import shift
+from reachmax.objectives.base import State, next_gains
+from reachmax.objectives.reversible import shift
 
 SUBSTITUTES, _BORROWED, _STRANGERS = 8, 4, 4
 OPTIONS = SUBSTITUTES + _BORROWED + _STRANGERS + 2

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from reachmax.model.arrays import Floats, Ints, runs
-from reachmax.model.competitor import Contest
 from reachmax.model.graph import Graph
 from reachmax.model.plan import Path, Plan
+from reachmax.objectives.influence.competitor import Contest
 from reachmax.solve.baselines import BASELINES, baseline_steps
 from reachmax.solve.problem import Problem
 from reachmax.solve.queries import Scope, commit_plan, steps_query

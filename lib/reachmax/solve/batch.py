@@ -6,9 +6,9 @@ import numpy as np
 
 from reachmax.model.arrays import Ints
 from reachmax.model.graph import Graph
-from reachmax.model.merge import Merger, Piece, join, side_by_side
-from reachmax.model.objective import Objective, State
 from reachmax.model.plan import Plan
+from reachmax.objectives.base import Objective, State
+from reachmax.solve.merge import Merger, Piece, join, side_by_side
 from reachmax.solve.problem import Problem, Query
 from reachmax.solve.queries import Scope, commit_plan
 

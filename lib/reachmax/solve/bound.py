@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from reachmax.model.arrays import Floats, Ints, best_first, offsets_of, runs, union
-from reachmax.model.objective import Smooth, State
-from reachmax.model.offers import Offers
 from reachmax.model.plan import Path, Plan
+from reachmax.objectives.base import Smooth, State
+from reachmax.objectives.facility_location import Offers
 from reachmax.solve.batch import is_at_hand
 from reachmax.solve.greedy import MOST_STEPS
 from reachmax.solve.knapsack import Shelf, best_purchase

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reachmax.kernels.jit import shared
 from reachmax.model.arrays import Array, Flags, Floats, Ints
-from reachmax.model.jit import shared
-from reachmax.model.objective import State, commit, next_gains
+from reachmax.objectives.base import State, commit, next_gains
 from reachmax.solve.problem import TIE
 from reachmax.solve.tournament import Tournament, first_reaching, highest, set_leaf
 

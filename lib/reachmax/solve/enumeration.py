@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reachmax.kernels.jit import shared, solver
 from reachmax.model.arrays import Floats, Ints, offsets_of, runs
-from reachmax.model.jit import shared, solver
-from reachmax.model.merge import Piece
-from reachmax.model.objective import Objective, State, commit, restore
 from reachmax.model.plan import Plan
+from reachmax.objectives.base import Objective, State, commit, restore
 from reachmax.progress import track
 from reachmax.solve.batch import NO_LIMIT, Batch, assemble, is_at_hand, pieces_query, whole_batch
 from reachmax.solve.climb import HOPELESS, LOG_FULL, Climb, Position, ascend, horizon, rate
 from reachmax.solve.greedy import longest_step
+from reachmax.solve.merge import Piece
 from reachmax.solve.problem import TIE, Problem
 from reachmax.solve.queries import gain_rows
 from reachmax.threads import parallel_map

@@ -6,8 +6,8 @@ import numpy as np
 
 from reachmax.errors import InputError
 from reachmax.model.curves import UNLIMITED
-from reachmax.model.objective import Smooth
 from reachmax.model.plan import Path, Plan
+from reachmax.objectives.base import Smooth
 from reachmax.solve.greedy import greedy
 from reachmax.solve.problem import Problem
 from reachmax.solve.queries import steps_query

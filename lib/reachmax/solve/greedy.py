@@ -11,10 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from reachmax.errors import InputError
+from reachmax.kernels.jit import kernel, solver
 from reachmax.model.arrays import Floats, Ints, best_first, offsets_of
-from reachmax.model.jit import kernel, solver
-from reachmax.model.objective import State
 from reachmax.model.plan import Path, Plan
+from reachmax.objectives.base import State
 from reachmax.progress import Progress
 from reachmax.solve.batch import Batch, copied_batch, gather, is_at_hand, whole_batch
 from reachmax.solve.climb import LOG_FULL, PAUSED, Climb, Position, ascend, rate

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from reachmax.model.arrays import Ints
-from reachmax.model.objective import State
 from reachmax.model.plan import Path, Plan
-from reachmax.model.reversible import reversible
+from reachmax.objectives.base import State
+from reachmax.objectives.reversible import reversible
 from reachmax.progress import Progress
 from reachmax.solve.anneal import DRAWS, OPTIONS, SUBSTITUTES, Field, Search, Standing, anneal, return_to_best
 from reachmax.solve.greedy import longest_step, retrace

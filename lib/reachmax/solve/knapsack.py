@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Floats, Ints
-from reachmax.model.jit import kernel
 
 
 class Shelf(NamedTuple):

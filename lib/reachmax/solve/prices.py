@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from reachmax.model.arrays import Ints, offsets_of
-from reachmax.model.offers import Offers, price_pressure
+from reachmax.objectives.facility_location import Offers, price_pressure
 from reachmax.solve.batch import NO_LIMIT, assemble, pieces_query
 from reachmax.solve.knapsack import Shelf, best_purchase
 from reachmax.solve.problem import Problem

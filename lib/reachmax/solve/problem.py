@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Flags, Floats, Ints
 from reachmax.model.graph import Graph
-from reachmax.model.jit import kernel
-from reachmax.model.objective import Objective
 from reachmax.model.plan import Plan
+from reachmax.objectives.base import Objective
 
 Answer = TypeVar("Answer")
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from reachmax.kernels.jit import solver
 from reachmax.model.arrays import Floats, Ints, offsets_of, union
 from reachmax.model.graph import Graph
-from reachmax.model.jit import solver
-from reachmax.model.objective import Objective, State, commit, next_gains
 from reachmax.model.plan import Path, Plan
+from reachmax.objectives.base import Objective, State, commit, next_gains
 from reachmax.solve.problem import Problem, Query
 
 

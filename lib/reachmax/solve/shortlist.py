@@ -4,7 +4,7 @@ import numpy as np
 
 from reachmax.model.arrays import Ints, best_first
 from reachmax.model.plan import Plan
-from reachmax.model.reversible import MOST_SOURCES
+from reachmax.objectives.reversible import MOST_SOURCES
 from reachmax.solve.batch import Batch, gather, is_at_hand, whole_batch
 from reachmax.solve.problem import Problem
 from reachmax.solve.queries import gains_query

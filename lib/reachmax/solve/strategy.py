@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 
 from reachmax.errors import InputError
-from reachmax.model.competitor import Contest
 from reachmax.model.plan import Path
+from reachmax.objectives.influence.competitor import Contest
 from reachmax.solve.baselines import BASELINES, baseline_steps
 from reachmax.solve.enumeration import WORK_LIMIT, enumerate_starts, estimated_work
 from reachmax.solve.greedy import greedy, retrace, safeguarded_greedy

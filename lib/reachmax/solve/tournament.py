@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reachmax.kernels.jit import shared
 from reachmax.model.arrays import Floats, Ints, offsets_of
-from reachmax.model.jit import shared
 
 _FAN = 8
 

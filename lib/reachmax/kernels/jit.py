@@ -81,6 +81,7 @@ class Operation:
 
 @functools.cache
 def _shared_code_digest() -> str:
-    sources = (path.read_bytes() for folder in ("model", "solve") for path in sorted(_PACKAGE.glob(f"{folder}/*.py")))
+    folders = ("kernels", "model", "objectives", "solve")
+    sources = (path.read_bytes() for folder in folders for path in sorted(_PACKAGE.glob(f"{folder}/**/*.py")))
     shared_code = b"".join(source for source in sources if b"@shared" in source or b"(NamedTuple)" in source)
     return hashlib.blake2b(shared_code, digest_size=4).hexdigest()

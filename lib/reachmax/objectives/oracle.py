@@ -8,7 +8,7 @@ import numpy as np
 from reachmax.errors import InputError
 from reachmax.model.arrays import Floats, Ints
 from reachmax.model.graph import Graph
-from reachmax.model.objective import COMMIT, GAINS, RESTORE, Objective
+from reachmax.objectives.base import COMMIT, GAINS, RESTORE, Objective
 
 
 @dataclass

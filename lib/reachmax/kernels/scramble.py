@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reachmax.model.jit import shared
+from reachmax.kernels.jit import shared
 
 
 @shared

@@ -13,13 +13,13 @@ from typing import Self
 
 import numpy as np
 
+from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Flags, Floats, Ints
 from reachmax.model.curves import Curves, log_miss
 from reachmax.model.graph import Graph
-from reachmax.model.influence import Influence
-from reachmax.model.jit import kernel
-from reachmax.model.mass import NEVER, InfluenceState, Trials, layer_chance
 from reachmax.model.plan import Plan
+from reachmax.objectives.influence.mass import NEVER, InfluenceState, Trials, layer_chance
+from reachmax.objectives.influence.objective import Influence
 
 # Layers are worked a few at a time, so that memory does not grow with either side's budget.
 _LAYERS_AT_ONCE = 4

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reachmax.kernels.jit import kernel, shared
+from reachmax.kernels.prefetch import prefetch
 from reachmax.model.arrays import Array, Floats, Ints, frozen, offsets_of
 from reachmax.model.graph import NO_LEVELS, NO_VALUES, Graph
-from reachmax.model.jit import kernel, shared
-from reachmax.model.prefetch import prefetch
 from reachmax.threads import parallel_map
 
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reachmax.kernels.jit import kernel, shared, shared_sum
+from reachmax.kernels.prefetch import prefetch
 from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.curves import UNLIMITED, Curves, chance, log_miss
-from reachmax.model.jit import kernel, shared, shared_sum
-from reachmax.model.objective import COMMIT, GAINS, RESTORE
-from reachmax.model.prefetch import prefetch
+from reachmax.objectives.base import COMMIT, GAINS, RESTORE
 
 NEVER = 2 * UNLIMITED
 _MASSES_IN_CACHE, _LOOK_AHEAD = 2**18, 128

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from reachmax.kernels.jit import Operation
 from reachmax.model.arrays import Flags, Floats, Ints
 from reachmax.model.graph import Graph
-from reachmax.model.jit import Operation
 
 if TYPE_CHECKING:
-    from reachmax.model.offers import Offers
+    from reachmax.objectives.facility_location import Offers
 
 State = Any  # each objective has its own: a NamedTuple of arrays, so that numba can hold it
 

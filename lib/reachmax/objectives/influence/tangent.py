@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from reachmax.kernels.jit import kernel, shared
 from reachmax.model.arrays import Floats, Ints
 from reachmax.model.curves import Curves, chance
-from reachmax.model.jit import kernel, shared
-from reachmax.model.mass import InfluenceState, layer_chance, scale_mass
+from reachmax.objectives.influence.mass import InfluenceState, layer_chance, scale_mass
 
 # A certain hit has an infinite L. This one misses by less than a float64 can tell from 1.
 _CERTAIN = 37.0

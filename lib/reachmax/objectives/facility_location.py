@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reachmax.kernels.jit import kernel, shared
 from reachmax.model.arrays import Floats, Ints
 from reachmax.model.graph import Graph
-from reachmax.model.jit import kernel, shared
-from reachmax.model.objective import COMMIT, GAINS, RESTORE, Objective
+from reachmax.objectives.base import COMMIT, GAINS, RESTORE, Objective
 
 
 class OffersState(NamedTuple):

@@ -6,14 +6,14 @@ from typing import Self
 
 import numpy as np
 
+from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Flags, Floats, Ints
 from reachmax.model.curves import GEOMETRIC, Curves, chance, first_chances
 from reachmax.model.graph import NO_VALUES, Graph
-from reachmax.model.jit import kernel
-from reachmax.model.mass import NEVER, InfluenceState, Trials, exclusive_gains
-from reachmax.model.objective import Objective
-from reachmax.model.offers import Offers
-from reachmax.model.tangent import tangent, unit_strengths
+from reachmax.objectives.base import Objective
+from reachmax.objectives.facility_location import Offers
+from reachmax.objectives.influence.mass import NEVER, InfluenceState, Trials, exclusive_gains
+from reachmax.objectives.influence.tangent import tangent, unit_strengths
 
 
 @dataclass(frozen=True)

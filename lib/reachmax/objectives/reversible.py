@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reachmax.kernels.jit import Operation, shared
 from reachmax.model.arrays import Array, Floats, Ints
-from reachmax.model.jit import Operation, shared
-from reachmax.model.mass import InfluenceState, layer_log_miss
-from reachmax.model.objective import GAINS, State, next_gains
-from reachmax.model.offers import OffersState, level_of
-from reachmax.model.oracle import OracleState
+from reachmax.objectives.base import GAINS, State, next_gains
+from reachmax.objectives.facility_location import OffersState, level_of
+from reachmax.objectives.influence.mass import InfluenceState, layer_log_miss
+from reachmax.objectives.oracle import OracleState
 
 # Logarithms of misses are whole numbers of grains, so that subtracting one undoes adding it. A miss rarer than
 # exp(-_CERTAIN) counts as none.

@@ -1,0 +1,1 @@
+"""Compiling, prefetching and hashing: tools that know nothing of budgets."""

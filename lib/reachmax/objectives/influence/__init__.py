@@ -1,0 +1,1 @@
+"""The paper's bipartite influence model, with or without a competitor."""

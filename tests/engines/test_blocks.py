@@ -9,9 +9,10 @@ from pytest import approx
 
 import reachmax
 from reachmax import InputError
-from reachmax.engines import block, catalogue, keys, memory, shelves
-from reachmax.engines.buckets import one_array
-from reachmax.engines.census import Census, Totals, merged
+from reachmax.engines.blocks import block, catalogue, keys
+from reachmax.engines.blocks.buckets import one_array
+from reachmax.engines.blocks.degrees import Census, Totals, merged
+from reachmax.engines.local import buffers, memory
 
 NUMBERS = st.sampled_from([0, 7, -7, 10, 2**31, 2**63 - 1, -(2**63)])
 TEXTS = NUMBERS.map(str) | st.sampled_from(["007", "-0", "+7", "7.0", "-", str(2**63), "9" * 20, "é", "a" * 9, "a" * 8])
@@ -77,7 +78,7 @@ def test_a_source_that_reaches_all_and_a_target_with_a_million_sources(layout):
 
 
 def test_rows_survive_being_shelved(monkeypatch):
-    monkeypatch.setattr(shelves, "_BYTES_PER_MAPPING", 64)
+    monkeypatch.setattr(buffers, "_BYTES_PER_MAPPING", 64)
     edges = {"source": [n % 7 for n in range(300)], "target": [f"t{n}" for n in range(300)]}
     result = reachmax.allocate(edges, 7, probability=1, partitions=3)
     assert (result.objective, result.summary["n_edges"]) == (300, 300)

@@ -13,12 +13,12 @@ from reachmax.api.limits import budget_of, limits_of
 from reachmax.api.options import Options
 from reachmax.api.roster import Roster
 from reachmax.api.workspace import reason_for_spark
-from reachmax.engines.block import build_block, weighed
-from reachmax.engines.catalogue import Catalogue
-from reachmax.engines.census import Census
+from reachmax.engines.blocks.block import build_block, weighed
+from reachmax.engines.blocks.catalogue import Catalogue
+from reachmax.engines.blocks.degrees import Census
+from reachmax.engines.blocks.keys import as_text, source_keys
 from reachmax.engines.choice import open_engine
-from reachmax.engines.keys import as_text, source_keys
-from reachmax.engines.local import LocalStore
+from reachmax.engines.local.engine import LocalStore
 from reachmax.engines.store import Inventory
 from reachmax.model.arrays import Floats, Ints
 from reachmax.model.outcome import Outcome

@@ -11,9 +11,9 @@ import pyarrow as pa
 from reachmax.api.commands import settle
 from reachmax.api.workspace import workspace
 from reachmax.apps.exposures import Counts, count
-from reachmax.engines.block import number_targets
-from reachmax.engines.catalogue import names_of
-from reachmax.engines.keys import number
+from reachmax.engines.blocks.block import number_targets
+from reachmax.engines.blocks.catalogue import names_of
+from reachmax.engines.blocks.keys import number
 from reachmax.errors import InputError
 from reachmax.model.arrays import Array, Floats
 from reachmax.notices import Notices

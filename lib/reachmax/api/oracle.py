@@ -13,7 +13,7 @@ from reachmax.api.describe import Setting
 from reachmax.api.limits import budget_of, limits_of
 from reachmax.api.result import Result
 from reachmax.api.roster import Roster, read_small_tables
-from reachmax.engines.catalogue import Catalogue
+from reachmax.engines.blocks.catalogue import Catalogue
 from reachmax.errors import InputError
 from reachmax.model.arrays import Floats, Ints
 from reachmax.model.curves import UNLIMITED

@@ -13,8 +13,8 @@ from reachmax.api.coverage import Coverage, file_system, plan_coverage
 from reachmax.api.result import Result
 from reachmax.api.roster import read_small_tables
 from reachmax.apps.sensors import Field
-from reachmax.engines.keys import as_text
-from reachmax.engines.memory import machine_memory
+from reachmax.engines.blocks.keys import as_text
+from reachmax.engines.local.memory import machine_memory
 from reachmax.errors import InputError
 from reachmax.model.arrays import Floats
 from reachmax.notices import Notices

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from reachmax.api.options import Options
-from reachmax.engines.catalogue import Catalogue
-from reachmax.engines.keys import as_text
+from reachmax.engines.blocks.catalogue import Catalogue
+from reachmax.engines.blocks.keys import as_text
 from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.plan import Plan
 from reachmax.notices import Notices

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from reachmax.api.options import Options, flag
 from reachmax.engines.choice import open_engine
-from reachmax.engines.memory import prepared_shortage, shortage
+from reachmax.engines.local.memory import prepared_shortage, shortage
 from reachmax.engines.prepared import Prepared, find_prepared
 from reachmax.engines.store import Engine, Store
 from reachmax.errors import InputError

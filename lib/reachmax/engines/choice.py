@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from reachmax.engines.local import LocalEngine
+from reachmax.engines.local.engine import LocalEngine
 from reachmax.engines.store import Engine
 from reachmax.errors import InputError
 from reachmax.notices import Notices

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import xxhash
 
-from reachmax.engines.block import Block
-from reachmax.engines.catalogue import Catalogue
-from reachmax.engines.census import Totals
+from reachmax.engines.blocks.block import Block
+from reachmax.engines.blocks.catalogue import Catalogue
+from reachmax.engines.blocks.degrees import Totals
 from reachmax.engines.store import Inventory
 from reachmax.errors import InputError
 from reachmax.tables.arrays import from_numpy, to_numpy

@@ -8,13 +8,13 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from reachmax.engines.block import Block
-from reachmax.engines.catalogue import Catalogue
-from reachmax.engines.census import Census, Totals
+from reachmax.engines.blocks.block import Block
+from reachmax.engines.blocks.catalogue import Catalogue
+from reachmax.engines.blocks.degrees import Census, Totals
+from reachmax.engines.blocks.tiles import tiles
 from reachmax.errors import InputError
 from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.graph import Graph
-from reachmax.model.tiles import tiles
 from reachmax.solve.problem import Query
 from reachmax.tables.log import Log, Tally
 from reachmax.tables.storage import Storage

@@ -13,11 +13,11 @@ from pyspark import RDD, StorageLevel
 from pyspark.sql import SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from reachmax.engines.block import Block, build_block, unweighed, weighed
-from reachmax.engines.buckets import joined
-from reachmax.engines.catalogue import Catalogue
-from reachmax.engines.census import Census, merged
-from reachmax.engines.keys import split
+from reachmax.engines.blocks.block import Block, build_block, unweighed, weighed
+from reachmax.engines.blocks.buckets import joined
+from reachmax.engines.blocks.catalogue import Catalogue
+from reachmax.engines.blocks.degrees import Census, merged
+from reachmax.engines.blocks.keys import split
 from reachmax.engines.prepared import Prepared, block_bytes, contents, read_block
 from reachmax.engines.spark.hadoop import HadoopStorage
 from reachmax.engines.spark.rounds import SparkStore, watched

@@ -12,7 +12,7 @@ from typing import Any
 from pyspark import SparkConf, SparkContext
 from pyspark.sql import SparkSession
 
-from reachmax.engines.memory import machine_memory
+from reachmax.engines.local.memory import machine_memory
 from reachmax.errors import InputError
 
 _QUIET = {"spark.log.level": "OFF", "spark.ui.showConsoleProgress": "false"}

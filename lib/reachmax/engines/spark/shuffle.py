@@ -12,8 +12,8 @@ from pyspark import RDD
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as sql
 
-from reachmax.engines.buckets import Names, deal, joined
-from reachmax.engines.keys import source_keys, split
+from reachmax.engines.blocks.buckets import Names, deal, joined
+from reachmax.engines.blocks.keys import source_keys, split
 from reachmax.engines.spark.scan import map_batches
 from reachmax.tables.arrays import from_numpy
 from reachmax.tables.log import Log, Tally

@@ -9,13 +9,13 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from reachmax.engines.block import Block, build_block, unweighed, weighed
-from reachmax.engines.buckets import Names, deal, joined
-from reachmax.engines.catalogue import Catalogue
-from reachmax.engines.census import Census, merged
-from reachmax.engines.memory import prepared_shortage, refuse_if, shortage
+from reachmax.engines.blocks.block import Block, build_block, unweighed, weighed
+from reachmax.engines.blocks.buckets import Names, deal, joined
+from reachmax.engines.blocks.catalogue import Catalogue
+from reachmax.engines.blocks.degrees import Census, merged
+from reachmax.engines.local.buffers import Shelves
+from reachmax.engines.local.memory import prepared_shortage, refuse_if, shortage
 from reachmax.engines.prepared import Prepared, block_bytes, contents, read_block
-from reachmax.engines.shelves import Shelves
 from reachmax.engines.store import Inventory, Store, answer, require_rows, summands
 from reachmax.model.arrays import Floats
 from reachmax.notices import Notices

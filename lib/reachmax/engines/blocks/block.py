@@ -12,9 +12,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyarrow as pa
 
-from reachmax.engines.buckets import joined, one_array
-from reachmax.engines.keys import are_rows_of, id_array, narrowed, number, rows_of, target_keys
-from reachmax.engines.layout import clustering_order
+from reachmax.engines.blocks.buckets import joined, one_array
+from reachmax.engines.blocks.keys import are_rows_of, id_array, narrowed, number, rows_of, target_keys
+from reachmax.engines.blocks.layout import clustering_order
 from reachmax.errors import InputError
 from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Array, Flags, Floats, Ints, frozen

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from reachmax.engines.keys import as_text, source_keys
+from reachmax.engines.blocks.keys import as_text, source_keys
 from reachmax.errors import InputError
 from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Array, Ints, frozen

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachmax.engines.block import Block
-from reachmax.engines.keys import narrowed
+from reachmax.engines.blocks.block import Block
+from reachmax.engines.blocks.keys import narrowed
 from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Array, Floats, Ints, frozen
 from reachmax.model.graph import NO_LEVELS, NO_VALUES

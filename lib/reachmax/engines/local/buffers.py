@@ -9,7 +9,7 @@ import threading
 
 import pyarrow as pa
 
-from reachmax.engines.buckets import joined
+from reachmax.engines.blocks.buckets import joined
 
 _BYTES_PER_MAPPING = 2**21
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from reachmax.engines.keys import narrowed, target_keys
+from reachmax.engines.blocks.keys import narrowed, target_keys
 from reachmax.errors import InputError
 from reachmax.tables.log import Log, Tally
 

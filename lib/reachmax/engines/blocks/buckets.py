@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
 
-from reachmax.engines.keys import as_text, id_array, rows_of, source_keys, split, target_keys
+from reachmax.engines.blocks.keys import as_text, id_array, rows_of, source_keys, split, target_keys
 from reachmax.tables.arrays import from_numpy, pc
 
 _ROWS_AT_ONCE, _MOST_ROWS_AT_ONCE = 2**19, 2**24

@@ -1,0 +1,1 @@
+"""The local engine: threads on one machine."""

@@ -11,7 +11,7 @@ import reachmax
 from reachmax import InputError
 from reachmax.engines.blocks import block, catalogue, keys
 from reachmax.engines.blocks.buckets import one_array
-from reachmax.engines.blocks.degrees import Census, Totals, merged
+from reachmax.engines.blocks.degrees import Degrees, Totals, merged
 from reachmax.engines.local import buffers, memory
 
 NUMBERS = st.sampled_from([0, 7, -7, 10, 2**31, 2**63 - 1, -(2**63)])
@@ -85,7 +85,7 @@ def test_rows_survive_being_shelved(monkeypatch):
 
 
 def test_counts_pass_two_to_the_31():
-    part = Census(np.array([5], np.int32), np.array([2**31 - 1], np.uint32), totals=Totals(2**31 - 1, 2**31 - 1))
+    part = Degrees(np.array([5], np.int32), np.array([2**31 - 1], np.uint32), totals=Totals(2**31 - 1, 2**31 - 1))
     total = merged([part] * 5).part(slice(None))
     assert total.degree.tolist() == [5 * (2**31 - 1)] == [total.totals.n_edges]
 

@@ -11,11 +11,11 @@ from reachmax.api.conclusion import Stopwatch, conclude
 from reachmax.api.describe import Setting
 from reachmax.api.limits import budget_of, limits_of
 from reachmax.api.options import Options
-from reachmax.api.roster import Roster
+from reachmax.api.sources import SourceIndex
 from reachmax.api.workspace import reason_for_spark
 from reachmax.engines.blocks.block import build_block, weighed
 from reachmax.engines.blocks.catalogue import Catalogue
-from reachmax.engines.blocks.degrees import Census
+from reachmax.engines.blocks.degrees import Degrees
 from reachmax.engines.blocks.keys import as_text, source_keys
 from reachmax.engines.choice import open_engine
 from reachmax.engines.local.engine import LocalStore
@@ -23,7 +23,7 @@ from reachmax.engines.store import Inventory
 from reachmax.model.arrays import Floats, Ints
 from reachmax.model.outcome import Outcome
 from reachmax.notices import Notices
-from reachmax.objectives.facility_location import Offers
+from reachmax.objectives.facility_location import FacilityLocation
 from reachmax.tables.arrays import from_numpy
 from reachmax.tables.folder import check_out
 from reachmax.tables.small import Rows
@@ -56,13 +56,13 @@ def plan_coverage(
     command: str, coverage: Coverage, tables: dict[str, Rows], options: Options, notices: Notices, watch: Stopwatch
 ) -> Outcome:
     store = _store(coverage)
-    roster = Roster(store.inventory.catalogue, tables, notices)
-    if roster.edgeless:
-        store.add_sources(len(roster.edgeless))
-    limits = limits_of(roster, options, store.inventory.top_level)
-    problem = limits.problem(Offers(limits.capacity <= 1), store, budget_of(limits, options, roster))
-    setting = Setting(command, "local", roster.ids, limits, float(coverage.weights.sum()), len(coverage.ids))
-    current = roster.listings["current"].plan() if "current" in tables else None
+    index = SourceIndex(store.inventory.catalogue, tables, notices)
+    if index.edgeless:
+        store.add_sources(len(index.edgeless))
+    limits = limits_of(index, options, store.inventory.top_level)
+    problem = limits.problem(FacilityLocation(limits.capacity <= 1), store, budget_of(limits, options, index))
+    setting = Setting(command, "local", index.ids, limits, float(coverage.weights.sum()), len(coverage.ids))
+    current = index.listings["current"].plan() if "current" in tables else None
     watch.lap("read")
     return replace(conclude(problem, setting, options, notices, watch, None, current), n_targets=len(coverage.weights))
 
@@ -77,7 +77,7 @@ def _store(coverage: Coverage) -> LocalStore:
     degree = np.bincount(source, minlength=len(ids))
     audience = np.bincount(source, weights[coverage.target], len(ids)).astype(np.float64)
     top_level = np.full(len(ids), coverage.top_level)
-    return LocalStore(Inventory(catalogue, degree, audience, top_level, Census.of(block).totals), [block], None)
+    return LocalStore(Inventory(catalogue, degree, audience, top_level, Degrees.of(block).totals), [block], None)
 
 
 def _batch(**columns: np.ndarray) -> pa.RecordBatch:

@@ -7,7 +7,7 @@ import numpy as np
 
 from reachmax.api.limits import Limits
 from reachmax.api.options import BUILT_IN_PROBABILITY, Options
-from reachmax.api.roster import Roster
+from reachmax.api.sources import SourceIndex
 from reachmax.api.workspace import Workspace
 from reachmax.engines.prepared import Prepared
 from reachmax.model.arrays import Floats, Ints, union
@@ -79,8 +79,8 @@ def outcome_of(problem: Problem, setting: Setting, solved: Solved, assessment: A
     )
 
 
-def assumptions_of(options: Options, space: Workspace, roster: Roster, kind: str) -> list[tuple[str, str]]:
-    listing = roster.listings.get("sources")
+def assumptions_of(options: Options, space: Workspace, index: SourceIndex, kind: str) -> list[tuple[str, str]]:
+    listing = index.listings.get("sources")
     columns = {*listing.rows.numbers, *listing.rows.lists} if listing else set()
 
     def stated(fallback: str, *names: str) -> str:
@@ -105,9 +105,9 @@ def assumptions_of(options: Options, space: Workspace, roster: Roster, kind: str
     assumptions.append(("Units for one source", stated(most, "capacity", "minimum", "probabilities")))
     weights = f"As in {space.weights.name}; where that is silent, 1" if space.weights else "Every target counts as 1"
     assumptions.append(("Weights", weights))
-    if "competitor" in roster.listings:
+    if "competitor" in index.listings:
         assumptions.append(
-            ("Competitor", f"Follows {roster.listings['competitor'].rows.name}, and tries first at each step")
+            ("Competitor", f"Follows {index.listings['competitor'].rows.name}, and tries first at each step")
         )
         turnover = stated(f"{options.turnover:g} times our usual chance", "turnover_probabilities")
         assumptions.append(("Chance to win from the competitor", turnover))

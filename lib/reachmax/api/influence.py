@@ -4,7 +4,7 @@ import numpy as np
 
 from reachmax.api.limits import Limits
 from reachmax.api.options import BUILT_IN_PROBABILITY, Options
-from reachmax.api.roster import Listing, Roster
+from reachmax.api.sources import Listing, SourceIndex
 from reachmax.errors import InputError
 from reachmax.model.arrays import Flags, Floats, Ints
 from reachmax.model.curves import GEOMETRIC, UNLIMITED, Curves, first_chances, never_rises
@@ -16,32 +16,32 @@ from reachmax.objectives.influence.objective import Influence
 MOST_COMPETITOR_STEPS = 10_000
 
 
-def influence_of(roster: Roster, limits: Limits, budget: int, options: Options, notices: Notices) -> Influence:
-    p = _our_curves(roster, options, notices)
-    _require_chances(roster, "sources", p, np.arange(len(roster)), limits.capacity)
+def influence_of(index: SourceIndex, limits: Limits, budget: int, options: Options, notices: Notices) -> Influence:
+    p = _our_curves(index, options, notices)
+    _require_chances(index, "sources", p, np.arange(len(index)), limits.capacity)
     diminishing = never_rises(p, limits.capacity)
-    competitor = roster.listings.get("competitor")
-    q = Curves.empty(len(roster))
+    competitor = index.listings.get("competitor")
+    q = Curves.empty(len(index))
     if competitor is None:
         return Influence(diminishing, Trials(p, q, 0.0))
 
-    if "sources" in roster.listings:
-        q = _with_lists(q, roster.listings["sources"], "turnover_probabilities")
+    if "sources" in index.listings:
+        q = _with_lists(q, index.listings["sources"], "turnover_probabilities")
     trials = Trials(p, q, float(options.turnover))
     never_rising, excess = compare_turnover(trials, limits.capacity)
     if len(wrong := np.flatnonzero(excess)):
         raise InputError(
-            f"{roster.describe('sources', wrong[0])} has a turnover probability above its probability at trial "
+            f"{index.describe('sources', wrong[0])} has a turnover probability above its probability at trial "
             f"{excess[wrong[0]]}; winning a target from the competitor cannot be easier than winning an undecided one"
         )
     rival = competitor.plan()
     rival_curves = _rival_curves(competitor, p, options).take(rival.sources)
-    _require_chances(roster, "competitor", rival_curves, rival.sources, rival.units)
+    _require_chances(index, "competitor", rival_curves, rival.sources, rival.units)
     is_cut = (rival_curves.length != GEOMETRIC) & (rival_curves.length < rival.units)
     if len(cut := rival.sources[is_cut]):
-        notices.warn(f"{roster.describe('competitor', cut[0])} has more units than probabilities; the rest win nobody")
+        notices.warn(f"{index.describe('competitor', cut[0])} has more units than probabilities; the rest win nobody")
     their_most = np.where(is_cut, rival_curves.length, rival.units).max(initial=0)
-    steps = int(min(their_most, _most_units(roster, limits, budget) + 1))
+    steps = int(min(their_most, _most_units(index, limits, budget) + 1))
     if steps > MOST_COMPETITOR_STEPS:
         raise InputError(
             f"{competitor.rows.name}: both sides could put more than {MOST_COMPETITOR_STEPS:,} units on one "
@@ -50,10 +50,10 @@ def influence_of(roster: Roster, limits: Limits, budget: int, options: Options, 
     return Contest(diminishing & never_rising, trials, rival, rival_curves, steps)
 
 
-def _our_curves(roster: Roster, options: Options, notices: Notices) -> Curves:
+def _our_curves(index: SourceIndex, options: Options, notices: Notices) -> Curves:
     probability = BUILT_IN_PROBABILITY if options.probability is None else options.probability
-    curves = Curves(np.zeros(len(roster), np.int64), np.full(len(roster), GEOMETRIC, np.int32), np.empty(0))
-    listing, stated, on_flags = roster.listings.get("sources"), 0, len(roster)
+    curves = Curves(np.zeros(len(index), np.int64), np.full(len(index), GEOMETRIC, np.int32), np.empty(0))
+    listing, stated, on_flags = index.listings.get("sources"), 0, len(index)
     if listing is not None:
         curves = _with_lists(curves, listing, "probabilities")
         listed = int(np.count_nonzero(curves.length != GEOMETRIC))
@@ -68,8 +68,8 @@ def _our_curves(roster: Roster, options: Options, notices: Notices) -> Curves:
         curves = curves._replace(pool=np.append(curves.pool, [probability, options.decay]))
     if listing is not None and len(own):
         curves = _with_pairs(curves, own, *pairs)
-    if options.probability is None and stated < len(roster):
-        which = "every source" if not stated else f"{len(roster) - stated:,} of the {len(roster):,} sources"
+    if options.probability is None and stated < len(index):
+        which = "every source" if not stated else f"{len(index) - stated:,} of the {len(index):,} sources"
         notices.warn(
             f"no probability was given for {which}, so the built-in {BUILT_IN_PROBABILITY} is assumed. Set it with "
             "--probability or --sources, or estimate it with `reachmax fit`."
@@ -107,7 +107,7 @@ def _with_pairs(curves: Curves, sources: Ints, first: Floats, decay: Floats) -> 
     return curves._replace(pool=np.append(curves.pool, np.column_stack([first, decay])))
 
 
-def _require_chances(roster: Roster, table: str, curves: Curves, sources: Ints, trials: Ints) -> None:
+def _require_chances(index: SourceIndex, table: str, curves: Curves, sources: Ints, trials: Ints) -> None:
     """A decay above 1 is a rising curve, which must stay a probability for as many trials as there can be."""
     if not len(curves.pool) or curves.pool.max() <= 1:
         return
@@ -122,13 +122,13 @@ def _require_chances(roster: Roster, table: str, curves: Curves, sources: Ints, 
             f"Give it a capacity of {most} or less" if trials[rows[row]] == UNLIMITED else f"It can take {most} units"
         )
         raise InputError(
-            f"{roster.describe(table, sources[rows[row]])} has the probability {first[row]:g} and the decay "
+            f"{index.describe(table, sources[rows[row]])} has the probability {first[row]:g} and the decay "
             f"{decay[row]:g}, so trial {most + 1} would have a chance above 1. {advice}."
         )
 
 
-def _most_units(roster: Roster, limits: Limits, budget: int) -> int:
+def _most_units(index: SourceIndex, limits: Limits, budget: int) -> int:
     """On any one source, in any plan that will be valued."""
     affordable = np.where(limits.cost > 0, budget // np.maximum(limits.cost, 1), UNLIMITED)
-    given = [roster.listings[name].plan().units for name in ("plan", "current") if name in roster.listings]
+    given = [index.listings[name].plan().units for name in ("plan", "current") if name in index.listings]
     return int(max(units.max(initial=0) for units in (np.minimum(limits.capacity, affordable), *given)))

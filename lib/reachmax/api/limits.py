@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reachmax.api.options import Options
-from reachmax.api.roster import Roster
+from reachmax.api.sources import SourceIndex
 from reachmax.errors import InputError
 from reachmax.model.arrays import Array, Ints
 from reachmax.model.curves import UNLIMITED
@@ -32,69 +32,69 @@ class Limits:
         return Problem(objective, edges, self.cost, self.capacity, self.minimum.at_least(self.free()), budget)
 
 
-def limits_of(roster: Roster, options: Options, top_level: Array | None) -> Limits:
+def limits_of(index: SourceIndex, options: Options, top_level: Array | None) -> Limits:
     """`top_level` is given where units are levels, and not trials. It is 1 for any sources past its end."""
-    listing = roster.listings.get("sources")
-    capacity = np.full(len(roster), UNLIMITED if options.capacity is None else options.capacity)
+    listing = index.listings.get("sources")
+    capacity = np.full(len(index), UNLIMITED if options.capacity is None else options.capacity)
     minimum = Plan()
     if listing is not None:
         if "capacity" in listing.rows.numbers:
             listed = listing.column("capacity")
             listing.spread(np.fmin(listed, UNLIMITED).astype(np.int64), capacity, ~np.isnan(listed))
         if top_level is None and "probabilities" in listing.rows.lists:
-            lengths, longest = np.diff(listing.rows.lists["probabilities"][0]), np.full(len(roster), UNLIMITED)
+            lengths, longest = np.diff(listing.rows.lists["probabilities"][0]), np.full(len(index), UNLIMITED)
             listing.spread(lengths, longest, lengths > 0)
             np.minimum(capacity, longest, out=capacity)
         minimum = listing.plan("minimum")
-    require_within_capacity(roster, "sources", minimum, capacity, "has a minimum of")
+    require_within_capacity(index, "sources", minimum, capacity, "has a minimum of")
     if top_level is not None:
-        np.minimum(capacity, np.pad(top_level, (0, len(roster) - len(top_level)), constant_values=1), out=capacity)
+        np.minimum(capacity, np.pad(top_level, (0, len(index) - len(top_level)), constant_values=1), out=capacity)
         capacity[minimum.sources] = np.maximum(capacity[minimum.sources], minimum.units)
 
-    money, cost = _costs(roster, options)
+    money, cost = _costs(index, options)
     if len(endless := np.flatnonzero((cost == 0) & (capacity == UNLIMITED))):
-        raise InputError(f"{roster.describe('sources', endless[0])} costs nothing and has no capacity: give it one")
+        raise InputError(f"{index.describe('sources', endless[0])} costs nothing and has no capacity: give it one")
     return Limits(money, cost, capacity, minimum)
 
 
-def require_within_capacity(roster: Roster, table: str, plan: Plan, capacity: Ints, verb: str) -> None:
+def require_within_capacity(index: SourceIndex, table: str, plan: Plan, capacity: Ints, verb: str) -> None:
     if len(over := np.flatnonzero(plan.units > capacity[plan.sources])):
         source, units = plan.sources[over[0]], plan.units[over[0]]
         raise InputError(
-            f"{roster.describe(table, source)} {verb} {units:,} units, but its capacity (or the length of its list of "
+            f"{index.describe(table, source)} {verb} {units:,} units, but its capacity (or the length of its list of "
             f"probabilities) is {capacity[source]:,}"
         )
 
 
-def budget_of(limits: Limits, options: Options, roster: Roster) -> int:
+def budget_of(limits: Limits, options: Options, index: SourceIndex) -> int:
     """In ticks. Without --budget there is no limit."""
     budget = MOST_TICKS if options.budget is None else limits.money.budget_ticks(options.budget)
     if (needed := limits.minimum.spend(limits.cost)) > budget:
         raise InputError(
-            f"{roster.listings['sources'].rows.name}: the minimums cost {limits.money.amount(needed):,.15g} in "
+            f"{index.listings['sources'].rows.name}: the minimums cost {limits.money.amount(needed):,.15g} in "
             "all, which is more than the budget of "
             f"{limits.money.amount(budget) if options.budget is None else options.budget:,.15g}"
         )
     return budget
 
 
-def _costs(roster: Roster, options: Options) -> tuple[Money, Ints]:
-    listing = roster.listings.get("sources")
+def _costs(index: SourceIndex, options: Options) -> tuple[Money, Ints]:
+    listing = index.listings.get("sources")
     listed = listing.rows.numbers.get("cost", np.empty(0)) if listing else np.empty(0)
     costs = np.append(np.where(np.isnan(listed), 1.0, listed), 1.0)
-    plans = [roster.listings[name].column("units").sum() for name in ("plan", "current") if name in roster.listings]
+    plans = [index.listings[name].column("units").sum() for name in ("plan", "current") if name in index.listings]
     sums = [costs.max() * units for units in plans]
     sums.append(costs.max() * MOST_STEPS if options.goal is not None else options.budget or 1)
     money = Money.fitting(costs, max(sums))
     ticks = money.cost_ticks(costs)
-    in_use = costs if len(listed) < len(roster) else costs[:-1]
+    in_use = costs if len(listed) < len(index) else costs[:-1]
     rounded = money.amounts(ticks[: len(in_use)].astype(np.float64)) > in_use * (1 + 1e-6)
     if rounded.any():
         raise InputError(
             f"{listing.rows.name if listing else 'the sources'}: a cost of {in_use[rounded][0]:g} is too small to "
             f"count exactly beside sums of up to {max(sums):g}. Make that source's unit larger."
         )
-    cost = np.full(len(roster), ticks[-1])
+    cost = np.full(len(index), ticks[-1])
     if listing and len(listed):
         listing.spread(ticks[:-1], cost)
     return money, cost

@@ -12,7 +12,7 @@ from reachmax.api.conclusion import Stopwatch, conclude, require_aim
 from reachmax.api.describe import Setting
 from reachmax.api.limits import budget_of, limits_of
 from reachmax.api.result import Result
-from reachmax.api.roster import Roster, read_small_tables
+from reachmax.api.sources import SourceIndex, read_small_tables
 from reachmax.engines.blocks.catalogue import Catalogue
 from reachmax.errors import InputError
 from reachmax.model.arrays import Floats, Ints
@@ -53,18 +53,18 @@ def maximize(
     if settled.out is not None:
         check_out(storage, settled.out, settled.overwrite)
     tables = read_small_tables(replace(settled, sources=_sources_table(capacities, costs, minimums)), storage, notices)
-    roster = Roster(Catalogue.of_ids(tables["sources"].ids), tables, notices)
-    if roster.edgeless:
-        raise InputError(f"current names {roster.edgeless[0]!r}, which capacities does not")
-    limits = limits_of(roster, settled, None)
+    index = SourceIndex(Catalogue.of_ids(tables["sources"].ids), tables, notices)
+    if index.edgeless:
+        raise InputError(f"current names {index.edgeless[0]!r}, which capacities does not")
+    limits = limits_of(index, settled, None)
     if settled.goal is not None and np.any(limits.capacity == UNLIMITED):
         raise InputError("with a goal, every source needs a finite capacity")
-    names = roster.ids(np.arange(len(roster)))
+    names = index.ids(np.arange(len(index)))
     oracle = Oracle((limits.capacity <= 1) | diminishing, _of_array(function, names), len(names), np.arange(len(names)))
-    problem = limits.problem(oracle, _NoEdges(len(names)), budget_of(limits, settled, roster))
-    current = roster.listings["current"].plan() if "current" in tables else None
+    problem = limits.problem(oracle, _NoEdges(len(names)), budget_of(limits, settled, index))
+    current = index.listings["current"].plan() if "current" in tables else None
     watch.lap("read")
-    setting = Setting("maximize", "local", roster.ids, limits, 0.0, len(names))
+    setting = Setting("maximize", "local", index.ids, limits, 0.0, len(names))
     result = Result(conclude(problem, setting, settled, notices, watch, None, current))
     if settled.out is not None:
         result.save(settled.out, settled.overwrite)

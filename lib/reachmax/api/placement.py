@@ -11,7 +11,7 @@ from reachmax.api.commands import require, settle
 from reachmax.api.conclusion import Stopwatch, require_aim
 from reachmax.api.coverage import Coverage, file_system, plan_coverage
 from reachmax.api.result import Result
-from reachmax.api.roster import read_small_tables
+from reachmax.api.sources import read_small_tables
 from reachmax.apps.sensors import Field
 from reachmax.engines.blocks.keys import as_text
 from reachmax.engines.local.memory import machine_memory

@@ -10,13 +10,13 @@ from reachmax.api.influence import influence_of
 from reachmax.api.limits import Limits, budget_of, limits_of, require_within_capacity
 from reachmax.api.options import Options
 from reachmax.api.result import Result
-from reachmax.api.roster import Roster, read_small_tables
+from reachmax.api.sources import SourceIndex, read_small_tables
 from reachmax.api.workspace import Workspace, workspace
 from reachmax.errors import InputError
 from reachmax.model.outcome import Outcome
 from reachmax.notices import Notices
 from reachmax.objectives.base import Objective
-from reachmax.objectives.facility_location import Offers
+from reachmax.objectives.facility_location import FacilityLocation
 
 
 def run(command: str, kind: str, options: Options) -> Result:
@@ -37,27 +37,27 @@ def plan_on(space: Workspace, command: str, kind: str, options: Options, notices
     inventory = store.inventory
     if space.weights is not None and (strays := inventory.totals.stray_weights):
         notices.warn(f"{space.weights.name}: {strays:,} of its targets are not in the edges, and count for nothing")
-    roster = Roster(inventory.catalogue, tables, notices)
-    if roster.edgeless:
-        store.add_sources(len(roster.edgeless))
-    limits = limits_of(roster, options, None if kind == "edges" else inventory.top_level)
-    budget = budget_of(limits, options if command != "evaluate" else replace(options, budget=None), roster)
+    index = SourceIndex(inventory.catalogue, tables, notices)
+    if index.edgeless:
+        store.add_sources(len(index.edgeless))
+    limits = limits_of(index, options, None if kind == "edges" else inventory.top_level)
+    budget = budget_of(limits, options if command != "evaluate" else replace(options, budget=None), index)
     objective: Objective = (
-        influence_of(roster, limits, _planned_budget(roster, limits, budget, options), options, notices)
+        influence_of(index, limits, _planned_budget(index, limits, budget, options), options, notices)
         if kind == "edges"
-        else Offers(limits.capacity <= 1)
+        else FacilityLocation(limits.capacity <= 1)
     )
     problem = limits.problem(objective, store, budget)
-    plans = {name: roster.listings[name].plan() for name in ("plan", "current") if name in roster.listings}
+    plans = {name: index.listings[name].plan() for name in ("plan", "current") if name in index.listings}
     if "plan" in plans:
-        require_within_capacity(roster, "plan", plans["plan"], limits.capacity, "is given")
+        require_within_capacity(index, "plan", plans["plan"], limits.capacity, "is given")
         if len(short := limits.minimum.sources[plans["plan"].units_of(limits.minimum.sources) < limits.minimum.units]):
-            notices.warn(f"{roster.describe('sources', short[0])} gets less than its minimum in this plan")
-    setting = Setting(command, space.engine.name, roster.ids, limits, inventory.totals.weight, len(inventory.catalogue))
-    assumptions = assumptions_of(options, space, roster, kind)
+            notices.warn(f"{index.describe('sources', short[0])} gets less than its minimum in this plan")
+    setting = Setting(command, space.engine.name, index.ids, limits, inventory.totals.weight, len(inventory.catalogue))
+    assumptions = assumptions_of(options, space, index, kind)
     # The tables' ids and offsets take most of a gigabyte for 25 million sources.
     tables.clear()
-    roster.listings.clear()
+    index.listings.clear()
     pa.default_memory_pool().release_unused()
     watch.lap("read")
     outcome = conclude(problem, setting, options, notices, watch, plans.get("plan"), plans.get("current"))
@@ -66,15 +66,15 @@ def plan_on(space: Workspace, command: str, kind: str, options: Options, notices
     return replace(outcome, rounds=rounds, assumptions=assumptions, details=details)
 
 
-def _planned_budget(roster: Roster, limits: Limits, budget: int, options: Options) -> int:
-    if "plan" not in roster.listings:
+def _planned_budget(index: SourceIndex, limits: Limits, budget: int, options: Options) -> int:
+    if "plan" not in index.listings:
         return budget
-    spent = roster.listings["plan"].plan().spend(limits.cost)
+    spent = index.listings["plan"].plan().spend(limits.cost)
     if options.budget is None:
         return spent
     if spent > (stated := limits.money.budget_ticks(options.budget)):
         raise InputError(
-            f"{roster.listings['plan'].rows.name}: the plan spends {limits.money.amount(spent):,.15g}, which is "
+            f"{index.listings['plan'].rows.name}: the plan spends {limits.money.amount(spent):,.15g}, which is "
             f"more than the budget of {options.budget:,.15g}. Leave out --budget to evaluate it all the same."
         )
     return stated

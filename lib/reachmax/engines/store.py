@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from reachmax.engines.blocks.block import Block
 from reachmax.engines.blocks.catalogue import Catalogue
-from reachmax.engines.blocks.degrees import Census, Totals
+from reachmax.engines.blocks.degrees import Degrees, Totals
 from reachmax.engines.blocks.tiles import tiles
 from reachmax.errors import InputError
 from reachmax.model.arrays import Array, Floats, Ints
@@ -34,13 +34,13 @@ class Inventory:
     row_counts: dict[str, int] = field(default_factory=dict)
 
     @staticmethod
-    def of(census: Census, catalogue: Catalogue, row_counts: dict[str, int]) -> "Inventory":
-        degree = catalogue.arranged(census.degree, np.int64)
+    def of(degrees: Degrees, catalogue: Catalogue, row_counts: dict[str, int]) -> "Inventory":
+        degree = catalogue.arranged(degrees.degree, np.int64)
         audience = (
-            catalogue.arranged(census.audience, np.float64) if len(census.audience) else degree.astype(np.float64)
+            catalogue.arranged(degrees.audience, np.float64) if len(degrees.audience) else degree.astype(np.float64)
         )
-        top_level = catalogue.arranged(census.top_level, np.int32) if len(census.top_level) else census.top_level
-        return Inventory(catalogue, degree, audience, top_level, census.totals, row_counts)
+        top_level = catalogue.arranged(degrees.top_level, np.int32) if len(degrees.top_level) else degrees.top_level
+        return Inventory(catalogue, degree, audience, top_level, degrees.totals, row_counts)
 
 
 def require_rows(log: Log, tally: Tally, count: int) -> None:
@@ -61,7 +61,7 @@ class Store(ABC):
         self.inventory, self.n_blocks, self.entry_limit = inventory, n_blocks, entry_limit
         self.n_edges, self.n_targets = inventory.totals.n_edges, inventory.totals.n_targets
         self.keys, self.degree, self.audience = inventory.catalogue.keys, inventory.degree, inventory.audience
-        self.rounds = 1  # the census
+        self.rounds = 1  # the count of degrees
 
     def add_sources(self, count: int) -> None:
         """Appends sources that have no edges."""

@@ -17,7 +17,7 @@ from reachmax.model.arrays import Flags, Floats, Ints
 from reachmax.model.graph import Graph
 
 if TYPE_CHECKING:
-    from reachmax.objectives.facility_location import Offers
+    from reachmax.objectives.facility_location import FacilityLocation
 
 State = Any  # each objective has its own: a NamedTuple of arrays, so that numba can hold it
 
@@ -89,7 +89,7 @@ class Objective(ABC):
         """What the `degree-prob` baseline ranks by."""
 
     @abstractmethod
-    def relaxation(self) -> "Smooth | Offers | None":
+    def relaxation(self) -> "Smooth | FacilityLocation | None":
         """A form of the objective from which a tight upper bound follows, if it has one."""
 
     @abstractmethod

@@ -15,35 +15,35 @@ from reachmax.model.graph import Graph
 from reachmax.objectives.base import COMMIT, GAINS, RESTORE, Objective
 
 
-class OffersState(NamedTuple):
+class FacilityState(NamedTuple):
     graph: Graph
     weight: Floats
     best: Floats
 
 
 @dataclass(frozen=True)
-class Offers(Objective):
-    def take(self, sources: Ints) -> "Offers":
-        return Offers(self.diminishing[sources])
+class FacilityLocation(Objective):
+    def take(self, sources: Ints) -> "FacilityLocation":
+        return FacilityLocation(self.diminishing[sources])
 
-    def states(self, graph: Graph) -> Iterator[OffersState]:
+    def states(self, graph: Graph) -> Iterator[FacilityState]:
         yield self.resume(graph, graph.weights())
 
-    def copy(self, state: OffersState) -> OffersState:
+    def copy(self, state: FacilityState) -> FacilityState:
         return state._replace(best=state.best.copy())
 
-    def remainder(self, state: OffersState) -> tuple[Floats, Floats]:
+    def remainder(self, state: FacilityState) -> tuple[Floats, Floats]:
         return state.weight.reshape(-1, 1), state.best
 
-    def resume(self, graph: Graph, masses: Floats) -> OffersState:
-        return OffersState(graph, masses.reshape(-1), np.zeros(graph.n_targets))
+    def resume(self, graph: Graph, masses: Floats) -> FacilityState:
+        return FacilityState(graph, masses.reshape(-1), np.zeros(graph.n_targets))
 
     def unit_ceilings(self, audience: Floats) -> Floats:
         return audience.astype(np.float64)
 
     first_unit_guess = unit_ceilings
 
-    def relaxation(self) -> "Offers":
+    def relaxation(self) -> "FacilityLocation":
         return self
 
     def exclusive(self, graph: Graph, units: Ints) -> Floats:
@@ -66,8 +66,8 @@ def surplus(graph: Graph, edge: int, best: float) -> float:
     return max(0.0, min(graph.value[edge] - best, graph.rise[edge]) if len(graph.value) else 1.0 - best)
 
 
-@GAINS.of(OffersState)
-def _gains(state: OffersState, source: int, units: int, gains: Floats) -> None:
+@GAINS.of(FacilityState)
+def _gains(state: FacilityState, source: int, units: int, gains: Floats) -> None:
     graph = state.graph
     gains[:] = 0.0
     edge, stop = graph.start[source], graph.stop[source]
@@ -81,8 +81,8 @@ def _gains(state: OffersState, source: int, units: int, gains: Floats) -> None:
             gains[level - units - 1] = total
 
 
-@COMMIT.of(OffersState)
-def _commit(state: OffersState, source: int, units: int, added: int, gains: Floats) -> float:
+@COMMIT.of(FacilityState)
+def _commit(state: FacilityState, source: int, units: int, added: int, gains: Floats) -> float:
     graph, gain = state.graph, 0.0
     for edge in range(graph.start[source], graph.stop[source]):
         if level_of(graph, edge) > units + added:
@@ -95,14 +95,14 @@ def _commit(state: OffersState, source: int, units: int, added: int, gains: Floa
     return gain
 
 
-@RESTORE.of(OffersState)
-def _restore(state: OffersState, saved: OffersState) -> None:
+@RESTORE.of(FacilityState)
+def _restore(state: FacilityState, saved: FacilityState) -> None:
     for target in range(len(state.best)):
         state.best[target] = saved.best[target]
 
 
 @kernel
-def _exclusive(state: OffersState, units: Ints) -> Floats:
+def _exclusive(state: FacilityState, units: Ints) -> Floats:
     graph, best = state.graph, state.best
     runner_up, owner = np.zeros(len(best)), np.full(len(best), -1, np.int32)
     for source in range(len(units)):
@@ -122,7 +122,7 @@ def _exclusive(state: OffersState, units: Ints) -> Floats:
 
 
 @kernel
-def price_pressure(state: OffersState, units: Ints, offsets: Ints, shares: Floats) -> Floats:
+def price_pressure(state: FacilityState, units: Ints, offsets: Ints, shares: Floats) -> Floats:
     """With `best` read as a price on each target: how often these shares of the units after `units` outbid it."""
     graph, outbid = state.graph, np.zeros(len(state.best))
     for source in range(len(units)):

@@ -13,7 +13,7 @@ import numpy as np
 from reachmax.kernels.jit import Operation, shared
 from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.objectives.base import GAINS, State, next_gains
-from reachmax.objectives.facility_location import OffersState, level_of
+from reachmax.objectives.facility_location import FacilityState, level_of
 from reachmax.objectives.influence.mass import InfluenceState, layer_log_miss
 from reachmax.objectives.oracle import OracleState
 
@@ -82,10 +82,10 @@ def _depth(state: ReversibleInfluence, source: int, units: int, layer: int) -> i
     return int(min(-logarithm, _CERTAIN) / _GRAIN + 0.5)
 
 
-class ReversibleOffers(NamedTuple):
+class ReversibleFacilities(NamedTuple):
     """Each target knows the offers above the base that are open to it: how many if all are worth 1, or else which."""
 
-    now: OffersState
+    now: FacilityState
     base_best: Floats
     n_open: Array
     first: Array  # the head of each target's doubly linked list of edges
@@ -97,18 +97,20 @@ class ReversibleOffers(NamedTuple):
 
 
 @reversible.register
-def _reversible_offers(state: OffersState, base: Ints) -> ReversibleOffers:
+def _reversible_offers(state: FacilityState, base: Ints) -> ReversibleFacilities:
     n_open, first = np.zeros(len(state.best), np.int32), np.full(len(state.best), _NO_EDGE, np.int32)
-    return ReversibleOffers(state, state.best.copy(), n_open, first, np.empty((len(state.graph.value), 2), np.int32))
+    return ReversibleFacilities(
+        state, state.best.copy(), n_open, first, np.empty((len(state.graph.value), 2), np.int32)
+    )
 
 
-@GAINS.of(ReversibleOffers)
-def _offers_gains(state: ReversibleOffers, source: int, units: int, gains: Floats) -> None:
+@GAINS.of(ReversibleFacilities)
+def _offers_gains(state: ReversibleFacilities, source: int, units: int, gains: Floats) -> None:
     next_gains(state.now, source, units, gains)
 
 
-@SHIFT.of(ReversibleOffers)
-def _shift_offers(state: ReversibleOffers, source: int, units: int, wanted: int) -> None:
+@SHIFT.of(ReversibleFacilities)
+def _shift_offers(state: ReversibleFacilities, source: int, units: int, wanted: int) -> None:
     graph = state.now.graph
     for edge in range(graph.start[source], graph.stop[source]):
         level, target = level_of(graph, edge), graph.target[edge]
@@ -126,7 +128,7 @@ def _shift_offers(state: ReversibleOffers, source: int, units: int, wanted: int)
 
 
 @shared
-def _open_offer(state: ReversibleOffers, edge: int, target: int) -> None:
+def _open_offer(state: ReversibleFacilities, edge: int, target: int) -> None:
     after = state.first[target]
     state.links[edge, 0], state.links[edge, 1], state.first[target] = _NO_EDGE, after, edge
     if after != _NO_EDGE:
@@ -135,7 +137,7 @@ def _open_offer(state: ReversibleOffers, edge: int, target: int) -> None:
 
 
 @shared
-def _close_offer(state: ReversibleOffers, edge: int, target: int) -> None:
+def _close_offer(state: ReversibleFacilities, edge: int, target: int) -> None:
     before, after, value = state.links[edge, 0], state.links[edge, 1], state.now.graph.value
     if before == _NO_EDGE:
         state.first[target] = after

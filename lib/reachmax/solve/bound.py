@@ -12,10 +12,10 @@ import numpy as np
 from reachmax.model.arrays import Floats, Ints, best_first, offsets_of, runs, union
 from reachmax.model.plan import Path, Plan
 from reachmax.objectives.base import Smooth, State
-from reachmax.objectives.facility_location import Offers
+from reachmax.objectives.facility_location import FacilityLocation
 from reachmax.solve.batch import is_at_hand
 from reachmax.solve.greedy import MOST_STEPS
-from reachmax.solve.knapsack import Shelf, best_purchase
+from reachmax.solve.knapsack import Items, best_purchase
 from reachmax.solve.prices import price_bound
 from reachmax.solve.problem import Problem, Query
 from reachmax.solve.queries import Scope, gains_query
@@ -52,7 +52,7 @@ def upper_bound(problem: Problem, path: Path, floor_value: float, effort: Effort
         bound = min(bound, value + _marginal(problem, plan, sources, other_ratio))
     if value < _POOR * bound:
         bound = min(bound, floor_value + _marginal(problem, problem.floor, sources, other_ratio))
-    if isinstance(relaxation, Offers) and value < _CLOSE * bound:
+    if isinstance(relaxation, FacilityLocation) and value < _CLOSE * bound:
         visits = _PRICE_VISITS * (20 if value < _POOR * bound else 1)
         priced = price_bound(problem, relaxation, sources, other_ratio, value - floor_value, visits)
         bound = min(bound, floor_value + priced)
@@ -60,9 +60,9 @@ def upper_bound(problem: Problem, path: Path, floor_value: float, effort: Effort
 
 
 def _marginal(problem: Problem, plan: Plan, sources: Ints, other_ratio: float) -> float:
-    shelf, depths = _shelf(problem, plan, sources, start=plan)
+    items, depths = _items(problem, plan, sources, start=plan)
     (gains,) = problem.edges.sums([gains_query(problem.objective, plan, sources, depths)])
-    return best_purchase(shelf, gains, problem.left_after(problem.floor), other_ratio).gain
+    return best_purchase(items, gains, problem.left_after(problem.floor), other_ratio).gain
 
 
 def _contenders(problem: Problem, path: Path) -> tuple[Ints, float]:
@@ -77,14 +77,14 @@ def _contenders(problem: Problem, path: Path) -> tuple[Ints, float]:
     return sources, float(ratios.max())
 
 
-def _shelf(problem: Problem, plan: Plan, sources: Ints, start: Plan) -> tuple[Shelf, Ints]:
+def _items(problem: Problem, plan: Plan, sources: Ints, start: Plan) -> tuple[Items, Ints]:
     """All units above the floor, with rows from `start` on. Diminishing rows end a little past the plan."""
     floor = problem.floor.units_of(sources)
     worthless = start.units_of(sources) - floor
     room = problem.room(problem.floor, sources) - worthless
     enough = _SPARE_ROWS + np.minimum(2 * (plan.units_of(sources) - floor), 2 * MOST_STEPS) - worthless
     depths = np.where(problem.objective.diminishing[sources], np.minimum(room, np.maximum(enough, 1)), room)
-    return Shelf(problem.cost[sources], worthless, offsets_of(depths), room - depths), depths
+    return Items(problem.cost[sources], worthless, offsets_of(depths), room - depths), depths
 
 
 class _Tangents:
@@ -92,11 +92,11 @@ class _Tangents:
 
     def __init__(self, problem: Problem, plan: Plan, sources: Ints, smooth: Smooth, other_ratio: float) -> None:
         self._spare, self._other_ratio = problem.left_after(problem.floor), other_ratio
-        self._shelf, depths = _shelf(problem, plan, sources, start=problem.floor)
+        self._items, depths = _items(problem, plan, sources, start=problem.floor)
         self._owner = np.repeat(np.arange(len(sources)), depths)
         floor = problem.floor.units_of(sources)
         self._shares = (runs(floor, depths) < plan.units_of(sources)[self._owner]).astype(np.float64)
-        self._strengths = smooth.strengths(floor, self._shelf.offsets)
+        self._strengths = smooth.strengths(floor, self._items.offsets)
         self._scope = Scope.of(problem.objective, problem.floor, sources)
         scope_depths = np.zeros(len(self._scope.sources), np.int64)
         scope_depths[self._scope.local(sources)] = depths
@@ -111,7 +111,7 @@ class _Tangents:
         if gain < self._reached:
             self._stride /= 2
         self._reached = max(self._reached, gain)
-        best = best_purchase(self._shelf, self._slopes, self._spare, self._other_ratio).gain
+        best = best_purchase(self._items, self._slopes, self._spare, self._other_ratio).gain
         bound = gain + best - float((self._slopes * self._shares).sum())
         self._least = min(self._least, bound)
         return bound
@@ -126,9 +126,9 @@ class _Tangents:
         if not len(rows):
             return
         earlier = np.cumsum(self._strengths) - self._strengths
-        earlier -= earlier[self._shelf.offsets[self._owner]]
+        earlier -= earlier[self._items.offsets[self._owner]]
         bought = np.bincount(self._owner, self._shares * self._strengths)
-        cost, strengths = self._shelf.cost[self._owner[rows]].astype(np.float64), self._strengths[rows]
+        cost, strengths = self._items.cost[self._owner[rows]].astype(np.float64), self._strengths[rows]
         # The log of a row's gain per tick, at the point where its source would start on it.
         heights = np.log(self._slopes[rows]) - np.log(cost) + bought[self._owner[rows]] - earlier[rows]
         low, high = (heights - strengths).min(), heights.max()

@@ -13,8 +13,8 @@ from reachmax.model.plan import Plan
 from reachmax.objectives.base import Objective, State, commit, restore
 from reachmax.progress import track
 from reachmax.solve.batch import NO_LIMIT, Batch, assemble, is_at_hand, pieces_query, whole_batch
-from reachmax.solve.climb import HOPELESS, LOG_FULL, Climb, Position, ascend, horizon, rate
 from reachmax.solve.greedy import longest_step
+from reachmax.solve.lazy_greedy import HOPELESS, LOG_FULL, LazyQueue, Position, ascend, horizon, rate
 from reachmax.solve.merge import Piece
 from reachmax.solve.problem import TIE, Problem
 from reachmax.solve.queries import gain_rows
@@ -119,13 +119,13 @@ def _best_units(search: _Search, batch: Batch) -> Ints:
     best_value, best_units = 0.0, search.floor
 
     def task(first: int) -> tuple[float, Ints]:
-        climb = Climb.of(
+        queue = LazyQueue.of(
             cost, search.capacity, diminishing, search.floor.copy(), np.zeros(n_sources), search.longest, 64
         )
-        climb.slot[:] = np.arange(1, n_sources + 1)
+        queue.slot[:] = np.arange(1, n_sources + 1)
         state = batch.objective.copy(batch.state)
         return _try_starts(
-            state, batch.state, climb, opening, offsets, moves, first, search.depth, search.left, best_value
+            state, batch.state, queue, opening, offsets, moves, first, search.depth, search.left, best_value
         )
 
     firsts = range(-1, len(moves.source))  # -1 is the empty start
@@ -141,7 +141,7 @@ def _best_units(search: _Search, batch: Batch) -> Ints:
 def _try_starts(
     state: State,
     origin: State,
-    climb: Climb,
+    queue: LazyQueue,
     opening: Floats,
     offsets: Ints,
     moves: _Moves,
@@ -150,22 +150,22 @@ def _try_starts(
     left: int,
     to_beat: float,
 ) -> tuple[float, Ints]:
-    for source in range(len(climb.cost)):
-        rate(climb, source, opening[offsets[source] : offsets[source + 1]], Position(left, 0.0, 0))
-    floor, ratios, cheapest = climb.units.copy(), climb.ratios.nodes.copy(), climb.cost.min()
+    for source in range(len(queue.cost)):
+        rate(queue, source, opening[offsets[source] : offsets[source + 1]], Position(left, 0.0, 0))
+    floor, ratios, cheapest = queue.units.copy(), queue.ratios.nodes.copy(), queue.cost.min()
     best_value, best_units = 0.0, floor.copy()
     start, size = np.full(3, first), int(first >= 0)
     while True:
         price = 0
         for place in range(size):
-            price += int(climb.cost[moves.source[start[place]]] * moves.units[start[place]])
+            price += int(queue.cost[moves.source[start[place]]] * moves.units[start[place]])
         if price <= left:
             restore(state, origin)
-            _reset(climb, floor, ratios)
+            _reset(queue, floor, ratios)
             rival = max(to_beat, best_value) * (1 + TIE)
-            value = _complete(state, climb, moves, start[:size], Position(left, 0.0, 1), cheapest, rival)
+            value = _complete(state, queue, moves, start[:size], Position(left, 0.0, 1), cheapest, rival)
             if value > rival:
-                best_value, best_units = value, climb.units.copy()
+                best_value, best_units = value, queue.units.copy()
         # The next start in depth-first order.
         if price <= left and 0 < size < depth and moves.after[start[size - 1]] < len(moves.source):
             start[size] = moves.after[start[size - 1]]
@@ -181,26 +181,26 @@ def _try_starts(
 
 
 @shared
-def _reset(climb: Climb, floor: Ints, ratios: Floats) -> None:
+def _reset(queue: LazyQueue, floor: Ints, ratios: Floats) -> None:
     for source in range(len(floor)):
-        climb.units[source], climb.exact_at[source] = floor[source], 0
+        queue.units[source], queue.exact_at[source] = floor[source], 0
     for node in range(len(ratios)):
-        climb.ratios.nodes[node] = ratios[node]
+        queue.ratios.nodes[node] = ratios[node]
 
 
 @shared
 def _complete(
-    state: State, climb: Climb, moves: _Moves, start: Ints, at: Position, cheapest: int, rival: float
+    state: State, queue: LazyQueue, moves: _Moves, start: Ints, at: Position, cheapest: int, rival: float
 ) -> float:
     """The value that the greedy reaches from a start, or 0 once a bound shows that it cannot pass the rival."""
     for move in start:
         source, added = moves.source[move], moves.units[move]
-        left = at.left - added * climb.cost[source]
-        climb.units[source] += added
-        gains = climb.gains[: horizon(climb, source, left)]
-        at = Position(left, at.value + commit(state, source, climb.units[source] - added, added, gains), at.step + 1)
-        rate(climb, source, gains, at)
+        left = at.left - added * queue.cost[source]
+        queue.units[source] += added
+        gains = queue.gains[: horizon(queue, source, left)]
+        at = Position(left, at.value + commit(state, source, queue.units[source] - added, added, gains), at.step + 1)
+        rate(queue, source, gains, at)
     status = LOG_FULL
     while status == LOG_FULL:
-        status, at, _ = ascend(state, climb, at, cheapest, np.inf, rival)
+        status, at, _ = ascend(state, queue, at, cheapest, np.inf, rival)
     return 0.0 if status == HOPELESS else at.value

@@ -1,6 +1,6 @@
 """The exact lazy greedy, in few rounds over the blocks.
 
-A round makes the leading sources' ratios exact, brings the best of them here as a batch, and lets the kernel climb
+A round makes the leading sources' ratios exact, brings the best of them here as a batch, and lets the kernel step
 until it needs a source from outside the batch. A graph that is one block in this process is its own batch.
 """
 
@@ -17,7 +17,7 @@ from reachmax.model.plan import Path, Plan
 from reachmax.objectives.base import State
 from reachmax.progress import Progress
 from reachmax.solve.batch import Batch, copied_batch, gather, is_at_hand, whole_batch
-from reachmax.solve.climb import LOG_FULL, PAUSED, Climb, Position, ascend, rate
+from reachmax.solve.lazy_greedy import LOG_FULL, PAUSED, LazyQueue, Position, ascend, rate
 from reachmax.solve.problem import TIE, Problem
 from reachmax.solve.queries import gains_query, totals_query, walk, walk_plan
 
@@ -39,11 +39,11 @@ def greedy(problem: Problem, start: Path, goal: float = math.inf) -> Path:
         steps_each = problem.left_after(plan) / cheapest / np.count_nonzero(is_open)
         merging_pays = steps_each > 2 and problem.edges.n_edges > _FEW_EDGES
         if merging_pays or not (problem.edges.is_near and problem.objective.has_one_state):
-            run.climb_in_rounds(gather)
+            run.run_in_rounds(gather)
         elif is_at_hand(problem):
-            run.climb_on(whole_batch(problem, plan))
+            run.run_on(whole_batch(problem, plan))
         else:
-            run.climb_in_rounds(copied_batch)
+            run.run_in_rounds(copied_batch)
     return run.path()
 
 
@@ -87,7 +87,7 @@ class _Run:
         self._problem, self._cheapest, self._goal, self._progress = problem, cheapest, goal, progress
         self._paths = [start]
         self._at = Position(problem.left_after(plan), start.value, 1)
-        self._climb = Climb.of(
+        self._queue = LazyQueue.of(
             problem.cost,
             problem.capacity,
             problem.objective.diminishing,
@@ -100,8 +100,8 @@ class _Run:
     def path(self) -> Path:
         return Path().then(*self._paths)
 
-    def climb_in_rounds(self, fetch: Callable[[Problem, Plan, Ints], Batch]) -> None:
-        ratios = self._climb.ratios.nodes[: self._problem.n_sources]
+    def run_in_rounds(self, fetch: Callable[[Problem, Plan, Ints], Batch]) -> None:
+        ratios = self._queue.ratios.nodes[: self._problem.n_sources]
         # Sources are many more than steps, and those far down the ranking are hardly ever needed.
         count = 1024 + 4 * min(self._at.left // self._cheapest, 4096)
         # At the empty plan the ceilings are as good as a round would make them.
@@ -114,28 +114,28 @@ class _Run:
             if not len(candidates):
                 return
             batch = fetch(self._problem, plan, candidates)
-            if self.climb_on(batch) != PAUSED:
+            if self.run_on(batch) != PAUSED:
                 return
             if len(batch.sources) >= count or (is_stale and self._at.step == step):
                 count = min(2 * count, self._problem.n_sources)
             is_stale = True
             del batch
 
-    def climb_on(self, batch: Batch) -> int:
-        climb = self._climb
-        climb.slot[batch.sources] = np.arange(1, len(batch.sources) + 1)
+    def run_on(self, batch: Batch) -> int:
+        queue = self._queue
+        queue.slot[batch.sources] = np.arange(1, len(batch.sources) + 1)
         status = LOG_FULL
         while status == LOG_FULL:
-            status, self._at, logged = _ascend(batch.state, climb, self._at, self._cheapest, self._goal)
+            status, self._at, logged = _ascend(batch.state, queue, self._at, self._cheapest, self._goal)
             # Joining copies the logs, which the kernel will write over.
-            logs = Path(climb.log_sources[:logged], climb.log_units[:logged], climb.log_gains[:logged])
+            logs = Path(queue.log_sources[:logged], queue.log_units[:logged], queue.log_gains[:logged])
             self._paths.append(Path().then(logs))
             if self._at.step > MOST_STEPS:
                 raise InputError(
                     f"the plan needs more than {MOST_STEPS:,} steps: make a unit larger by raising its cost"
                 )
             self._progress.show(max(1 - self._at.left / self._problem.budget, self._at.value / self._goal))
-        climb.slot[batch.sources] = 0
+        queue.slot[batch.sources] = 0
         return status
 
     def _make_exact(self, plan: Plan, sources: Ints) -> None:
@@ -143,15 +143,15 @@ class _Run:
         depths = problem.room(plan, sources)
         depths = np.where(problem.objective.diminishing[sources], np.minimum(depths, 1), depths)
         (gains,) = problem.edges.sums([gains_query(problem.objective, plan, sources, depths)])
-        _rate_all(self._climb, sources, offsets_of(depths), gains, self._at)
+        _rate_all(self._queue, sources, offsets_of(depths), gains, self._at)
 
 
 @solver
-def _ascend(state: State, climb: Climb, at: Position, cheapest: int, goal: float) -> tuple[int, Position, int]:
-    return ascend(state, climb, at, cheapest, goal, -1.0)
+def _ascend(state: State, queue: LazyQueue, at: Position, cheapest: int, goal: float) -> tuple[int, Position, int]:
+    return ascend(state, queue, at, cheapest, goal, -1.0)
 
 
 @kernel
-def _rate_all(climb: Climb, sources: Ints, offsets: Ints, gains: Floats, at: Position) -> None:
+def _rate_all(queue: LazyQueue, sources: Ints, offsets: Ints, gains: Floats, at: Position) -> None:
     for row in range(len(sources)):
-        rate(climb, sources[row], gains[offsets[row] : offsets[row + 1]], at)
+        rate(queue, sources[row], gains[offsets[row] : offsets[row + 1]], at)

@@ -8,7 +8,7 @@ from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Floats, Ints
 
 
-class Shelf(NamedTuple):
+class Items(NamedTuple):
     """Units on offer, which each source sells only in order: `worthless[s]` that gain nothing, then one for each of the
     rows `offsets[s]:offsets[s + 1]`, then `repeats[s]` more like the last row."""
 
@@ -24,9 +24,9 @@ class Purchase(NamedTuple):
     run_units: Floats
 
 
-def best_purchase(shelf: Shelf, gains: Floats, budget: int, other_ratio: float = 0.0) -> Purchase:
-    """`other_ratio` is the gain per tick of an endless supply that stands for all sources not on the shelf."""
-    run_gain, run_units, run_price = _concave_runs(shelf, gains)
+def best_purchase(items: Items, gains: Floats, budget: int, other_ratio: float = 0.0) -> Purchase:
+    """`other_ratio` is the gain per tick of an endless supply that stands for all sources not among the items."""
+    run_gain, run_units, run_price = _concave_runs(items, gains)
     ratio = run_gain / run_price
     order = np.flatnonzero(ratio > other_ratio)
     order = order[np.argsort(-ratio[order])]
@@ -38,23 +38,23 @@ def best_purchase(shelf: Shelf, gains: Floats, budget: int, other_ratio: float =
 
 
 @kernel
-def _concave_runs(shelf: Shelf, gains: Floats) -> tuple[Floats, Floats, Floats]:
+def _concave_runs(items: Items, gains: Floats) -> tuple[Floats, Floats, Floats]:
     """Pools each source's units into runs of falling average gain: the concave hull of what the source can give."""
-    most = len(gains) + 2 * len(shelf.cost)
+    most = len(gains) + 2 * len(items.cost)
     run_gain, run_units, run_price = np.empty(most), np.empty(most), np.empty(most)
     count = 0
-    for source in range(len(shelf.cost)):
-        first_run, first, last = count, shelf.offsets[source], shelf.offsets[source + 1]
+    for source in range(len(items.cost)):
+        first_run, first, last = count, items.offsets[source], items.offsets[source + 1]
         if first == last:
             continue
         for row in range(first - 1, last + 1):
-            units = float(shelf.worthless[source] if row < first else shelf.repeats[source] if row == last else 1)
+            units = float(items.worthless[source] if row < first else items.repeats[source] if row == last else 1)
             if units == 0:
                 continue
             gain = 0.0 if row < first else gains[min(row, last - 1)] * units
             while count > first_run and gain * run_units[count - 1] > run_gain[count - 1] * units:
                 count -= 1
                 gain, units = gain + run_gain[count], units + run_units[count]
-            run_gain[count], run_units[count], run_price[count] = gain, units, units * shelf.cost[source]
+            run_gain[count], run_units[count], run_price[count] = gain, units, units * items.cost[source]
             count += 1
     return run_gain[:count], run_units[:count], run_price[:count]

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from reachmax.model.arrays import Ints, offsets_of
-from reachmax.objectives.facility_location import Offers, price_pressure
+from reachmax.objectives.facility_location import FacilityLocation, price_pressure
 from reachmax.solve.batch import NO_LIMIT, assemble, pieces_query
-from reachmax.solve.knapsack import Shelf, best_purchase
+from reachmax.solve.knapsack import Items, best_purchase
 from reachmax.solve.problem import Problem
 from reachmax.solve.queries import gain_rows
 
@@ -19,7 +19,9 @@ _FEWEST_STEPS, _MOST_STEPS = 20, 200
 _PATIENCE = 5
 
 
-def price_bound(problem: Problem, offers: Offers, sources: Ints, other_ratio: float, gain: float, visits: int) -> float:
+def price_bound(
+    problem: Problem, offers: FacilityLocation, sources: Ints, other_ratio: float, gain: float, visits: int
+) -> float:
     """A bound on the gain over the floor, or infinity where the sources have too many edges."""
     n_edges = int(problem.edges.degree[sources].sum())
     steps = min(visits // max(n_edges, 1), _MOST_STEPS)
@@ -32,11 +34,11 @@ def price_bound(problem: Problem, offers: Offers, sources: Ints, other_ratio: fl
     room = problem.room(problem.floor, sources)
     offsets = offsets_of(room if len(state.graph.level) else np.where(floor == 0, np.minimum(room, 1), 0))
     none = np.zeros(len(sources), np.int64)
-    shelf = Shelf(problem.cost[sources], none, offsets, none)
+    items = Items(problem.cost[sources], none, offsets, none)
 
     least, stride, failures = math.inf, 2.0, 0
     for _ in range(steps):
-        purchase = best_purchase(shelf, gain_rows(state, np.arange(len(sources)), floor, offsets), spare, other_ratio)
+        purchase = best_purchase(items, gain_rows(state, np.arange(len(sources)), floor, offsets), spare, other_ratio)
         bound = purchase.gain + float((weight * prices).sum())
         failures = 0 if bound < least else failures + 1
         least = min(least, bound)

@@ -22,7 +22,7 @@ class Totals(NamedTuple):
         return Totals._make(mine + theirs for mine, theirs in zip(self, other, strict=True))
 
 
-class Census(NamedTuple):
+class Degrees(NamedTuple):
     keys: Array  # ascending
     degree: Array
     audience: Floats = NO_VALUES  # empty where it equals the degree
@@ -30,33 +30,33 @@ class Census(NamedTuple):
     totals: Totals = Totals()
 
     @staticmethod
-    def of(block: Block) -> "Census":
+    def of(block: Block) -> "Degrees":
         totals = Totals(len(block.target), block.n_targets, block.total_weight(), block.stray_weights)
         top_level = block.level[block.offsets[1:] - 1] if len(block.level) else NO_LEVELS
-        return Census(block.keys, np.diff(block.offsets), block.audience(), top_level, totals)
+        return Degrees(block.keys, np.diff(block.offsets), block.audience(), top_level, totals)
 
-    def part(self, rows: Array | slice, with_totals: bool = True) -> "Census":
+    def part(self, rows: Array | slice, with_totals: bool = True) -> "Degrees":
         """Some of the sources, packed small for sending."""
         degree = self.degree[rows]
         degree = degree.astype(np.min_scalar_type(degree.max(initial=0)))
         audience, top_level = (column[rows] if len(column) else column for column in (self.audience, self.top_level))
-        return Census(narrowed(self.keys[rows]), degree, audience, top_level, self.totals if with_totals else Totals())
+        return Degrees(narrowed(self.keys[rows]), degree, audience, top_level, self.totals if with_totals else Totals())
 
 
-def merged(censuses: Iterable[Census]) -> Census:
+def merged(parts: Iterable[Degrees]) -> Degrees:
     """Merges like a binary counter carries, so that each source is handled about log(blocks) times."""
-    waiting: list[Census] = []
-    for count, census in enumerate(censuses, start=1):
+    waiting: list[Degrees] = []
+    for count, degrees in enumerate(parts, start=1):
         for _ in range((count & -count).bit_length() - 1):
-            census = _merge(waiting.pop(), census)
-        waiting.append(census)
-    total = waiting.pop() if waiting else Census(np.empty(0, np.int64), np.empty(0, np.int64))
+            degrees = _merge(waiting.pop(), degrees)
+        waiting.append(degrees)
+    total = waiting.pop() if waiting else Degrees(np.empty(0, np.int64), np.empty(0, np.int64))
     while waiting:
         total = _merge(waiting.pop(), total)
     return total
 
 
-def _merge(first: Census, second: Census) -> Census:
+def _merge(first: Degrees, second: Degrees) -> Degrees:
     sides, most = (first, second), len(first.keys) + len(second.keys)
     keys, degree = np.empty(most, np.int64), np.empty(most, np.int64)
     count = _merge_degrees(*_as_int64(first), *_as_int64(second), keys, degree)
@@ -68,11 +68,11 @@ def _merge(first: Census, second: Census) -> Census:
             audience[places] += side.audience if len(side.audience) else side.degree
         if len(side.top_level):
             top_level[places] = np.maximum(top_level[places], side.top_level)
-    return Census(keys[:count], degree[:count], audience, top_level, first.totals.plus(second.totals))
+    return Degrees(keys[:count], degree[:count], audience, top_level, first.totals.plus(second.totals))
 
 
-def _as_int64(census: Census) -> tuple[Ints, Ints]:
-    return frozen(census.keys.astype(np.int64, copy=False)), frozen(census.degree.astype(np.int64, copy=False))
+def _as_int64(degrees: Degrees) -> tuple[Ints, Ints]:
+    return frozen(degrees.keys.astype(np.int64, copy=False)), frozen(degrees.degree.astype(np.int64, copy=False))
 
 
 @kernel

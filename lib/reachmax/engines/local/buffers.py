@@ -14,7 +14,7 @@ from reachmax.engines.blocks.buckets import joined
 _BYTES_PER_MAPPING = 2**21
 
 
-class Shelves:
+class BucketBuffers:
     def __init__(self, n_buckets: int) -> None:
         self.buckets: list[list[pa.RecordBatch]] = [[] for _ in range(n_buckets)]
         self._loose: list[list[pa.RecordBatch]] = [[] for _ in range(n_buckets)]

@@ -12,8 +12,8 @@ import pyarrow as pa
 from reachmax.engines.blocks.block import Block, build_block, unweighed, weighed
 from reachmax.engines.blocks.buckets import Names, deal, joined
 from reachmax.engines.blocks.catalogue import Catalogue
-from reachmax.engines.blocks.degrees import Census, merged
-from reachmax.engines.local.buffers import Shelves
+from reachmax.engines.blocks.degrees import Degrees, merged
+from reachmax.engines.local.buffers import BucketBuffers
 from reachmax.engines.local.memory import prepared_shortage, refuse_if, shortage
 from reachmax.engines.prepared import Prepared, block_bytes, contents, read_block
 from reachmax.engines.store import Inventory, Store, answer, require_rows, summands
@@ -30,7 +30,7 @@ Answer = TypeVar("Answer")
 # One block needs no rounds. Beyond that, blocks whose targets fit the processor's cache are built fastest.
 _ROWS_IN_ONE_BLOCK, _ROWS_PER_BLOCK = 12_000_000, 4_000_000
 _LEAST_ENTRY_LIMIT = 2**24
-_CENSUS_THREADS = 2  # each holds several arrays as long as the sources
+_SUMMING_THREADS = 2  # each holds several arrays as long as the sources
 
 
 class LocalStore(Store):
@@ -77,7 +77,7 @@ class LocalEngine:
         dealt = self._deal(log)
         weigh = self._weigher(weights, len(dealt.buckets))
         blocks = list(self._each_bucket(lambda bucket: weigh(bucket, build_block(dealt.buckets[bucket])), dealt))
-        return LocalStore(_inventory(_census(blocks), dealt), blocks, self.entry_limit)
+        return LocalStore(_inventory(_summed_degrees(blocks), dealt), blocks, self.entry_limit)
 
     def load_prepared(self, prepared: Prepared, weights: Log | None) -> Store:
         refuse_if(prepared_shortage(prepared.manifest["n_edges"]), prepared.path)
@@ -91,17 +91,17 @@ class LocalEngine:
         blocks = list(track(parallel_map(read, range(count)), "checking blocks", count))
         inventory = prepared.inventory(self.storage)
         if weights is not None:
-            inventory = Inventory.of(_census(blocks), inventory.catalogue, inventory.row_counts)
+            inventory = Inventory.of(_summed_degrees(blocks), inventory.catalogue, inventory.row_counts)
         return LocalStore(inventory, blocks, self.entry_limit)
 
     def write_blocks(self, log: Log, folder: str, graph_id: bytes) -> tuple[Inventory, list[str]]:
         dealt = self._deal(log)
         names = [f"part-{bucket:05d}" for bucket in range(len(dealt.buckets))]
 
-        def write(bucket: int) -> Census:
+        def write(bucket: int) -> Degrees:
             block = build_block(dealt.buckets[bucket])
             self.storage.write(join(folder, names[bucket]), block_bytes(block, graph_id, bucket))
-            return Census.of(block)
+            return Degrees.of(block)
 
         return _inventory(merged(self._each_bucket(write, dealt)), dealt), names
 
@@ -128,13 +128,13 @@ class LocalEngine:
         is_edges, rows = n_buckets is None, log.estimated_rows
         refuse_if(shortage(log), log.name)
         count = n_buckets or self.partitions or (1 if rows <= _ROWS_IN_ONE_BLOCK else -(-rows // _ROWS_PER_BLOCK))
-        shelves, names, tally, rows_dealt = Shelves(count), Names(), Tally(), 0
+        buffers, names, tally, rows_dealt = BucketBuffers(count), Names(), Tally(), 0
 
         def read(piece: Piece) -> tuple[Names, Tally]:
             nonlocal rows_dealt
             its_names, its_tally = Names(), Tally()
             for bucket, chunk in deal(piece.batches(its_tally), count, its_names):
-                shelves.add(bucket, chunk)
+                buffers.add(bucket, chunk)
                 rows_dealt += chunk.num_rows
                 progress.show(rows_dealt)
             return its_names, its_tally
@@ -143,7 +143,7 @@ class LocalEngine:
             for its_names, its_tally in parallel_map(read, log.pieces()):
                 names.add(its_names.distinct())
                 tally += its_tally
-        buckets = shelves.finish()
+        buckets = buffers.finish()
         if is_edges:
             require_rows(log, tally, sum(map(len, buckets)))
         return _Dealt(buckets, names.distinct(), tally.report(log.name, self.notices))
@@ -162,10 +162,10 @@ class LocalEngine:
             yield done
 
 
-def _census(blocks: list[Block]) -> Census:
-    shares = [blocks[first::_CENSUS_THREADS] for first in range(min(_CENSUS_THREADS, len(blocks)))]
-    return merged(parallel_map(lambda share: merged(map(Census.of, share)), shares))
+def _summed_degrees(blocks: list[Block]) -> Degrees:
+    shares = [blocks[first::_SUMMING_THREADS] for first in range(min(_SUMMING_THREADS, len(blocks)))]
+    return merged(parallel_map(lambda share: merged(map(Degrees.of, share)), shares))
 
 
-def _inventory(census: Census, dealt: _Dealt) -> Inventory:
-    return Inventory.of(census, Catalogue.of(census.keys, dealt.names), dealt.row_counts)
+def _inventory(degrees: Degrees, dealt: _Dealt) -> Inventory:
+    return Inventory.of(degrees, Catalogue.of(degrees.keys, dealt.names), dealt.row_counts)

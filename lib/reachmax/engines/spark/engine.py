@@ -16,7 +16,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from reachmax.engines.blocks.block import Block, build_block, unweighed, weighed
 from reachmax.engines.blocks.buckets import joined
 from reachmax.engines.blocks.catalogue import Catalogue
-from reachmax.engines.blocks.degrees import Census, merged
+from reachmax.engines.blocks.degrees import Degrees, merged
 from reachmax.engines.blocks.keys import split
 from reachmax.engines.prepared import Prepared, block_bytes, contents, read_block
 from reachmax.engines.spark.hadoop import HadoopStorage
@@ -69,7 +69,7 @@ class SparkEngine:
             if weights is not None:
                 blocks = self._mapped(prepared, True, n_blocks) if is_on_disk else self._fetched(prepared)
                 built = self._cache(self._weighed(blocks.map(lambda block: (block, Extras())), weights, n_blocks))
-                inventory = Inventory.of(_census(built)[0], inventory.catalogue, inventory.row_counts)
+                inventory = Inventory.of(_summed_degrees(built)[0], inventory.catalogue, inventory.row_counts)
                 return self._store(inventory, built.keys(), n_blocks)
             if not is_on_disk:
                 blocks = self._cache(self._fetched(prepared).map(unweighed))
@@ -134,10 +134,10 @@ class SparkEngine:
         return built.zip(rows).map(lambda pair: (weighed(pair[0][0], pair[1][0], name), pair[0][1]))
 
     def _inventory(self, built: RDD[Built], log: Log) -> Inventory:
-        census, extras = _census(built)
-        require_rows(log, extras.tally, len(census.keys))
-        catalogue = Catalogue.of(census.keys, extras.names.distinct())
-        return Inventory.of(census, catalogue, extras.tally.report(log.name, self.notices))
+        degrees, extras = _summed_degrees(built)
+        require_rows(log, extras.tally, len(degrees.keys))
+        catalogue = Catalogue.of(degrees.keys, extras.names.distinct())
+        return Inventory.of(degrees, catalogue, extras.tally.report(log.name, self.notices))
 
     def _is_on_disk(self, prepared: Prepared) -> bool:
         """A bare path on Hadoop's local file system, which Spark expects to find on every executor too."""
@@ -184,26 +184,26 @@ def _as_file(graph_id: bytes, number: int, built: Iterable[Built]) -> Iterator[t
     return ((block_bytes(block, graph_id, number),) for block, _ in built)
 
 
-def _census(built: RDD[Built]) -> tuple[Census, Extras]:
+def _summed_degrees(built: RDD[Built]) -> tuple[Degrees, Extras]:
     """Sources are summed in shares, by their key's bucket, so that no task merges them all."""
     n_shares = min(built.getNumPartitions(), built.context.defaultParallelism)
-    shares = built.flatMap(partial(_census_shares, n_shares)).partitionBy(n_shares, operator.index).values()
+    shares = built.flatMap(partial(_degree_shares, n_shares)).partitionBy(n_shares, operator.index).values()
     sums = shares.mapPartitions(_summed_share).collect()
-    return merged(census for census, _ in sums), functools.reduce(Extras.plus, (extras for _, extras in sums))
+    return merged(degrees for degrees, _ in sums), functools.reduce(Extras.plus, (extras for _, extras in sums))
 
 
-def _census_shares(n_shares: int, built: Built) -> Iterator[tuple[int, tuple[Census, Extras]]]:
-    census = Census.of(built[0])
-    for share, rows in enumerate(split(census.keys, n_shares)):
-        yield share, (census.part(rows, with_totals=share == 0), built[1] if share == 0 else Extras())
+def _degree_shares(n_shares: int, built: Built) -> Iterator[tuple[int, tuple[Degrees, Extras]]]:
+    degrees = Degrees.of(built[0])
+    for share, rows in enumerate(split(degrees.keys, n_shares)):
+        yield share, (degrees.part(rows, with_totals=share == 0), built[1] if share == 0 else Extras())
 
 
-def _summed_share(shares: Iterable[tuple[Census, Extras]]) -> Iterator[tuple[Census, Extras]]:
+def _summed_share(shares: Iterable[tuple[Degrees, Extras]]) -> Iterator[tuple[Degrees, Extras]]:
     extras = Extras()
 
-    def censuses() -> Iterator[Census]:
-        for census, its_extras in shares:
+    def parts() -> Iterator[Degrees]:
+        for degrees, its_extras in shares:
             extras.plus(its_extras)
-            yield census
+            yield degrees
 
-    yield merged(censuses()).part(slice(None)), extras
+    yield merged(parts()).part(slice(None)), extras

@@ -11,7 +11,7 @@ from reachmax.model.arrays import Flags, Floats, Ints
 from reachmax.model.curves import GEOMETRIC, Curves, chance, first_chances
 from reachmax.model.graph import NO_VALUES, Graph
 from reachmax.objectives.base import Objective
-from reachmax.objectives.facility_location import Offers
+from reachmax.objectives.facility_location import FacilityLocation
 from reachmax.objectives.influence.mass import NEVER, InfluenceState, Trials, exclusive_gains
 from reachmax.objectives.influence.tangent import tangent, unit_strengths
 
@@ -53,10 +53,10 @@ class Influence(Objective):
         guess *= audience
         return guess
 
-    def relaxation(self) -> "Influence | Offers":
+    def relaxation(self) -> "Influence | FacilityLocation":
         # Where every first trial is certain the objective is coverage, and tangents to it are useless.
         is_coverage = self.width == 1 and bool(np.all(first_chances(self.trials.p) == 1))
-        return Offers(np.ones(len(self.diminishing), np.bool_)) if is_coverage else self
+        return FacilityLocation(np.ones(len(self.diminishing), np.bool_)) if is_coverage else self
 
     def strengths(self, units: Ints, offsets: Ints) -> Floats:
         return unit_strengths(self.trials.p, units, offsets)

@@ -57,7 +57,7 @@ class Listing:
         return self.rows.place(int(rows[0])) if len(rows) else None
 
 
-class Roster:
+class SourceIndex:
     """The graph's sources, and after them any that have no edges but take money all the same."""
 
     def __init__(self, catalogue: Catalogue, tables: dict[str, Rows], notices: Notices) -> None:

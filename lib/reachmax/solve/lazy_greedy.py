@@ -20,7 +20,7 @@ FINISHED, PAUSED, LOG_FULL, HOPELESS = range(4)
 _NEGLIGIBLE = 1e-16  # a gain this small next to the objective would not change its float
 
 
-class Climb(NamedTuple):
+class LazyQueue(NamedTuple):
     cost: Ints
     capacity: Ints
     diminishing: Flags
@@ -37,12 +37,12 @@ class Climb(NamedTuple):
     @staticmethod
     def of(
         cost: Ints, capacity: Ints, diminishing: Flags, units: Ints, ratios: Floats, longest: int, log: int
-    ) -> "Climb":
+    ) -> "LazyQueue":
         slot = np.zeros(len(cost), np.int32)
         exact_at, step_units = np.zeros(len(cost), np.int64), np.zeros(len(cost), np.int64)
         logs = np.empty(log, np.int64), np.empty(log, np.int64), np.empty(log)
         tree = Tournament.over(ratios)
-        return Climb(cost, capacity, diminishing, units, slot, tree, exact_at, step_units, np.empty(longest), *logs)
+        return LazyQueue(cost, capacity, diminishing, units, slot, tree, exact_at, step_units, np.empty(longest), *logs)
 
 
 class Position(NamedTuple):
@@ -52,64 +52,64 @@ class Position(NamedTuple):
 
 
 @shared
-def horizon(climb: Climb, source: int, left: int) -> int:
+def horizon(queue: LazyQueue, source: int, left: int) -> int:
     """The largest k worth considering. Algorithm 1 drops a pair that does not fit, and it never fits later."""
-    room = min(climb.capacity[source] - climb.units[source], left // climb.cost[source])
-    return min(room, 1) if climb.diminishing[source] else room
+    room = min(queue.capacity[source] - queue.units[source], left // queue.cost[source])
+    return min(room, 1) if queue.diminishing[source] else room
 
 
 @shared
-def rate(climb: Climb, source: int, gains: Floats, at: Position) -> None:
+def rate(queue: LazyQueue, source: int, gains: Floats, at: Position) -> None:
     """Records the source's best step, given the gains of its next units. Of equal steps the shortest wins."""
     total, best, best_units = 0.0, 0.0, 0
     for unit in range(len(gains)):
         total += gains[unit]
         if total > best * (unit + 1) * (1 + TIE) and total > at.value * _NEGLIGIBLE:
             best, best_units = total / (unit + 1), unit + 1
-    set_leaf(climb.ratios, source, best / climb.cost[source])
-    climb.exact_at[source], climb.step_units[source] = at.step, best_units
+    set_leaf(queue.ratios, source, best / queue.cost[source])
+    queue.exact_at[source], queue.step_units[source] = at.step, best_units
 
 
 @shared
 def ascend(
-    state: State, climb: Climb, at: Position, cheapest: int, goal: float, rival: float
+    state: State, queue: LazyQueue, at: Position, cheapest: int, goal: float, rival: float
 ) -> tuple[int, Position, int]:
     """Takes steps until the goal, or until it is clear that the value cannot pass `rival`.
 
     Returns why it stopped, where, and how many steps it logged.
     """
     logged = 0
-    while at.left >= cheapest and at.value < goal and highest(climb.ratios) > 0:
-        top = highest(climb.ratios)
+    while at.left >= cheapest and at.value < goal and highest(queue.ratios) > 0:
+        top = highest(queue.ratios)
         if at.value + top * at.left <= rival:
             return HOPELESS, at, logged
-        if logged == len(climb.log_sources):
+        if logged == len(queue.log_sources):
             return LOG_FULL, at, logged
-        source = first_reaching(climb.ratios, top)
-        if climb.exact_at[source] == at.step:
-            source = first_reaching(climb.ratios, top * (1 - TIE))
-        slot = climb.slot[source] - 1
+        source = first_reaching(queue.ratios, top)
+        if queue.exact_at[source] == at.step:
+            source = first_reaching(queue.ratios, top * (1 - TIE))
+        slot = queue.slot[source] - 1
 
-        if climb.exact_at[source] != at.step:
-            gains = climb.gains[: horizon(climb, source, at.left)]
+        if queue.exact_at[source] != at.step:
+            gains = queue.gains[: horizon(queue, source, at.left)]
             if len(gains):
                 if slot < 0:
                     return PAUSED, at, logged
-                next_gains(state, slot, climb.units[source], gains)
-            rate(climb, source, gains, at)
+                next_gains(state, slot, queue.units[source], gains)
+            rate(queue, source, gains, at)
             continue
 
-        before, added = climb.units[source], climb.step_units[source]
-        price = added * climb.cost[source]
-        climb.units[source] += added
-        gains = climb.gains[: horizon(climb, source, at.left - price)]
-        gain = climb.ratios.nodes[source] * price if slot < 0 else commit(state, slot, before, added, gains)
+        before, added = queue.units[source], queue.step_units[source]
+        price = added * queue.cost[source]
+        queue.units[source] += added
+        gains = queue.gains[: horizon(queue, source, at.left - price)]
+        gain = queue.ratios.nodes[source] * price if slot < 0 else commit(state, slot, before, added, gains)
         at = Position(at.left - price, at.value + gain, at.step + 1)
-        climb.log_sources[logged], climb.log_units[logged], climb.log_gains[logged] = source, added, gain
+        queue.log_sources[logged], queue.log_units[logged], queue.log_gains[logged] = source, added, gain
         logged += 1
         if slot < 0:
             # The state cannot follow this step, so it is spent. Had more units beaten the old ratio, they would have
             # been part of the step: it still bounds this source.
             return PAUSED if at.left >= cheapest and at.value < goal else FINISHED, at, logged
-        rate(climb, source, gains, at)
+        rate(queue, source, gains, at)
     return FINISHED, at, logged

@@ -10,7 +10,7 @@ import nbformat
 import pytest
 
 import reachmax
-from reachmax.api.options import FIELDS, flag
+from reachmax.settings.options import FIELDS, flag
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

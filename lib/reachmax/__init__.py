@@ -10,13 +10,13 @@ from reachmax.errors import InputError
 from reachmax.version import __version__
 
 if TYPE_CHECKING:
-    from reachmax.api.fitting import fit
-    from reachmax.api.graphs import generate, prepare
-    from reachmax.api.oracle import maximize
-    from reachmax.api.placement import sensors
-    from reachmax.api.plans import allocate, cover, evaluate, facilities
-    from reachmax.api.result import Result
-    from reachmax.api.summaries import summarize
+    from reachmax.commands.allocate import allocate, cover, evaluate, facilities
+    from reachmax.commands.fit import fit
+    from reachmax.commands.maximize import maximize
+    from reachmax.commands.prepare import generate, prepare
+    from reachmax.commands.sensors import sensors
+    from reachmax.commands.summarize import summarize
+    from reachmax.planning.result import Result
 
 __all__ = [
     "InputError",
@@ -36,24 +36,24 @@ __all__ = [
 
 # Imported at first use, so that a command, or a Spark worker, loads only what it runs.
 _MODULES = {
-    "Result": "result",
-    "allocate": "plans",
-    "cover": "plans",
-    "evaluate": "plans",
-    "facilities": "plans",
-    "fit": "fitting",
-    "generate": "graphs",
-    "maximize": "oracle",
-    "prepare": "graphs",
-    "sensors": "placement",
-    "summarize": "summaries",
+    "Result": "planning.result",
+    "allocate": "commands.allocate",
+    "cover": "commands.allocate",
+    "evaluate": "commands.allocate",
+    "facilities": "commands.allocate",
+    "fit": "commands.fit",
+    "generate": "commands.prepare",
+    "maximize": "commands.maximize",
+    "prepare": "commands.prepare",
+    "sensors": "commands.sensors",
+    "summarize": "commands.summarize",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'reachmax' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"reachmax.api.{_MODULES[name]}"), name)
+    return getattr(importlib.import_module(f"reachmax.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

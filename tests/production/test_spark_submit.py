@@ -8,7 +8,7 @@ import pytest
 
 import reachmax
 from production.launching import ON_LAPTOP, ROOT, SPARK_SUBMIT, assert_holds_plan, contents, run, summary_in
-from reachmax.api.commands import settle
+from reachmax.commands.command import settle
 
 pytestmark = pytest.mark.spark
 

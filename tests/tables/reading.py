@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from reachmax.notices import Notices
+from reachmax.settings.reading import ReadOptions
 from reachmax.tables.log import Tally, open_log
-from reachmax.tables.options import ReadOptions
 from reachmax.tables.storage import LocalStorage
 
 EDGES = [("radio", "007"), ("radio", "7"), ("tv", "007"), ("tv", "NA"), ("web", "null")]

@@ -15,8 +15,8 @@ from scipy import sparse
 
 from reachmax.errors import InputError
 from reachmax.notices import Notices
+from reachmax.settings.reading import ReadOptions
 from reachmax.tables.log import Tally, open_log
-from reachmax.tables.options import ReadOptions
 from reachmax.tables.storage import LocalStorage
 from tables.reading import EDGES, as_table, as_text, read_locally, read_on_spark, write
 
@@ -114,8 +114,9 @@ def test_a_clean_log_imports_nothing_slow(tmp_path):
     script = f"""
 import sys
 from reachmax.notices import Notices
-from reachmax.tables import log, options, small, storage
-for piece in log.open_log({paths}, "edges", options.ReadOptions(), storage.LocalStorage(), Notices()).pieces():
+from reachmax.settings import reading
+from reachmax.tables import log, small, storage
+for piece in log.open_log({paths}, "edges", reading.ReadOptions(), storage.LocalStorage(), Notices()).pieces():
     print(len(next(piece.batches(log.Tally()))))
 print({{"pandas", "pyspark", "scipy", "openpyxl", "pyarrow.compute", "pyarrow.dataset"}} & set(sys.modules))
 """

@@ -9,9 +9,9 @@ import pyarrow as pa
 import pytest
 
 from reachmax.errors import InputError
+from reachmax.settings.reading import ReadOptions
 from reachmax.tables import small
 from reachmax.tables.inert import csv_bytes
-from reachmax.tables.options import ReadOptions
 from reachmax.tables.storage import LocalStorage
 from tables.reading import Heard, write
 

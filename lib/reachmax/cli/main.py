@@ -53,8 +53,8 @@ def main(arguments: Sequence[str], default_engine: str | None = None) -> int:
 
 
 def _perform(command: str, flags: dict[str, Any], default_engine: str | None) -> None:
-    from reachmax.api.commands import option_names, with_config
-    from reachmax.api.demo import DEFAULT_OUT, demo
+    from reachmax.commands.command import option_names, with_config
+    from reachmax.commands.demo import DEFAULT_OUT, demo
     from reachmax.engines.choice import open_engine
 
     with ExitStack() as stack:

@@ -33,8 +33,8 @@ def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any]]:
     """The command, and the options that were given, still as text."""
     if not arguments or arguments[0] not in HELP:
         _explain_commands(arguments)
-    from reachmax.api.commands import COMMANDS, option_names
-    from reachmax.api.options import FIELDS, flag
+    from reachmax.commands.command import COMMANDS, option_names
+    from reachmax.settings.options import FIELDS, flag
 
     command = arguments[0]
     summary, usage, examples = HELP[command]

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from reachmax.settings.reading import ReadOptions
 from reachmax.tables.arrays import from_numpy, from_texts, pc, repeated
 from reachmax.tables.cells.chunk import BATCH_ROWS, Chunk, Sieve
 from reachmax.tables.cells.ids import as_integers, read_ids
 from reachmax.tables.cells.numbers import read_numbers
 from reachmax.tables.cells.yes_no import read_outcomes, read_ticks
-from reachmax.tables.options import ReadOptions
 from reachmax.tables.shape import Shape
 from reachmax.tables.tally import Tally
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from reachmax.errors import InputError
 from reachmax.notices import Notices
-from reachmax.tables.options import ReadOptions
+from reachmax.settings.reading import ReadOptions
 from reachmax.tables.small import read_text
 from reachmax.tables.storage import Storage
 

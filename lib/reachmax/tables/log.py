@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from reachmax.errors import InputError
 from reachmax.notices import Notices
+from reachmax.settings.reading import ReadOptions
 from reachmax.tables.arrays import repeated
 from reachmax.tables.canonical import COLUMNS, Converter
 from reachmax.tables.cells.chunk import BATCH_ROWS, Chunk, Sieve
@@ -21,7 +22,6 @@ from reachmax.tables.formats.parquet import ParquetFile
 from reachmax.tables.formats.stored import examine
 from reachmax.tables.formats.text_file import TextFile
 from reachmax.tables.header import Header
-from reachmax.tables.options import ReadOptions
 from reachmax.tables.shape import Shape
 from reachmax.tables.storage import LocalStorage, Storage, is_remote
 from reachmax.tables.tally import Tally

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from reachmax.notices import Notices
+from reachmax.settings.reading import ReadOptions
 from reachmax.tables.arrays import distinct, is_text
 from reachmax.tables.cells.chunk import Chunk
 from reachmax.tables.cells.numbers import RANGES, Marks, decimal_marks
 from reachmax.tables.cells.times import Clock
 from reachmax.tables.columns import Choice, Wanted
 from reachmax.tables.header import Header
-from reachmax.tables.options import ReadOptions
 
 
 @dataclass(frozen=True)

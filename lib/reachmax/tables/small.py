@@ -6,6 +6,7 @@ from typing import Any
 
 from reachmax.errors import InputError
 from reachmax.notices import Notices
+from reachmax.settings.reading import ReadOptions
 from reachmax.tables.cells.chunk import Chunk
 from reachmax.tables.cells.numbers import parse_number
 from reachmax.tables.columns import Wanted
@@ -15,7 +16,6 @@ from reachmax.tables.formats.memory import examine_memory, table_chunks
 from reachmax.tables.formats.stored import examine
 from reachmax.tables.inert import EXACT_COLUMN
 from reachmax.tables.names import nearest_name
-from reachmax.tables.options import ReadOptions
 from reachmax.tables.rows import Rows, RowsBuilder
 from reachmax.tables.shape import Shape
 from reachmax.tables.storage import Storage

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from reachmax.errors import InputError
 from reachmax.notices import Notices
+from reachmax.settings.reading import ReadOptions
 from reachmax.tables.columns import Wanted
 from reachmax.tables.formats.quotes import COMMENT, GAPS, SPACES, split_record
-from reachmax.tables.options import ReadOptions
 from reachmax.tables.tally import shown
 
 # A rarer mark is the better sign of a delimiter, so it comes first.

@@ -9,11 +9,11 @@ import pyarrow as pa
 
 from reachmax.errors import InputError
 from reachmax.notices import Notices
+from reachmax.settings.reading import ReadOptions
 from reachmax.tables.arrays import from_numpy, from_texts
 from reachmax.tables.cells.chunk import BATCH_ROWS, Chunk, numbered_from
 from reachmax.tables.columns import Wanted
 from reachmax.tables.header import Header
-from reachmax.tables.options import ReadOptions
 from reachmax.tables.shape import Shape
 
 

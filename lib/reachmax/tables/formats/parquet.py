@@ -11,12 +11,12 @@ import pyarrow as pa
 
 from reachmax.errors import InputError
 from reachmax.notices import Notices
+from reachmax.settings.reading import ReadOptions
 from reachmax.tables.cells.chunk import BATCH_ROWS, Chunk, numbered_from
 from reachmax.tables.cells.numbers import RANGES
 from reachmax.tables.columns import Wanted
 from reachmax.tables.files import File
 from reachmax.tables.header import Header
-from reachmax.tables.options import ReadOptions
 from reachmax.tables.shape import Shape
 from reachmax.tables.tally import Tally
 

@@ -6,6 +6,7 @@ from typing import BinaryIO
 
 from reachmax.errors import InputError
 from reachmax.notices import Notices
+from reachmax.settings.reading import ReadOptions
 from reachmax.tables.columns import Wanted
 from reachmax.tables.files import File
 from reachmax.tables.formats.lines import (
@@ -14,7 +15,6 @@ from reachmax.tables.formats.lines import (
 )
 from reachmax.tables.formats.parquet import ParquetFile, examine_parquet
 from reachmax.tables.formats.text_file import TextFile, examine_text
-from reachmax.tables.options import ReadOptions
 
 
 def examine(

@@ -10,6 +10,7 @@ from typing import BinaryIO
 
 from reachmax.errors import InputError
 from reachmax.notices import Notices
+from reachmax.settings.reading import ReadOptions
 from reachmax.tables.cells.chunk import Chunk
 from reachmax.tables.cells.numbers import Marks
 from reachmax.tables.columns import Wanted
@@ -28,7 +29,6 @@ from reachmax.tables.formats.lines import (
 )
 from reachmax.tables.formats.text import Parser, TextLayout
 from reachmax.tables.header import Header
-from reachmax.tables.options import ReadOptions
 from reachmax.tables.shape import Shape
 from reachmax.tables.tally import SKIP_HINT, RowError, Tally
 

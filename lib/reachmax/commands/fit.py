@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from reachmax.api.commands import settle
-from reachmax.api.workspace import workspace
 from reachmax.apps.exposures import Counts, count
+from reachmax.commands.command import settle
 from reachmax.engines.blocks.block import number_targets
 from reachmax.engines.blocks.catalogue import names_of
 from reachmax.engines.blocks.keys import number
 from reachmax.errors import InputError
 from reachmax.model.arrays import Array, Floats
 from reachmax.notices import Notices
+from reachmax.planning.workspace import workspace
 from reachmax.report.figures import counted
 from reachmax.tables.arrays import from_numpy, pc, to_numpy
 from reachmax.tables.folder import check_out_file, publish_file

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 
-from reachmax.api.options import Options, flag
 from reachmax.engines.choice import open_engine
 from reachmax.engines.local.memory import prepared_shortage, shortage
 from reachmax.engines.prepared import Prepared, find_prepared
 from reachmax.engines.store import Engine, Store
 from reachmax.errors import InputError
 from reachmax.notices import Notices
+from reachmax.settings.options import Options, flag
 from reachmax.tables.folder import check_out
 from reachmax.tables.formats.memory import is_spark_table
 from reachmax.tables.log import Log, open_log

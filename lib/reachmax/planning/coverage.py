@@ -7,12 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from reachmax.api.conclusion import Stopwatch, conclude
-from reachmax.api.describe import Setting
-from reachmax.api.limits import budget_of, limits_of
-from reachmax.api.options import Options
-from reachmax.api.sources import SourceIndex
-from reachmax.api.workspace import reason_for_spark
 from reachmax.engines.blocks.block import build_block, weighed
 from reachmax.engines.blocks.catalogue import Catalogue
 from reachmax.engines.blocks.degrees import Degrees
@@ -24,6 +18,12 @@ from reachmax.model.arrays import Floats, Ints
 from reachmax.model.outcome import Outcome
 from reachmax.notices import Notices
 from reachmax.objectives.facility_location import FacilityLocation
+from reachmax.planning.conclusion import Stopwatch, conclude
+from reachmax.planning.describe import Setting
+from reachmax.planning.limits import budget_of, limits_of
+from reachmax.planning.sources import SourceIndex
+from reachmax.planning.workspace import reason_for_spark
+from reachmax.settings.options import Options
 from reachmax.tables.arrays import from_numpy
 from reachmax.tables.folder import check_out
 from reachmax.tables.small import Rows

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reachmax.api.limits import Limits
-from reachmax.api.options import BUILT_IN_PROBABILITY, Options
-from reachmax.api.sources import SourceIndex
-from reachmax.api.workspace import Workspace
 from reachmax.engines.prepared import Prepared
 from reachmax.model.arrays import Floats, Ints, union
 from reachmax.model.curves import UNLIMITED
 from reachmax.model.outcome import Baseline, Outcome, Overlap, PlanTable, Steps
 from reachmax.model.plan import Path, Plan
+from reachmax.planning.limits import Limits
+from reachmax.planning.sources import SourceIndex
+from reachmax.planning.workspace import Workspace
+from reachmax.settings.options import BUILT_IN_PROBABILITY, Options
 from reachmax.solve.assessment import Assessment
 from reachmax.solve.problem import Problem
 from reachmax.solve.strategy import Recipe

@@ -5,10 +5,10 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from reachmax.api.commands import settle
-from reachmax.api.plans import allocate
-from reachmax.api.result import Result
 from reachmax.apps.demo import BUDGET, demo_tables
+from reachmax.commands.allocate import allocate
+from reachmax.commands.command import settle
+from reachmax.planning.result import Result
 from reachmax.tables.folder import check_out
 from reachmax.tables.inert import csv_bytes
 from reachmax.tables.storage import LocalStorage

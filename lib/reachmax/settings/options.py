@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from reachmax.api import values
-from reachmax.api.values import Checker, Goal, number, one_of
+from reachmax.settings import values
+from reachmax.settings.reading import ReadOptions
+from reachmax.settings.values import Checker, Goal, number, one_of
 from reachmax.solve.strategy import METHODS, Recipe
-from reachmax.tables.options import ReadOptions
 
 BUILT_IN_PROBABILITY = 0.1
 

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from reachmax.api.commands import require, settle
-from reachmax.api.conclusion import Stopwatch, require_aim
-from reachmax.api.coverage import Coverage, file_system, plan_coverage
-from reachmax.api.result import Result
-from reachmax.api.sources import read_small_tables
 from reachmax.apps.sensors import Field
+from reachmax.commands.command import require, settle
 from reachmax.engines.blocks.keys import as_text
 from reachmax.engines.local.memory import machine_memory
 from reachmax.errors import InputError
 from reachmax.model.arrays import Floats
 from reachmax.notices import Notices
+from reachmax.planning.conclusion import Stopwatch, require_aim
+from reachmax.planning.coverage import Coverage, file_system, plan_coverage
+from reachmax.planning.result import Result
+from reachmax.planning.sources import read_small_tables
 from reachmax.report.figures import share
 from reachmax.tables.arrays import from_numpy, is_null, pc, to_numpy
 from reachmax.tables.small import Rows, read_points, read_sites

@@ -7,8 +7,8 @@ import pytest
 
 import reachmax
 from reachmax import InputError
-from reachmax.api import placement
 from reachmax.cli.main import main
+from reachmax.commands import sensors as placement
 
 
 def places(role, positions, **columns):

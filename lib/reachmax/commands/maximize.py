@@ -7,12 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from reachmax.api.commands import settle
-from reachmax.api.conclusion import Stopwatch, conclude, require_aim
-from reachmax.api.describe import Setting
-from reachmax.api.limits import budget_of, limits_of
-from reachmax.api.result import Result
-from reachmax.api.sources import SourceIndex, read_small_tables
+from reachmax.commands.command import settle
 from reachmax.engines.blocks.catalogue import Catalogue
 from reachmax.errors import InputError
 from reachmax.model.arrays import Floats, Ints
@@ -20,6 +15,11 @@ from reachmax.model.curves import UNLIMITED
 from reachmax.model.graph import Graph
 from reachmax.notices import Notices
 from reachmax.objectives.oracle import Oracle
+from reachmax.planning.conclusion import Stopwatch, conclude, require_aim
+from reachmax.planning.describe import Setting
+from reachmax.planning.limits import budget_of, limits_of
+from reachmax.planning.result import Result
+from reachmax.planning.sources import SourceIndex, read_small_tables
 from reachmax.solve.problem import Query
 from reachmax.tables.folder import check_out
 from reachmax.tables.storage import LocalStorage

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
-from reachmax.api.options import FIELDS, Options, checker, flag
 from reachmax.errors import InputError
 from reachmax.notices import logger
+from reachmax.settings.options import FIELDS, Options, checker, flag
+from reachmax.settings.reading import ReadOptions
 from reachmax.tables.config import read_config
-from reachmax.tables.options import ReadOptions
 from reachmax.tables.storage import LocalStorage, Storage
 
 Groups = dict[str, tuple[str, ...]]

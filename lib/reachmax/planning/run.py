@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import pyarrow as pa
 
-from reachmax.api.conclusion import Stopwatch, conclude, require_aim
-from reachmax.api.describe import Setting, assumptions_of
-from reachmax.api.influence import influence_of
-from reachmax.api.limits import Limits, budget_of, limits_of, require_within_capacity
-from reachmax.api.options import Options
-from reachmax.api.result import Result
-from reachmax.api.sources import SourceIndex, read_small_tables
-from reachmax.api.workspace import Workspace, workspace
 from reachmax.errors import InputError
 from reachmax.model.outcome import Outcome
 from reachmax.notices import Notices
 from reachmax.objectives.base import Objective
 from reachmax.objectives.facility_location import FacilityLocation
+from reachmax.planning.conclusion import Stopwatch, conclude, require_aim
+from reachmax.planning.curves import influence_of
+from reachmax.planning.describe import Setting, assumptions_of
+from reachmax.planning.limits import Limits, budget_of, limits_of, require_within_capacity
+from reachmax.planning.result import Result
+from reachmax.planning.sources import SourceIndex, read_small_tables
+from reachmax.planning.workspace import Workspace, workspace
+from reachmax.settings.options import Options
 
 
 def run(command: str, kind: str, options: Options) -> Result:

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from reachmax.api.describe import Setting, Solved, outcome_of
-from reachmax.api.options import Options
 from reachmax.errors import InputError
 from reachmax.model.outcome import Outcome
 from reachmax.model.plan import Path, Plan
 from reachmax.notices import Notices
+from reachmax.planning.describe import Setting, Solved, outcome_of
+from reachmax.settings.options import Options
 from reachmax.solve.assessment import assess
 from reachmax.solve.bound import Effort, upper_bound
 from reachmax.solve.goal import cheapest_to_goal

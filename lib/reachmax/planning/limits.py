@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reachmax.api.options import Options
-from reachmax.api.sources import SourceIndex
 from reachmax.errors import InputError
 from reachmax.model.arrays import Array, Ints
 from reachmax.model.curves import UNLIMITED
 from reachmax.model.money import MOST_TICKS, Money
 from reachmax.model.plan import Plan
 from reachmax.objectives.base import Objective
+from reachmax.planning.sources import SourceIndex
+from reachmax.settings.options import Options
 from reachmax.solve.greedy import MOST_STEPS
 from reachmax.solve.problem import Edges, Problem
 

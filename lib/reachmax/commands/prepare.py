@@ -5,11 +5,11 @@ import os
 from dataclasses import asdict
 from typing import Any
 
-from reachmax.api.commands import require, settle
-from reachmax.api.workspace import chosen_engine, reason_for_spark, workspace
 from reachmax.apps.generate import Design
+from reachmax.commands.command import require, settle
 from reachmax.engines.prepared import BLOCKS, MANIFEST, SOURCES, write_index
 from reachmax.notices import Notices
+from reachmax.planning.workspace import chosen_engine, reason_for_spark, workspace
 from reachmax.tables.folder import staged
 from reachmax.tables.storage import join
 

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from reachmax.api.commands import require, settle
-from reachmax.api.conclusion import Stopwatch
-from reachmax.api.coverage import Coverage, file_system, plan_coverage
-from reachmax.api.result import Result
 from reachmax.apps.concepts import concepts_of, language_code
 from reachmax.apps.sentences import sentences_of, words_of
+from reachmax.commands.command import require, settle
 from reachmax.errors import InputError
 from reachmax.model.arrays import Floats, Ints
 from reachmax.model.outcome import Outcome
 from reachmax.notices import Notices
+from reachmax.planning.conclusion import Stopwatch
+from reachmax.planning.coverage import Coverage, file_system, plan_coverage
+from reachmax.planning.result import Result
 from reachmax.tables.arrays import from_texts
 from reachmax.tables.inert import printable
 from reachmax.tables.small import Rows, read_text

@@ -2,9 +2,6 @@
 
 import numpy as np
 
-from reachmax.api.limits import Limits
-from reachmax.api.options import BUILT_IN_PROBABILITY, Options
-from reachmax.api.sources import Listing, SourceIndex
 from reachmax.errors import InputError
 from reachmax.model.arrays import Flags, Floats, Ints
 from reachmax.model.curves import GEOMETRIC, UNLIMITED, Curves, first_chances, never_rises
@@ -12,6 +9,9 @@ from reachmax.notices import Notices
 from reachmax.objectives.influence.competitor import Contest, compare_turnover
 from reachmax.objectives.influence.mass import Trials
 from reachmax.objectives.influence.objective import Influence
+from reachmax.planning.limits import Limits
+from reachmax.planning.sources import Listing, SourceIndex
+from reachmax.settings.options import BUILT_IN_PROBABILITY, Options
 
 MOST_COMPETITOR_STEPS = 10_000
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from reachmax.api.options import Options
 from reachmax.engines.blocks.catalogue import Catalogue
 from reachmax.engines.blocks.keys import as_text
 from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.plan import Plan
 from reachmax.notices import Notices
+from reachmax.settings.options import Options
 from reachmax.tables.arrays import from_numpy, from_texts, is_null, pc, to_numpy
 from reachmax.tables.small import Rows, nearest_name, read_competitor, read_plan, read_sources
 from reachmax.tables.storage import Storage, join

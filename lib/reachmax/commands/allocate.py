@@ -6,9 +6,9 @@ Further keywords are named like the command's flags (docs/commands.md). Bad inpu
 
 from typing import Any
 
-from reachmax.api.commands import require, settle
-from reachmax.api.planning import run
-from reachmax.api.result import Result
+from reachmax.commands.command import require, settle
+from reachmax.planning.result import Result
+from reachmax.planning.run import run
 
 
 def allocate(

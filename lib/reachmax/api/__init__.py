@@ -1,1 +1,0 @@
-"""The commands as functions. Only the names that `reachmax` itself exports are public."""

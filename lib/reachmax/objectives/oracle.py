@@ -9,6 +9,7 @@ from reachmax.errors import InputError
 from reachmax.model.arrays import Floats, Ints
 from reachmax.model.graph import Graph
 from reachmax.objectives.base import COMMIT, GAINS, RESTORE, Objective
+from reachmax.objectives.reversible import SHIFT, reversible
 
 
 @dataclass
@@ -89,3 +90,14 @@ def _commit(state: OracleState, source: int, units: int, added: int, gains: Floa
 @RESTORE.of(OracleState)
 def _restore(state: OracleState, saved: OracleState) -> None:
     state.units[:], state.value = saved.units, saved.value
+
+
+@reversible.register
+def _reversible_oracle(state: OracleState, base: Ints) -> OracleState:
+    return state
+
+
+@SHIFT.of(OracleState)
+def _shift_oracle(state: OracleState, source: int, units: int, wanted: int) -> None:
+    state.value = state.value_with(source, wanted)
+    state.units[state.oracle.arguments[source]] = wanted

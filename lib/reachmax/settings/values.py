@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from reachmax.model.curves import UNLIMITED
-from reachmax.tables.small import parse_number
+from reachmax.model.numerals import parse_number
 
 Checker = Callable[[Any], Any]
 

@@ -5,10 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from reachmax.errors import InputError
+from reachmax.errors import InputError, shown
 from reachmax.notices import Notices
 from reachmax.tables.header import Header, given_column, named_column, plain, wide_columns
-from reachmax.tables.tally import shown
 
 # In `plain` spelling. The names of sources and targets also count with "id" or "name" after them.
 SYNONYMS = {

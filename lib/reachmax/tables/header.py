@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import lru_cache
 
-from reachmax.errors import InputError
-from reachmax.tables.tally import shown
+from reachmax.errors import InputError, shown
 
 _CURRENCY = re.compile(r"[(\[ _](?:in )?(?:[$€£¥]|usd|eur|gbp|chf|jpy|cad|aud)[)\]]?$")
 

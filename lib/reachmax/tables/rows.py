@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from reachmax.errors import InputError
+from reachmax.errors import InputError, shown
 from reachmax.tables.arrays import from_numpy, from_texts, is_text, pc, to_numpy
 from reachmax.tables.canonical import cells_by_role
 from reachmax.tables.cells.chunk import Chunk, Sieve
@@ -17,7 +17,7 @@ from reachmax.tables.cells.numbers import read_lists, read_numbers
 from reachmax.tables.columns import Wanted
 from reachmax.tables.inert import EXACT_COLUMN, restore
 from reachmax.tables.shape import Shape
-from reachmax.tables.tally import Tally, shown
+from reachmax.tables.tally import Tally
 
 _LISTS = ("probabilities", "turnover_probabilities")
 

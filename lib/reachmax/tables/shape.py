@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from reachmax.model.numerals import Marks, decimal_marks
 from reachmax.notices import Notices
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables.arrays import distinct, is_text
 from reachmax.tables.cells.chunk import Chunk
-from reachmax.tables.cells.numbers import RANGES, Marks, decimal_marks
+from reachmax.tables.cells.numbers import RANGES
 from reachmax.tables.cells.times import Clock
 from reachmax.tables.columns import Choice, Wanted
 from reachmax.tables.header import Header

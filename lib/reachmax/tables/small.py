@@ -8,7 +8,6 @@ from reachmax.errors import InputError
 from reachmax.notices import Notices
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables.cells.chunk import Chunk
-from reachmax.tables.cells.numbers import parse_number
 from reachmax.tables.columns import Wanted
 from reachmax.tables.files import find_files, readable
 from reachmax.tables.formats.lines import DamageError, Encoding, compression_of, decode_whole, read_blocks
@@ -24,7 +23,6 @@ from reachmax.tables.tally import Tally
 __all__ = [
     "Rows",
     "nearest_name",
-    "parse_number",
     "read_competitor",
     "read_plan",
     "read_points",

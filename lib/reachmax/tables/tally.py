@@ -69,9 +69,3 @@ class RowError(InputError):
 
 
 SKIP_HINT = "Mend it, or pass --skip-bad-rows"
-
-
-def shown(value: object) -> str:
-    """A cell or a line as a message quotes it: short, and with no control characters."""
-    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-    return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from reachmax.errors import InputError
+from reachmax.errors import AmbiguousError, InputError, shown
 from reachmax.tables.arrays import distinct, is_text
-from reachmax.tables.tally import SKIP_HINT, RowError, Tally, shown
+from reachmax.tables.tally import SKIP_HINT, RowError, Tally
 
 BATCH_ROWS = 1 << 20
 
@@ -25,10 +25,6 @@ class Chunk(NamedTuple):
 
 def numbered_from(first: int, columns: Mapping[int, pa.Array], size: int) -> Chunk:
     return Chunk(columns, size, lambda: np.arange(first, first + size))
-
-
-class AmbiguousError(ValueError):
-    """A cell with two readings. Skipping such rows would bend the data, so it always stops the run."""
 
 
 @dataclass

@@ -1,83 +1,25 @@
-"""Numbers as people type them, and the range that each column allows."""
+"""Columns of numbers, and the range that each allows."""
 
 import math
-import re
-from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from reachmax.errors import InputError
+from reachmax.model.numerals import FINITE, Marks, Range, parse_typed
 from reachmax.tables.arrays import from_numpy, from_texts, is_null, is_text, pc, text_offsets, to_numpy
-from reachmax.tables.cells.chunk import AmbiguousError, Sieve
-from reachmax.tables.tally import shown
-
-_MONEY = r"(?:(?:US|[ACR])?\$|[€£¥₹₩₽₺]|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|INR|kr\.?|zł)"
-_TYPED = (
-    rf"(?P<sign>[-+]?) ?(?P<before>{_MONEY})? ?(?P<late_sign>[-+]?)(?P<digits>[\d.,][\d.,' ]*?)"
-    rf"(?:[eE](?P<exponent>[-+]?\d{{1,4}}))? ?(?:(?P<percent>%)|{_MONEY})?"
-)
-_TWO_WAYS = r"[1-9]\d{0,2}[.,]\d{3}"
-_FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
-_LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "−": "-"}) | _FULL_WIDTH
-_LONGEST = 400
-_NO_LIMIT = {"inf", "+inf", "infinity", "∞", "unlimited", "no limit"}
-
-
-class Range(NamedTuple):
-    meaning: str
-    low: float = 0
-    high: float = np.finfo(float).max
-    is_whole: bool = False
-
-    def excludes(self, values: np.ndarray) -> np.ndarray:
-        outside = (values < self.low) | (values > self.high)
-        return outside | (values > np.floor(values)) if self.is_whole else outside
-
+from reachmax.tables.cells.chunk import Sieve
 
 _CHANCE = Range("between 0 and 1", high=1)
 _AMOUNT = Range("a finite number, 0 or more")
 _COUNT = Range("a whole number, 0 or more", high=2**53, is_whole=True)
-_COORDINATE = Range("a finite number", low=-_AMOUNT.high)
 RANGES = {
     **dict.fromkeys(("probability", "probabilities", "turnover_probabilities"), _CHANCE),
     **dict.fromkeys(("cost", "decay", "weight", "value"), _AMOUNT),
     **dict.fromkeys(("minimum", "units"), _COUNT),
-    **dict.fromkeys(("x", "y"), _COORDINATE),
+    **dict.fromkeys(("x", "y"), FINITE),
     "capacity": _COUNT._replace(high=math.inf),
     "level": Range("a whole number from 1 to 100,000", 1, 100_000, is_whole=True),
 }
-
-
-class Marks(NamedTuple):
-    """Whether the mark in 1.200 and in 1,200 is a decimal one, or None if nothing says."""
-
-    point: bool | None = True
-    comma: bool | None = None
-
-    def given(self, decimal: str | None) -> "Marks":
-        return self if decimal is None else Marks(decimal == "point", decimal == "comma")
-
-    def seeing(self, marks: set[str]) -> "Marks":
-        return Marks("." in marks, "," in marks) if len(marks) == 1 else self
-
-
-def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The decimal marks of the numbers that have only one reading."""
-    items = (item.strip().translate(_LOOKALIKES) for cell in cells for item in cell.split("|", 3)[:3])
-    numbers = (typed["digits"] for item in items if len(item) < _LONGEST and (typed := re.fullmatch(_TYPED, item)))
-    return {mark for digits in numbers if not re.fullmatch(_TWO_WAYS, digits) and (mark := _decimal_mark(digits))}
-
-
-def parse_number(text: str) -> float:
-    """A flag's value typed like `$1,200.50`, `0,25` or `25%`."""
-    try:
-        return _parse(text.strip(), Marks(), _COORDINATE)
-    except AmbiguousError:
-        raise InputError(f"{shown(text)} could be a whole number or a fraction. Type it without the comma") from None
-    except ValueError as error:
-        raise InputError(f"{shown(text)} {error}") from None
 
 
 def read_numbers(role: str, cells: pa.Array, marks: Marks, sieve: Sieve) -> np.ndarray:
@@ -90,7 +32,7 @@ def read_numbers(role: str, cells: pa.Array, marks: Marks, sieve: Sieve) -> np.n
         sieve.refuse(np.isnan(values) & ~is_null(floats), role, cells, "is not a number")
         values = np.where(is_null(floats), np.nan, values) if floats.null_count else values
     elif is_text(cells):
-        values = sieve.parse_each(role, cells, lambda text: _parse(text, marks, allowed) if text else math.nan)
+        values = sieve.parse_each(role, cells, lambda text: parse_typed(text, marks, allowed) if text else math.nan)
     else:
         raise sieve.wrong_type(role, cells)
     sieve.refuse(allowed.excludes(values), role, cells, f"must be {allowed.meaning}")
@@ -143,41 +85,3 @@ def _split(texts: pa.Array) -> pa.Array:
         texts = pc.if_else(is_bracketed, bracketed, pc.replace_substring(pc.utf8_trim(texts, "[]{} "), ";", "|"))
     is_empty = pc.equal(texts, from_texts([""])[0])
     return pc.split_pattern(pc.if_else(is_empty, pa.nulls(1, texts.type)[0], texts), "|")
-
-
-def _parse(text: str, marks: Marks, allowed: Range) -> float:
-    if allowed.high == math.inf and text.casefold() in _NO_LIMIT:
-        return math.inf
-    typed = re.fullmatch(_TYPED, text.translate(_LOOKALIKES)) if len(text) < _LONGEST else None
-    if not typed or (typed["sign"] and typed["late_sign"]):
-        raise ValueError("is not a number")
-    digits = typed["digits"]
-    mark = _decimal_mark(digits)
-    if re.fullmatch(_TWO_WAYS, digits) and not typed["exponent"] and allowed.high > 1:
-        is_decimal = marks.point if mark == "." else marks.comma
-        if is_decimal is None and typed["before"] in ("$", "US$", "£", "¥", "₹"):
-            is_decimal = mark == "."
-        if is_decimal is None and allowed.is_whole and not digits.endswith("000"):
-            is_decimal = False
-        if is_decimal is None:
-            raise AmbiguousError("could be a whole number or a fraction. Pass --decimal point or --decimal comma")
-        mark = mark if is_decimal else None
-    whole, _, fraction = digits.partition(mark) if mark else (digits, "", "")
-    # Groups of three, or of two before the last as in India.
-    is_grouped = re.fullmatch(r"\d*|[1-9]\d{0,2}([.,' ])(\d{3}\1)*\d{3}|[1-9]\d?(,\d\d)+,\d{3}", whole)
-    if not is_grouped or not re.fullmatch(r"\d*", fraction) or not whole + fraction:
-        raise ValueError("is not a number")
-    exponent = int(typed["exponent"] or 0) - (2 if typed["percent"] else 0)
-    whole = re.sub(r"\D", "", whole)
-    value = float(f"{typed['sign']}{typed['late_sign']}{whole}.{fraction}e{exponent}")
-    if math.isinf(value):
-        raise ValueError("is too large")
-    return value
-
-
-def _decimal_mark(digits: str) -> str | None:
-    """The last mark, unless it repeats: then it groups thousands, and the other one is the decimal mark."""
-    marks = re.sub("[^.,]", "", digits)
-    if not marks:
-        return None
-    return marks[-1] if marks.count(marks[-1]) == 1 else ".,".replace(marks[-1], "")

@@ -10,12 +10,11 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pyarrow as pa
 
-from reachmax.errors import InputError
+from reachmax.errors import AmbiguousError, InputError, shown
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables.arrays import is_null, is_text, to_numpy
-from reachmax.tables.cells.chunk import AmbiguousError, Sieve
+from reachmax.tables.cells.chunk import Sieve
 from reachmax.tables.cells.numbers import as_floats
-from reachmax.tables.tally import shown
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NUMBER = r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?"

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
+from reachmax.errors import shown
 from reachmax.tables.arrays import single
 from reachmax.tables.formats.dialect import Dialect
 from reachmax.tables.formats.lines import MAX_LINE_BYTES
@@ -23,7 +24,7 @@ from reachmax.tables.formats.quotes import (
     unquoted,
 )
 from reachmax.tables.formats.text import Parsed
-from reachmax.tables.tally import Tally, shown
+from reachmax.tables.tally import Tally
 
 _BOM = "\ufeff".encode()
 UNCLOSED_QUOTE = "a quote opens here and is never closed"

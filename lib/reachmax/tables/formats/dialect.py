@@ -4,12 +4,11 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from reachmax.errors import InputError
+from reachmax.errors import InputError, shown
 from reachmax.notices import Notices
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables.columns import Wanted
 from reachmax.tables.formats.quotes import COMMENT, GAPS, SPACES, split_record
-from reachmax.tables.tally import shown
 
 # A rarer mark is the better sign of a delimiter, so it comes first.
 _DELIMITERS = (b"\t", b";", b"|", b",", GAPS, SPACES)

@@ -10,10 +10,11 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import json as arrow_json
 
+from reachmax.errors import shown
 from reachmax.tables.arrays import from_texts, single
 from reachmax.tables.formats.lines import MAX_LINE_BYTES
 from reachmax.tables.formats.text import Parsed
-from reachmax.tables.tally import Tally, shown
+from reachmax.tables.tally import Tally
 
 _ARROW_TYPES = {
     frozenset({int}): pa.int64(),

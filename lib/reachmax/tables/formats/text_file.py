@@ -9,10 +9,10 @@ from itertools import islice
 from typing import BinaryIO
 
 from reachmax.errors import InputError
+from reachmax.model.numerals import Marks
 from reachmax.notices import Notices
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables.cells.chunk import Chunk
-from reachmax.tables.cells.numbers import Marks
 from reachmax.tables.columns import Wanted
 from reachmax.tables.files import File
 from reachmax.tables.formats.delimited import DelimitedParser

@@ -4,12 +4,11 @@ import re
 import warnings
 from typing import Any, BinaryIO
 
-from reachmax.errors import InputError
+from reachmax.errors import InputError, shown
 from reachmax.notices import Notices
 from reachmax.tables.columns import Wanted
 from reachmax.tables.formats.quotes import join_record
 from reachmax.tables.header import plain
-from reachmax.tables.tally import shown
 
 _TITLE_ROWS = 30
 

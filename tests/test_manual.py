@@ -10,7 +10,8 @@ import nbformat
 import pytest
 
 import reachmax
-from reachmax.settings.options import FIELDS, flag
+from reachmax.commands.command import all_flags
+from reachmax.settings.declare import flag
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -36,7 +37,7 @@ def test_links_lead_somewhere(page):
 
 def test_every_flag_and_public_name_is_in_the_manual():
     manual = "".join(page.read_text() for page in PAGES)
-    names = [flag(name) for name in FIELDS if name != "file"] + reachmax.__all__
+    names = [flag(name) for name in all_flags() if name != "file"] + reachmax.__all__
     assert [name for name in names if not re.search(rf"{name}\b", manual)] == []
 
 

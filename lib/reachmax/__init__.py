@@ -10,10 +10,14 @@ from reachmax.errors import InputError
 from reachmax.version import __version__
 
 if TYPE_CHECKING:
-    from reachmax.commands.allocate import allocate, cover, evaluate, facilities
+    from reachmax.commands.allocate import allocate
+    from reachmax.commands.cover import cover
+    from reachmax.commands.evaluate import evaluate
+    from reachmax.commands.facilities import facilities
     from reachmax.commands.fit import fit
+    from reachmax.commands.generate import generate
     from reachmax.commands.maximize import maximize
-    from reachmax.commands.prepare import generate, prepare
+    from reachmax.commands.prepare import prepare
     from reachmax.commands.sensors import sensors
     from reachmax.commands.summarize import summarize
     from reachmax.planning.result import Result
@@ -34,26 +38,13 @@ __all__ = [
     "summarize",
 ]
 
-# Imported at first use, so that a command, or a Spark worker, loads only what it runs.
-_MODULES = {
-    "Result": "planning.result",
-    "allocate": "commands.allocate",
-    "cover": "commands.allocate",
-    "evaluate": "commands.allocate",
-    "facilities": "commands.allocate",
-    "fit": "commands.fit",
-    "generate": "commands.prepare",
-    "maximize": "commands.maximize",
-    "prepare": "commands.prepare",
-    "sensors": "commands.sensors",
-    "summarize": "commands.summarize",
-}
-
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
+    """Imports at first use, so that a command, or a Spark worker, loads only what it runs."""
+    if name not in __all__:
         raise AttributeError(f"module 'reachmax' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"reachmax.{_MODULES[name]}"), name)
+    module = "planning.result" if name == "Result" else f"commands.{name}"
+    return getattr(importlib.import_module(f"reachmax.{module}"), name)
 
 
 def __dir__() -> list[str]:

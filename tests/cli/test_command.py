@@ -5,8 +5,8 @@ import subprocess
 import pytest
 from pytest import approx
 
-from reachmax.cli.help import HELP
 from reachmax.cli.main import main
+from reachmax.commands import COMMANDS
 
 EDGES = "source,target\n" + "".join(
     f"{s},{t}\n" for s, ts in {"tv": "abcd", "radio": "cde", "web": "ef"}.items() for t in ts
@@ -144,7 +144,7 @@ def test_a_bad_config_file(folder, capsys, text, message):
     assert message in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("command", HELP)
+@pytest.mark.parametrize("command", COMMANDS)
 def test_help_has_examples(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])

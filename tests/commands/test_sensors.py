@@ -8,7 +8,7 @@ import pytest
 import reachmax
 from reachmax import InputError
 from reachmax.cli.main import main
-from reachmax.commands import sensors as placement
+from reachmax.commands import sensors as sensors_command
 
 
 def places(role, positions, **columns):
@@ -113,7 +113,7 @@ def test_bad_input_is_refused(change, message):
 
 
 def test_more_pairs_than_memory_holds_are_refused(monkeypatch):
-    monkeypatch.setattr(placement, "machine_memory", lambda: 600)
+    monkeypatch.setattr(sensors_command, "machine_memory", lambda: 600)
     assert reachmax.sensors(LINE, HOMES, [2], 1).objective == 1
     with pytest.raises(InputError, match="12 pairs"):
         reachmax.sensors(LINE, HOMES, [1000], 1)

@@ -8,7 +8,7 @@ import pytest
 
 import reachmax
 from production.launching import ON_LAPTOP, ROOT, SPARK_SUBMIT, assert_holds_plan, contents, run, summary_in
-from reachmax.commands.command import settle
+from reachmax.commands.command import load
 
 pytestmark = pytest.mark.spark
 
@@ -72,4 +72,4 @@ def test_bad_usage_gives_spark_submit_the_command_s_exit_code(tmp_path):
 def test_the_commented_keys_of_the_job_file_are_real(tmp_path):
     config = tmp_path / "job.toml"
     config.write_text(re.sub(r"(?m)^# (?=\w+ = )", "", JOB.read_text()))
-    assert settle("allocate", config=config).time_col == "date"
+    assert load("allocate").settle({"config": config}).time_col == "date"

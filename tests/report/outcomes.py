@@ -1,6 +1,7 @@
 """Generated outcomes of every kind, for the tests of what is made from them."""
 
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 
@@ -28,10 +29,11 @@ AWKWARD_IDS = [
 ]
 
 
-def worked(**changes):
+def worked(command="allocate", **changes):
     """tv 2, radio 1 and web 1 on six people, with every figure worked out by hand."""
     outcome = Outcome(
-        command="allocate",
+        terms=import_module(f"reachmax.commands.{command}").TERMS,
+        is_given=command == "evaluate",
         objective=4.24,
         upper_bound=4.2441,
         spent=4.0,

@@ -6,11 +6,15 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from reachmax.apps.exposures import EXPOSURES
+from reachmax.model.log_kind import WEIGHTS
 from reachmax.notices import Notices
+from reachmax.objectives.kinds import KINDS
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables.log import Tally, open_log
 from reachmax.tables.storage import LocalStorage
 
+LOG_KINDS = KINDS | {"exposures": EXPOSURES, "weights": WEIGHTS}
 EDGES = [("radio", "007"), ("radio", "7"), ("tv", "007"), ("tv", "NA"), ("web", "null")]
 
 
@@ -49,7 +53,7 @@ def write(path, content):
 
 def read_locally(edges, kind="edges", **options):
     notices, tally = Heard(), Tally()
-    log = open_log(edges, kind, ReadOptions(**options), LocalStorage(), notices)
+    log = open_log(edges, LOG_KINDS[kind], ReadOptions(**options), LocalStorage(), notices)
     return _result(log, [batch for piece in log.pieces() for batch in piece.batches(tally)], tally, notices)
 
 
@@ -62,7 +66,7 @@ def read_on_spark(spark, edges, kind="edges", **options):
         yield pa.record_batch({"packed": [pickle.dumps((list(batches), tally))]})
 
     notices = Heard()
-    log = open_log(edges, kind, ReadOptions(**options), HadoopStorage(spark), notices)
+    log = open_log(edges, LOG_KINDS[kind], ReadOptions(**options), HadoopStorage(spark), notices)
     with plain_errors():
         parts = [pickle.loads(row[0]) for row in map_batches(spark, log, pack, "packed binary").collect()]
     tally = sum((tally for _, tally in parts), Tally())

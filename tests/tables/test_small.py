@@ -9,6 +9,7 @@ import pyarrow as pa
 import pytest
 
 from reachmax.errors import InputError
+from reachmax.model.numerals import parse_number
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables import small
 from reachmax.tables.inert import csv_bytes
@@ -141,13 +142,13 @@ def test_a_workbook(load, notices, tmp_path):
     ],
 )
 def test_numbers_as_typed(text, value):
-    assert small.parse_number(text) == value
+    assert parse_number(text) == value
 
 
 @pytest.mark.parametrize("text", ["", "nan", "inf", "1e999", "1,200", "1 2", "1,2,3", "1.2.3", "about 5", "--5", "."])
 def test_what_is_no_clear_number(text):
     with pytest.raises(InputError):
-        small.parse_number(text)
+        parse_number(text)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from reachmax.model.arrays import Array, Flags, Floats, Ints
+from reachmax.model.log_kind import LogKind
+
+EXPOSURES = LogKind("exposures", ("source", "target", "time", "outcome"))
 
 # A success that tied rows share is counted in parts. This many divide evenly among any number of rows up to 16.
 _PARTS = 720_720

@@ -8,14 +8,16 @@ import signal
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
-import reachmax
 from reachmax.cli.parser import parse
 from reachmax.errors import InputError
 from reachmax.notices import Notices, logger
 from reachmax.tables.inert import printable
 from reachmax.tables.storage import is_remote
+
+if TYPE_CHECKING:
+    from reachmax.commands.command import Command
 
 
 def run(*leading: str) -> NoReturn:
@@ -52,9 +54,7 @@ def main(arguments: Sequence[str], default_engine: str | None = None) -> int:
     return 0
 
 
-def _perform(command: str, flags: dict[str, Any], default_engine: str | None) -> None:
-    from reachmax.commands.command import option_names, with_config
-    from reachmax.commands.demo import DEFAULT_OUT, demo
+def _perform(command: "Command", flags: dict[str, Any], default_engine: str | None) -> None:
     from reachmax.engines.choice import open_engine
 
     with ExitStack() as stack:
@@ -63,19 +63,18 @@ def _perform(command: str, flags: dict[str, Any], default_engine: str | None) ->
             spark = open_engine("spark", Notices(), master=flags.get("master"), verbose="verbose" in flags)
             storage = stack.enter_context(spark).storage
         logger.setLevel(logging.WARNING if flags.get("quiet") else logging.INFO)
-        options = with_config(command, flags, storage)
+        options = command.with_config(flags, storage)
         logger.setLevel(logging.WARNING if options.get("quiet") else logging.INFO)
-        if default_engine and "engine" in option_names(command):
+        if default_engine and "engine" in command.flags:
             options.setdefault("engine", default_engine)
-        if "out" not in options and command not in ("demo", "summarize"):
-            raise InputError(f"--out is required: say where to write. See `reachmax {command} --help`.")
-        answer = (demo if command == "demo" else getattr(reachmax, command))(**options)
-    out = options.get("out", DEFAULT_OUT if command == "demo" else None)
+        if "out" not in options and command.needs_out:
+            raise InputError(f"--out is required: say where to write. See `reachmax {command.name} --help`.")
+        answer = command.run(command.settle(options))
     if isinstance(answer, dict):
         answer = ", ".join(f"{count:,} {name.removeprefix('n_')}" for name, count in answer.items())
     print(answer, flush=True)
-    if out is not None:
-        logger.info("wrote %s", out)
+    if "out" in options:
+        logger.info("wrote %s", options["out"])
 
 
 def _unexpected(error: Exception) -> str:

@@ -4,11 +4,15 @@ import argparse
 import difflib
 import textwrap
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
-from reachmax.cli.help import ABOUT, FIRST_STEPS, HELP
+from reachmax.cli.help import ABOUT, FIRST_STEPS
+from reachmax.commands import COMMANDS
 from reachmax.errors import InputError
 from reachmax.version import __version__
+
+if TYPE_CHECKING:
+    from reachmax.commands.command import Command
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,42 +33,43 @@ class _Once(argparse.Action):
         setattr(given, self.dest, value)
 
 
-def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any]]:
+def parse(arguments: Sequence[str]) -> tuple["Command", dict[str, Any]]:
     """The command, and the options that were given, still as text."""
-    if not arguments or arguments[0] not in HELP:
+    if not arguments or arguments[0] not in COMMANDS:
         _explain_commands(arguments)
-    from reachmax.commands.command import COMMANDS, option_names
-    from reachmax.settings.options import FIELDS, flag
+    from reachmax.commands.command import load
+    from reachmax.settings.declare import flag
 
-    command = arguments[0]
-    summary, usage, examples = HELP[command]
+    command, summary = load(arguments[0]), COMMANDS[arguments[0]]
+    examples = textwrap.indent("\n".join(command.examples), "  ")
     parser = _Parser(
-        prog=f"reachmax {command}",
-        usage=f"%(prog)s {_literal(usage)} [options]",
-        description=f"{summary[0].upper()}{summary[1:]}.\n\nexamples:\n{textwrap.indent(examples, '  ')}",
+        prog=f"reachmax {command.name}",
+        usage=f"%(prog)s {_literal(command.usage)} [options]",
+        description=f"{summary[0].upper()}{summary[1:]}.\n\nexamples:\n{examples}",
         argument_default=argparse.SUPPRESS,
     )
-    for title, names in COMMANDS[command].items():
+    for title, names in command.sections().items():
         group = parser.add_argument_group(title)
         for name in names:
-            metavar, meaning = FIELDS[name].metadata["metavar"], _literal(FIELDS[name].metadata["help"])
+            declared = command.flags[name]
+            metavar, meaning = declared.metavar, _literal(declared.help)
             if metavar is None:
                 group.add_argument(flag(name), action="store_true", help=meaning)
-            elif name == "edges":
+            elif declared.repeats:
                 group.add_argument(flag(name), action="extend", nargs="+", metavar=metavar, help=meaning)
-            elif name == "file":
+            elif declared.is_bare:
                 group.add_argument(name, nargs="?", metavar=metavar, help=meaning)
             else:
                 action: Any = _Once if metavar == "TABLE" else "store"
                 group.add_argument(flag(name), action=action, metavar=metavar, help=meaning)
     given, unknown = parser.parse_known_args(arguments[1:])
     if unknown:
-        parser.error(_unknown("option", unknown[0].partition("=")[0], list(map(flag, option_names(command)))))
+        parser.error(_unknown("option", unknown[0].partition("=")[0], list(map(flag, command.flags))))
     return command, vars(given)
 
 
 def _explain_commands(arguments: Sequence[str]) -> NoReturn:
-    listing = "\n".join(f"  {command:<12}{entry.summary}" for command, entry in HELP.items())
+    listing = "\n".join(f"  {command:<12}{summary}" for command, summary in COMMANDS.items())
     parser = _Parser(
         prog="reachmax",
         usage="%(prog)s COMMAND [options]",
@@ -74,7 +79,7 @@ def _explain_commands(arguments: Sequence[str]) -> NoReturn:
     parser.add_argument("--version", action="version", version=f"reachmax {__version__}")
     parser.parse_known_args(arguments[:1])
     if arguments:
-        parser.error(_unknown("command", arguments[0], list(HELP)))
+        parser.error(_unknown("command", arguments[0], list(COMMANDS)))
     parser.exit(2, parser.format_help())
 
 

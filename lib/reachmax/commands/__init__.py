@@ -1,1 +1,14 @@
-"""One module a command."""
+"""One module a command, named like it. Listing them imports none, so that `reachmax --help` is quick."""
+
+COMMANDS = {
+    "demo": "plan a small generated campaign",
+    "allocate": "split a budget, or find the least spend that reaches a goal",
+    "evaluate": "value a plan of your own",
+    "prepare": "parse and shuffle a log once, for many later runs",
+    "fit": "estimate each source's curve from a log with times and outcomes",
+    "generate": "write a generated log and its sources' curves, of any size",
+    "cover": "maximum coverage with levels, from rows of source, target, [level]",
+    "facilities": "facility location with levels, from rows of source, target, value, [level]",
+    "sensors": "place sensors and set their power, to cover the most points",
+    "summarize": "pick the sentences that cover most of a text, within a budget in words",
+}

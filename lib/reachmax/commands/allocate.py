@@ -1,57 +1,52 @@
-"""The commands that make or value a plan on a log.
+"""`allocate`: split a budget over sources, or find the least spend for a goal."""
 
-A table is a path, or a pandas, Arrow or Spark table; `edges` may also be a SciPy sparse matrix whose rows are sources.
-Further keywords are named like the command's flags (docs/commands.md). Bad input raises `InputError`.
-"""
-
-from typing import Any
-
-from reachmax.commands.command import require, settle
+from reachmax.commands.command import command
+from reachmax.model.terms import Terms
+from reachmax.planning.curves import INFLUENCE
 from reachmax.planning.result import Result
-from reachmax.planning.run import run
+from reachmax.planning.run import plan_on_log
+from reachmax.settings.aim import Aim
+from reachmax.settings.declare import group
+from reachmax.settings.defaults import SourceDefaults
+from reachmax.settings.engine import EngineOptions
+from reachmax.settings.job import Job
+from reachmax.settings.output import Output
+from reachmax.settings.reading import EdgeReading
+from reachmax.settings.search import Search
+from reachmax.settings.tables import Competitor, Current, Edges, Sources, Targets
+
+TERMS = Terms(
+    "allocate",
+    "Budget plan",
+    "People expected to respond",
+    "Weighted responses expected",
+    targets="people",
+    audience="Audience",
+    reaches="reaches",
+)
 
 
-def allocate(
-    edges: Any = None,
-    budget: float | str | None = None,
-    *,
-    goal: float | str | None = None,
-    sources: Any = None,
-    targets: Any = None,
-    competitor: Any = None,
-    current: Any = None,
-    **options: Any,
-) -> Result:
+@group
+class Options(
+    Output, EdgeReading, EngineOptions, Search, SourceDefaults, Competitor, Current, Targets, Sources, Aim, Edges
+):
+    pass
+
+
+@command(
+    Options,
+    main="edges budget goal out sources targets current competitor",
+    usage="--edges TABLE (--budget AMOUNT | --goal VALUE|N%) --out DIR",
+    examples=(
+        "reachmax allocate --edges log.csv --budget 100 --probability 0.05 --decay 0.8 --out plan",
+        "reachmax allocate --edges log.csv --sources sources.csv --goal 60% --current today.csv --out plan",
+        "reachmax allocate --edges 'logs/*.parquet' --engine spark --config job.toml --out plan",
+    ),
+)
+def allocate(options: Options) -> Result:
     """Split a budget over sources so that the most targets respond, or find the least spend that reaches a goal.
 
-    Other keywords are named like the flags of `reachmax allocate`: `probability`, `decay`, `capacity`, `method`,
-    `improve`, `engine`, `source_col`, `out` and so on.
+    A table is a path, a dict of columns, or a pandas, polars, Arrow or Spark table. `edges` may also be a SciPy sparse
+    matrix whose rows are sources. Bad input raises `InputError`.
     """
-    tables = {"edges": edges, "sources": sources, "targets": targets, "competitor": competitor, "current": current}
-    return run("allocate", "edges", settle("allocate", budget=budget, goal=goal, **tables, **options))
-
-
-def evaluate(edges: Any = None, plan: Any = None, *, sources: Any = None, **options: Any) -> Result:
-    """Value a plan, a table or a dict of source to units, and bound what the same money could have reached.
-
-    Other keywords are named like the flags of `reachmax evaluate`.
-    """
-    settled = settle("evaluate", edges=edges, plan=plan, sources=sources, **options)
-    require(settled, "plan")
-    return run("evaluate", "edges", settled)
-
-
-def cover(edges: Any = None, budget: float | str | None = None, **options: Any) -> Result:
-    """Cover the most weight: a source with b units covers the targets of its rows with `level <= b`.
-
-    Other keywords are named like the flags of `reachmax cover`.
-    """
-    return run("cover", "cover", settle("cover", edges=edges, budget=budget, **options))
-
-
-def facilities(edges: Any = None, budget: float | str | None = None, **options: Any) -> Result:
-    """Serve the most value: a source with b units offers its rows with `level <= b`, and a target takes its best offer.
-
-    Other keywords are named like the flags of `reachmax facilities`.
-    """
-    return run("facilities", "facilities", settle("facilities", edges=edges, budget=budget, **options))
+    return plan_on_log(Job.of(options), INFLUENCE, TERMS)

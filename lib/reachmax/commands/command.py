@@ -1,105 +1,140 @@
-"""Which options each command takes, and settling them from keywords, a config file and the defaults."""
+"""What makes a function a command: its options become keywords, flags and config keys, checked on the way in."""
 
 import difflib
-from collections.abc import Iterable, Mapping
-from dataclasses import fields
-from typing import Any
+import functools
+import importlib
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, ParamSpec, TypeVar, get_args, get_origin
 
+from reachmax.commands import COMMANDS
 from reachmax.errors import InputError
 from reachmax.notices import logger
-from reachmax.settings.options import FIELDS, Options, checker, flag
-from reachmax.settings.reading import ReadOptions
+from reachmax.settings.declare import Flag, Group, Parsed, flag, flags_of
 from reachmax.tables.config import read_config
 from reachmax.tables.storage import LocalStorage, Storage
 
-Groups = dict[str, tuple[str, ...]]
+Keywords = ParamSpec("Keywords")
+Options = TypeVar("Options", bound=Group)
+Answer = TypeVar("Answer")
 
-_READING: Groups = {"reading files": tuple(f.name for f in fields(ReadOptions) if f.name != "outcome_col")}
-_CURVES: Groups = {"for what --sources leaves open": ("probability", "decay", "capacity", "turnover")}
-_SOLVER: Groups = {"solver": ("method", "depth", "improve", "seed", "bound_passes")}
-_ENGINE: Groups = {"engine": ("engine", "master", "partitions", "driver_edges")}
-_RUN: Groups = {"running": ("overwrite", "config", "quiet", "verbose")}
-_OFFERS = ("edges", "budget", "goal", "out", "sources", "targets", "current")
+# A flag for one of these sets aside the config file's keys for them all.
+_ALTERNATIVES = ({"budget", "goal"}, {"edges", "table"})
 
-COMMANDS: dict[str, Groups] = {
-    "demo": {"main": ("out",), **_RUN},
-    "allocate": {"main": (*_OFFERS, "competitor"), **_CURVES, **_SOLVER, **_ENGINE, **_READING, **_RUN},
-    "evaluate": {
-        "main": ("edges", "plan", "out", "budget", "sources", "targets", "current", "competitor"),
-        **_CURVES,
-        "solver": ("seed", "bound_passes"),
-        **_ENGINE,
-        **_READING,
-        **_RUN,
-    },
-    "prepare": {"main": ("edges", "out", "kind"), **_ENGINE, **_READING, **_RUN},
-    "generate": {
-        "main": ("shape", "n_sources", "n_targets", "n_edges", "seed", "out", "max_probability", "trials", "text_ids"),
-        **_ENGINE,
-        **_RUN,
-    },
-    "cover": {"main": (*_OFFERS, "capacity"), **_SOLVER, **_ENGINE, **_READING, **_RUN},
-    "facilities": {"main": (*_OFFERS, "capacity"), **_SOLVER, **_ENGINE, **_READING, **_RUN},
-    "sensors": {
-        "main": ("sites", "points", "radii", "budget", "goal", "out", "sources", "current", "capacity"),
-        **_SOLVER,
-        "reading files": ("no_comments", "encoding", "decimal", "sheet"),
-        **_RUN,
-    },
-    "summarize": {"main": ("file", "budget", "out", "levels", "language", "encoding"), **_SOLVER, **_RUN},
-    "fit": {
-        "main": ("edges", "time_col", "outcome_col", "out", "trials", "allow_rising"),
-        "engine": ("engine", "master", "partitions"),
-        "reading files": tuple(n for n in _READING["reading files"] if n not in ("time_col", "wide", "ticked")),
-        **_RUN,
-    },
-    "maximize": {"main": ("budget", "goal", "current", "out"), **_SOLVER, **_RUN},
-}
+_DECLARED: dict[str, "Command"] = {}
 
 
-def option_names(command: str) -> list[str]:
-    return [name for group in COMMANDS[command].values() for name in group]
+@dataclass(frozen=True)
+class Command:
+    name: str
+    options: Any  # a class that inherits the groups which the command takes
+    run: Callable[[Any], Any]
+    main: tuple[str, ...]  # the options that `--help` shows first
+    usage: str
+    examples: tuple[str, ...]
+    needs_out: bool
 
+    @functools.cached_property
+    def flags(self) -> dict[str, Flag]:
+        return flags_of(self.options)
 
-def settle(command: str, **keywords: Any) -> Options:
-    given = with_config(command, {name: value for name, value in keywords.items() if value is not None})
-    known = option_names(command)
-    for name in given:
-        if name not in known:
-            raise InputError(f"{command} has no option {name!r}{_suggestion(name, known)}")
-    return Options(**{name: _checked(name, value, flag(name)) for name, value in given.items()})
+    def sections(self) -> dict[str, list[str]]:
+        """Each heading of `--help`, with its options."""
+        sections, placed = {"main": list(self.main)}, set(self.main)
+        for group in reversed(self.options.__mro__):
+            for name in inspect.get_annotations(group):
+                if name in self.flags and name not in placed:
+                    sections.setdefault(Group.heading if group is self.options else group.heading, []).append(name)
+                    placed.add(name)
+        return sections
 
+    def settle(self, keywords: Mapping[str, Any]) -> Any:
+        """The options, from these keywords, their config file and the defaults. None means not given."""
+        known = inspect.signature(self.options).parameters
+        given = self.with_config({name: value for name, value in keywords.items() if value is not None})
+        for name in given:
+            if name not in known:
+                raise InputError(f"{self.name} has no option {name!r}{_suggestion(name, known)}")
+        return self.options(**{name: self._checked(name, value, flag(name)) for name, value in given.items()})
 
-def with_config(command: str, given: Mapping[str, Any], storage: Storage | None = None) -> dict[str, Any]:
-    """The given options over those of their config file, if they name one."""
-    merged = dict(given)
-    if "config" not in merged:
+    def with_config(self, given: Mapping[str, Any], storage: Storage | None = None) -> dict[str, Any]:
+        """The given options over those of their config file, if they name one."""
+        merged = dict(given)
+        if "config" not in merged:
+            return merged
+        path = self._checked("config", merged.pop("config"), "--config")
+        overridden = set().union(*(names for names in _ALTERNATIVES if names & merged.keys()))
+        for key, value in read_config(storage or LocalStorage(), path).items():
+            name = key.replace("-", "_")
+            if name == "config" or (name not in self.flags and name not in all_flags()):
+                raise InputError(f"{path}: unknown key {key!r}{_suggestion(name, all_flags())}")
+            if name not in self.flags:
+                logger.info("%s: %s does not use %s", path, self.name, key)
+            elif name not in overridden:
+                merged.setdefault(name, self._checked(name, value, f"{path}: {key}"))
         return merged
-    path = _checked("config", merged.pop("config"), "--config")
-    has_aim = "budget" in merged or "goal" in merged
-    has_log = "edges" in merged or "table" in merged
-    for key, value in read_config(storage or LocalStorage(), path).items():
-        name = key.replace("-", "_")
-        if name not in FIELDS or name == "config":
-            raise InputError(f"{path}: unknown key {key!r}{_suggestion(name, FIELDS)}")
-        if name not in option_names(command):
-            logger.info("%s: %s does not use %s", path, command, key)
-        elif not (has_aim and name in ("budget", "goal")) and not (has_log and name in ("edges", "table")):
-            merged.setdefault(name, _checked(name, value, f"{path}: {key}"))
-    return merged
+
+    def _checked(self, name: str, value: Any, place: str) -> Any:
+        try:
+            return self.flags[name].check(value) if name in self.flags else value
+        except ValueError as expected:
+            raise InputError(f"{place} is {value!r}, but must be {expected}") from None
 
 
-def require(options: Options, *names: str) -> None:
+def command(
+    options: Callable[Keywords, Options],
+    main: str = "",
+    usage: str = "",
+    examples: tuple[str, ...] = (),
+    needs_out: bool = True,
+) -> Callable[[Callable[[Options], Answer]], Callable[Keywords, Answer]]:
+    """Turns `run(options)` into a function with one typed keyword for each option.
+
+    A dataclass lists its last base's fields first, so that base's positional options are the first arguments.
+    """
+
+    def declare(run: Callable[[Options], Answer]) -> Callable[Keywords, Answer]:
+        declared = Command(run.__name__, options, run, tuple(main.split()), usage, examples, needs_out)
+        _DECLARED[declared.name], signature = declared, _signature(options, run)
+
+        @functools.wraps(run)
+        def public(*arguments: Keywords.args, **keywords: Keywords.kwargs) -> Answer:
+            known = {name: value for name, value in keywords.items() if name in signature.parameters}
+            return run(declared.settle(keywords | signature.bind(*arguments, **known).arguments))
+
+        meanings = "".join(f"\n    {name}: {its.help}" for name, its in declared.flags.items())
+        public.__doc__ = f"{inspect.getdoc(run)}\n\nOptions:{meanings}"
+        public.__signature__ = signature  # type: ignore[attr-defined]
+        public.__annotations__ = {name: its.annotation for name, its in signature.parameters.items()}
+        public.__annotations__["return"] = signature.return_annotation
+        return public
+
+    return declare
+
+
+def load(name: str) -> Command:
+    importlib.import_module(f"reachmax.commands.{name}")
+    return _DECLARED[name]
+
+
+def all_flags() -> dict[str, Flag]:
+    return {name: its for command in COMMANDS for name, its in load(command).flags.items()}
+
+
+def require(options: Group, *names: str) -> None:
     for name in names:
         if getattr(options, name) is None:
-            raise InputError(f"{flag(name)} is required: {FIELDS[name].metadata['help']}")
+            raise InputError(f"{flag(name)} is required: {flags_of(options)[name].help}")
 
 
-def _checked(name: str, value: Any, place: str) -> Any:
-    try:
-        return checker(name)(value)
-    except ValueError as expected:
-        raise InputError(f"{place} is {value!r}, but must be {expected}") from None
+def _signature(options: Callable[..., Any], run: Callable[..., Any]) -> inspect.Signature:
+    def as_given(parameter: inspect.Parameter) -> inspect.Parameter:
+        is_parsed = get_origin(parameter.annotation) is Parsed
+        return parameter.replace(annotation=get_args(parameter.annotation)[0] | None) if is_parsed else parameter
+
+    parameters = map(as_given, inspect.signature(options).parameters.values())
+    return inspect.Signature(list(parameters), return_annotation=inspect.signature(run).return_annotation)
 
 
 def _suggestion(name: str, known: Iterable[str]) -> str:

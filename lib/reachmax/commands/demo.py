@@ -7,26 +7,36 @@ from typing import Any
 
 from reachmax.apps.demo import BUDGET, demo_tables
 from reachmax.commands.allocate import allocate
-from reachmax.commands.command import settle
+from reachmax.commands.command import command
+from reachmax.notices import logger
 from reachmax.planning.result import Result
+from reachmax.settings.output import Output
 from reachmax.tables.folder import check_out
 from reachmax.tables.inert import csv_bytes
 from reachmax.tables.storage import LocalStorage
 
-DEFAULT_OUT = "demo-result"
+_DEFAULT_OUT = "demo-result"
 
 
-def demo(**options: Any) -> Result:
+@command(
+    Output,
+    main="out",
+    usage="[--out DIR]",
+    examples=("reachmax demo", "reachmax demo --out first-look"),
+    needs_out=False,
+)
+def demo(options: Output) -> Result:
     """The folder also gets the inputs, to start from. Only the default folder is replaced without --overwrite."""
-    settled = settle("demo", **options)
-    out, overwrite = settled.out or DEFAULT_OUT, settled.overwrite or settled.out is None
+    out, overwrite = options.out or _DEFAULT_OUT, options.overwrite or options.out is None
     check_out(LocalStorage(), out, overwrite)
     inputs = {name: csv_bytes(columns) for name, columns in demo_tables().items()}
-    files = {name: f"generated-{name}.csv" for name in inputs}
+    files: dict[str, Any] = {name: f"generated-{name}.csv" for name in inputs}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for name, file in files.items():
             Path(file).write_bytes(inputs[name])
         planned = allocate(budget=BUDGET, method="greedy", engine="local", **files)
     result = Result(planned._outcome, {file: inputs[name] for name, file in files.items()})
     result.save(out, overwrite)
+    if options.out is None:
+        logger.info("wrote %s", out)
     return result

@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from reachmax.apps.exposures import Counts, count
-from reachmax.commands.command import settle
+from reachmax.apps.exposures import EXPOSURES, Counts, count
+from reachmax.commands.command import command
 from reachmax.engines.blocks.block import number_targets
 from reachmax.engines.blocks.catalogue import names_of
 from reachmax.engines.blocks.keys import number
@@ -18,6 +17,13 @@ from reachmax.model.arrays import Array, Floats
 from reachmax.notices import Notices
 from reachmax.planning.workspace import workspace
 from reachmax.report.figures import counted
+from reachmax.settings.declare import group, option, switch
+from reachmax.settings.engine import Cluster
+from reachmax.settings.job import Job
+from reachmax.settings.output import Output
+from reachmax.settings.reading import ExposureReading
+from reachmax.settings.tables import Edges
+from reachmax.settings.values import count as whole
 from reachmax.tables.arrays import from_numpy, pc, to_numpy
 from reachmax.tables.folder import check_out_file, publish_file
 from reachmax.tables.inert import csv_bytes
@@ -47,30 +53,44 @@ class Fit:
         )
 
 
-def fit(edges: Any = None, **options: Any) -> Fit:
+@group
+class Options(Output, ExposureReading, Cluster, Edges):
+    trials: int = option("N", whole(1, 1000), "the most chances that a source's curve lists", 10)
+    allow_rising: bool = switch("let a later exposure have a higher chance than an earlier one")
+
+
+@command(
+    Options,
+    main="edges time_col outcome_col out trials allow_rising",
+    usage="--edges TABLE --time-col COLUMN --outcome-col COLUMN --out FILE.csv",
+    examples=(
+        "reachmax fit --edges log.csv --time-col time --outcome-col clicked --out sources.csv",
+        "reachmax allocate --edges log.csv --sources sources.csv --budget 100 --out plan",
+    ),
+)
+def fit(options: Options) -> Fit:
     """Estimate each source's chance of success at a target's first, second, ... exposure to it.
 
-    The result's `.table` serves as `sources` in `allocate`; `out` also writes it as CSV. Other keywords are named like
-    the flags of `reachmax fit`: `time_col`, `outcome_col`, `trials`, `allow_rising` and so on.
+    The result's `.table` serves as `sources` in `allocate`; `out` also writes it as CSV.
     """
     # Not at the top: executors import this file, and have no use for SciPy.
     from reachmax.apps.estimation import PRIOR_SUCCESSES, pooled_curve, source_curves
 
-    settled, notices = settle("fit", edges=edges, **options), Notices()
-    if settled.out is not None and settled.out.lower().endswith(_OTHER_FORMATS):
-        raise InputError(f"--out {settled.out}: fit writes plain CSV, so give it a name that ends in .csv")
-    with workspace(settled, "exposures", notices, check_out_file) as space:
-        counts, names = space.engine.fold(space.log, partial(_count_bucket, settled.trials), Counts.plus)
+    notices = Notices()
+    if options.out is not None and options.out.lower().endswith(_OTHER_FORMATS):
+        raise InputError(f"--out {options.out}: fit writes plain CSV, so give it a name that ends in .csv")
+    with workspace(Job.of(options), EXPOSURES, notices, check_out_file) as space:
+        counts, names = space.engine.fold(space.log, partial(_count_bucket, options.trials), Counts.plus)
         exposures, successes = counts.exposures, counts.successes
         if not successes.any():
-            is_cut = exposures.shape[1] == settled.trials
+            is_cut = exposures.shape[1] == options.trials
             raise InputError(
                 f"{space.log.name}: none of the {exposures.sum():,} exposures counted is a success, so there is no "
                 "curve to fit. Check that --outcome-col names the column that holds 1 for a success"
-                + (f", or raise --trials to look past each target's first {settled.trials}." if is_cut else ".")
+                + (f", or raise --trials to look past each target's first {options.trials}." if is_cut else ".")
             )
-        pooled = pooled_curve(exposures, successes, settled.allow_rising)
-        curves = source_curves(exposures, successes, pooled, settled.allow_rising)
+        pooled = pooled_curve(exposures, successes, options.allow_rising)
+        curves = source_curves(exposures, successes, pooled, options.allow_rising)
         if thin := np.count_nonzero(np.maximum(successes.sum(axis=1), exposures @ pooled) < PRIOR_SUCCESSES):
             notices.warn(
                 f"{space.log.name}: the data are too thin for {thin:,} of the {counted(len(curves), 'source')}, so "
@@ -80,10 +100,10 @@ def fit(edges: Any = None, **options: Any) -> Fit:
         order = to_numpy(pc.sort_indices(ids)).view(np.int64)
         ids = ids.take(from_numpy(order))
         lists = {"probabilities": _rounded(curves[order]), "exposures": exposures[order], "successes": successes[order]}
-        if settled.out is not None:
+        if options.out is not None:
             cells = {name: list(_cells(values)) for name, values in lists.items()}
             data = csv_bytes({"source": ids.to_pylist(), **cells})
-            publish_file(space.engine.storage, settled.out, data, settled.overwrite)
+            publish_file(space.engine.storage, options.out, data, options.overwrite)
     columns = {"source": ids} | {name: _list_column(values) for name, values in lists.items()}
     return Fit(pa.Table.from_arrays(list(columns.values()), list(columns)), _rounded(pooled).tolist())
 

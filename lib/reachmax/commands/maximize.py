@@ -7,12 +7,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from reachmax.commands.command import settle
+from reachmax.commands.command import command
 from reachmax.engines.blocks.catalogue import Catalogue
 from reachmax.errors import InputError
 from reachmax.model.arrays import Floats, Ints
-from reachmax.model.curves import UNLIMITED
 from reachmax.model.graph import Graph
+from reachmax.model.plan import UNLIMITED
+from reachmax.model.terms import Terms
 from reachmax.notices import Notices
 from reachmax.objectives.oracle import Oracle
 from reachmax.planning.conclusion import Stopwatch, conclude, require_aim
@@ -20,6 +21,12 @@ from reachmax.planning.describe import Setting
 from reachmax.planning.limits import budget_of, limits_of
 from reachmax.planning.result import Result
 from reachmax.planning.sources import SourceIndex, read_small_tables
+from reachmax.settings.aim import Aim
+from reachmax.settings.declare import Group, group, positional
+from reachmax.settings.job import Job
+from reachmax.settings.output import Output
+from reachmax.settings.search import Search
+from reachmax.settings.tables import Current
 from reachmax.solve.problem import Query
 from reachmax.tables.folder import check_out
 from reachmax.tables.storage import LocalStorage
@@ -30,44 +37,57 @@ Answer = TypeVar("Answer")
 _VISITS_PER_CALL, _VISITS_PER_ARGUMENT = 10_000, 300
 
 
-def maximize(
-    function: Callable[[dict[str, int]], float],
-    capacities: Mapping[str, int],
-    budget: float | str | None = None,
-    *,
-    costs: Mapping[str, float] | None = None,
-    minimums: Mapping[str, int] | None = None,
-    diminishing: bool = False,
-    **options: Any,
-) -> Result:
+TERMS = Terms("maximize", "Plan for your function", "Value of your function", audience="", is_share=False)
+
+
+@positional
+class Function(Group):
+    function: Callable[[dict[str, int]], float]
+    capacities: Mapping[str, int]
+
+
+@group
+class Options(Output, Search, Current, Aim, Function):
+    costs: Mapping[str, float] | None = None
+    minimums: Mapping[str, int] | None = None
+    diminishing: bool = False
+
+
+@command(Options)
+def maximize(options: Options) -> Result:
     """Maximise a monotone lattice-submodular function of whole units, within capacities and a budget.
 
     `function` takes a dict with the units of every source in `capacities`, whose keys are text, and must give 0 when
     all are 0. A source that `costs` leaves out costs 1. `diminishing=True` promises that each further unit of one
-    source adds no more than the last, which allows a faster solver. Other keywords are `goal`, `current`, `method`,
-    `depth`, `improve`, `seed`, `out` and `overwrite`, as for `allocate`.
+    source adds no more than the last, which allows a faster solver.
     """
     watch, notices, storage = Stopwatch(), Notices(), LocalStorage()
-    settled = settle("maximize", budget=budget, **options)
-    require_aim("maximize", settled)
-    if settled.out is not None:
-        check_out(storage, settled.out, settled.overwrite)
-    tables = read_small_tables(replace(settled, sources=_sources_table(capacities, costs, minimums)), storage, notices)
+    job = Job.of(options)
+    require_aim(job.aim, TERMS)
+    if options.out is not None:
+        check_out(storage, options.out, options.overwrite)
+    sources = _sources_table(options.capacities, options.costs, options.minimums)
+    tables = read_small_tables(replace(job.tables, sources=sources), job.reading, storage, notices)
     index = SourceIndex(Catalogue.of_ids(tables["sources"].ids), tables, notices)
     if index.edgeless:
         raise InputError(f"current names {index.edgeless[0]!r}, which capacities does not")
-    limits = limits_of(index, settled, None)
-    if settled.goal is not None and np.any(limits.capacity == UNLIMITED):
+    limits = limits_of(index, job.aim, job.defaults, None)
+    if options.goal is not None and np.any(limits.capacity == UNLIMITED):
         raise InputError("with a goal, every source needs a finite capacity")
     names = index.ids(np.arange(len(index)))
-    oracle = Oracle((limits.capacity <= 1) | diminishing, _of_array(function, names), len(names), np.arange(len(names)))
-    problem = limits.problem(oracle, _NoEdges(len(names)), budget_of(limits, settled, index))
+    oracle = Oracle(
+        (limits.capacity <= 1) | options.diminishing,
+        _of_array(options.function, names),
+        len(names),
+        np.arange(len(names)),
+    )
+    problem = limits.problem(oracle, _NoEdges(len(names)), budget_of(limits, job.aim.budget, index))
     current = index.listings["current"].plan() if "current" in tables else None
     watch.lap("read")
-    setting = Setting("maximize", "local", index.ids, limits, 0.0, len(names))
-    result = Result(conclude(problem, setting, settled, notices, watch, None, current))
-    if settled.out is not None:
-        result.save(settled.out, settled.overwrite)
+    setting = Setting(TERMS, "local", index.ids, limits, 0.0, len(names))
+    result = Result(conclude(problem, setting, job.aim, job.search, notices, watch, None, current))
+    if options.out is not None:
+        result.save(options.out, options.overwrite)
     return result
 
 

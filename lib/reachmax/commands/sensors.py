@@ -8,53 +8,79 @@ import numpy as np
 import pyarrow as pa
 
 from reachmax.apps.sensors import Field
-from reachmax.commands.command import require, settle
+from reachmax.commands.command import command, require
 from reachmax.engines.blocks.keys import as_text
 from reachmax.engines.local.memory import machine_memory
 from reachmax.errors import InputError
 from reachmax.model.arrays import Floats
+from reachmax.model.terms import Terms
 from reachmax.notices import Notices
 from reachmax.planning.conclusion import Stopwatch, require_aim
 from reachmax.planning.coverage import Coverage, file_system, plan_coverage
 from reachmax.planning.result import Result
 from reachmax.planning.sources import read_small_tables
 from reachmax.report.figures import share
+from reachmax.settings import values
+from reachmax.settings.aim import Aim
+from reachmax.settings.declare import Group, Parsed, group, option, positional, table
+from reachmax.settings.defaults import Capacity
+from reachmax.settings.job import Job
+from reachmax.settings.output import Output
+from reachmax.settings.reading import TableReading
+from reachmax.settings.search import Search
+from reachmax.settings.tables import Current, Sources, Table
 from reachmax.tables.arrays import from_numpy, is_null, pc, to_numpy
 from reachmax.tables.small import Rows, read_points, read_sites
 
 _BYTES_PER_LINK = 128  # at the peak, while the links are sorted
 
 
-def sensors(
-    sites: Any = None,
-    points: Any = None,
-    radii: Sequence[float] | str | None = None,
-    budget: float | str | None = None,
-    **options: Any,
-) -> Result:
+TERMS = Terms("sensors", "Sensor plan", "Points covered", targets="points", source="site", units="Level")
+
+
+@positional
+class Places(Group):
+    sites: Table | None = table("where a sensor may stand: source, x, y, and optionally cost")
+    points: Table | None = table("what to cover: target, x, y, and optionally weight")
+    radii: Parsed[Sequence[float] | float | str, tuple[float, ...] | None] = option(
+        "R1,R2,..", values.radii, "how far each power level reaches, ascending"
+    )
+
+
+@group
+class Options(Output, TableReading, Search, Capacity, Current, Sources, Aim, Places):
+    pass
+
+
+@command(
+    Options,
+    main="sites points radii budget goal out sources current capacity",
+    usage="--sites TABLE --points TABLE --radii R1,R2,.. --budget AMOUNT --out DIR",
+    examples=("reachmax sensors --sites masts.csv --points homes.csv --radii 250,400,500 --budget 30 --out sensors",),
+)
+def sensors(options: Options) -> Result:
     """Cover the most points: a site at level k pays k times its cost, and covers all within the k-th radius.
 
-    `sites` is a table of source, x, y and optionally cost; `points` one of target, x, y and optionally weight. Other
-    keywords are named like the flags of `reachmax sensors`.
+    `sites` is a table of source, x, y and optionally cost; `points` one of target, x, y and optionally weight.
     """
     watch, notices = Stopwatch(), Notices()
-    settled = settle("sensors", sites=sites, points=points, radii=radii, budget=budget, **options)
-    require(settled, "sites", "points", "radii")
-    require_aim("sensors", settled)
-    assert settled.radii is not None
-    with file_system(settled, notices) as storage:
-        site_rows = read_sites(settled.sites, settled.reading, storage, notices)
-        point_rows = read_points(settled.points, settled.reading, storage, notices)
-        tables = read_small_tables(settled, storage, notices)
+    job = Job.of(options)
+    require(options, "sites", "points", "radii")
+    require_aim(job.aim, TERMS)
+    assert options.radii is not None
+    with file_system(job, notices) as storage:
+        site_rows = read_sites(options.sites, job.reading, storage, notices)
+        point_rows = read_points(options.points, job.reading, storage, notices)
+        tables = read_small_tables(job.tables, job.reading, storage, notices)
         if "sources" in tables:
-            _require_levels(tables["sources"], len(settled.radii))
-        assumptions = _assumptions(site_rows, point_rows, tables.get("sources"), settled.radii)
+            _require_levels(tables["sources"], len(options.radii))
+        assumptions = _assumptions(site_rows, point_rows, tables.get("sources"), options.radii)
         tables["sources"] = _with_site_costs(tables["sources"], site_rows) if "sources" in tables else site_rows
-        coverage, details = _coverage(site_rows, point_rows, settled.radii, notices)
-        outcome = plan_coverage("sensors", coverage, tables, settled, notices, watch)
+        coverage, details = _coverage(site_rows, point_rows, options.radii, notices)
+        outcome = plan_coverage(TERMS, coverage, tables, job, notices, watch)
         result = Result(replace(outcome, assumptions=assumptions, details=outcome.details | details))
-        if settled.out is not None:
-            result._publish(storage, settled.out, settled.overwrite)
+        if options.out is not None:
+            result._publish(storage, options.out, options.overwrite)
     return result
 
 

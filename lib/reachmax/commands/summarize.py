@@ -1,26 +1,46 @@
 """`summarize`: the sentences that cover most of a text's concepts."""
 
-import os
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from reachmax.apps.concepts import concepts_of, language_code
 from reachmax.apps.sentences import sentences_of, words_of
-from reachmax.commands.command import require, settle
+from reachmax.commands.command import command, require
 from reachmax.errors import InputError
 from reachmax.model.arrays import Floats, Ints
 from reachmax.model.outcome import Outcome
+from reachmax.model.terms import Terms
 from reachmax.notices import Notices
 from reachmax.planning.conclusion import Stopwatch
 from reachmax.planning.coverage import Coverage, file_system, plan_coverage
 from reachmax.planning.result import Result
+from reachmax.settings import values
+from reachmax.settings.aim import Budget
+from reachmax.settings.declare import Group, Parsed, group, option, positional
+from reachmax.settings.job import Job
+from reachmax.settings.output import Output
+from reachmax.settings.reading import TextReading
+from reachmax.settings.search import Search
+from reachmax.settings.tables import Path
 from reachmax.tables.arrays import from_texts
 from reachmax.tables.inert import printable
 from reachmax.tables.small import Rows, read_text
 
 _LONGEST_LABEL = 200
+
+TERMS = Terms(
+    "summarize",
+    "Summary",
+    "Concepts covered",
+    "Concept weight covered",
+    targets="concepts",
+    source="sentence",
+    units="Level",
+    spend="Words",
+    audience="Concepts",
+    spends="uses {} words",
+)
 
 
 class Summary(Result):
@@ -37,42 +57,64 @@ class Summary(Result):
         return "\n".join(map(printable, self._sentences))
 
 
-def summarize(file: str | os.PathLike[str] | None = None, budget: float | str | None = None, **options: Any) -> Summary:
-    """Pick whole sentences of a plain text file, of at most `budget` words in all. The result has `.sentences`.
+@positional
+class Text(Group):
+    file: Parsed[Path, str | None] = option(
+        "FILE", values.path, "the plain text to summarize", is_bare=True, is_place=True
+    )
 
-    Other keywords are named like the flags of `reachmax summarize`: `levels`, `language`, `out` and so on.
-    """
+
+@group
+class Options(Output, TextReading, Search, Budget, Text):
+    levels: int = option(
+        "N", values.count(1, 100), "at confidence k a sentence costs k times its words, and covers more", 1
+    )
+    language: str = option("CODE", values.text, "the text's language: en, de, fr, es, ...", "en")
+
+
+@command(
+    Options,
+    main="file budget out levels language encoding",
+    usage="FILE --budget WORDS",
+    examples=(
+        "reachmax summarize reviews.txt --budget 50",
+        "reachmax summarize bericht.txt --language de --budget 200 --out summary",
+    ),
+    needs_out=False,
+)
+def summarize(options: Options) -> Summary:
+    """Pick whole sentences of a plain text file, of at most `budget` words in all. The result has `.sentences`."""
     watch, notices = Stopwatch(), Notices()
-    settled = settle("summarize", file=file, budget=budget, **options)
-    if settled.file is None:
+    job = Job.of(options)
+    if options.file is None:
         raise InputError("name the file to summarize, as in `reachmax summarize reviews.txt --budget 50`")
-    require(settled, "budget")
-    assert settled.budget is not None
-    name, language = settled.file, language_code(settled.language)
-    with file_system(settled, notices) as storage:
-        sentences = sentences_of(read_text(name, settled.reading, storage, notices), language)
+    require(options, "budget")
+    assert options.budget is not None
+    name, language = options.file, language_code(options.language)
+    with file_system(job, notices) as storage:
+        sentences = sentences_of(read_text(name, job.reading, storage, notices), language)
         labels, lengths = _labels(sentences), np.array([len(words_of(sentence)) for sentence in sentences], float)
         concepts, weights = concepts_of(sentences, language)
         if not weights:
             raise InputError(f"{name} has nothing to summarize: it holds no words, or only the likes of 'the' and 'of'")
-        offered = _offered(sentences, lengths, concepts, settled.budget)
+        offered = _offered(sentences, lengths, concepts, options.budget)
         coverage = Coverage(
-            from_texts(labels), np.array(weights, float), settled.levels, *_edges(offered, settled.levels)
+            from_texts(labels), np.array(weights, float), options.levels, *_edges(offered, options.levels)
         )
-        if (shortest := lengths[list(offered)].min()) > settled.budget:
+        if (shortest := lengths[list(offered)].min()) > options.budget:
             notices.warn(f"{name}: the summary is empty, as the shortest sentence needs --budget {shortest:.0f}")
         costs = Rows(name, coverage.ids, {"cost": lengths}, {}, lambda row: f"{name}, sentence {row + 1}")
-        outcome = plan_coverage("summarize", coverage, {"sources": costs}, settled, notices, watch)
+        outcome = plan_coverage(TERMS, coverage, {"sources": costs}, job, notices, watch)
         funded = set(outcome.plan.source)
         chosen = [number for number, label in enumerate(labels) if label in funded]
         n_words = int(lengths[chosen].sum())
-        details = outcome.details | {"levels": settled.levels, "language": language, "n_words": n_words}
-        assumptions = _assumptions(name, language, settled.levels, n_words)
+        details = outcome.details | {"levels": options.levels, "language": language, "n_words": n_words}
+        assumptions = _assumptions(name, language, options.levels, n_words)
         plan = replace(outcome.plan, limit=[""] * len(funded))  # "at capacity" says nothing of a sentence
         outcome = replace(outcome, plan=plan, assumptions=assumptions, details=details)
         result = Summary(outcome, [sentences[number] for number in chosen])
-        if settled.out is not None:
-            result._publish(storage, settled.out, settled.overwrite)
+        if options.out is not None:
+            result._publish(storage, options.out, options.overwrite)
     return result
 
 

@@ -15,6 +15,7 @@ from reachmax.engines.blocks.catalogue import Catalogue
 from reachmax.engines.blocks.degrees import Totals
 from reachmax.engines.store import Inventory
 from reachmax.errors import InputError
+from reachmax.model.log_kind import LogKind
 from reachmax.tables.arrays import from_numpy, to_numpy
 from reachmax.tables.storage import Storage, join, name_of
 from reachmax.version import __version__
@@ -75,7 +76,7 @@ def find_prepared(storage: Storage, path: str) -> Prepared | None:
 
 
 def write_index(
-    storage: Storage, folder: str, kind: str, graph_id: bytes, inventory: Inventory, blocks: list[str]
+    storage: Storage, folder: str, kind: LogKind, graph_id: bytes, inventory: Inventory, blocks: list[str]
 ) -> dict[str, Any]:
     """Writes the sources and then the manifest, which it returns."""
     catalogue = inventory.catalogue
@@ -86,7 +87,7 @@ def write_index(
         "top_level": inventory.top_level,
     }
     arrays = {name: from_numpy(column) for name, column in columns.items()}
-    if kind == "facilities":
+    if "value" in kind.columns:
         arrays["audience"] = from_numpy(inventory.audience)
     if catalogue.names is not None:
         arrays["names"] = catalogue.names
@@ -95,7 +96,7 @@ def write_index(
     manifest = {
         "format_version": FORMAT_VERSION,
         "reachmax_version": __version__,
-        "kind": kind,
+        "kind": kind.name,
         "graph_id": graph_id.hex(),
         "n_sources": len(catalogue),
         "n_targets": inventory.totals.n_targets,

@@ -8,7 +8,6 @@ import numpy as np
 from reachmax.kernels.jit import kernel, shared
 from reachmax.model.arrays import Array, Flags, Floats, Ints, offsets_of, runs
 
-UNLIMITED = 2**53  # the capacity of a source that has none
 GEOMETRIC = -1
 
 

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from reachmax.model.terms import Terms
+
 
 @dataclass(frozen=True)
 class PlanTable:
@@ -51,7 +53,7 @@ class Overlap:
 
 @dataclass(frozen=True)
 class Outcome:
-    command: str  # allocate, evaluate, cover, facilities, sensors, summarize or maximize
+    terms: Terms
     objective: float
     upper_bound: float  # no plan within the budget and the sources' limits is worth more
     spent: float
@@ -71,6 +73,7 @@ class Outcome:
     overlap: Overlap | None = None
     assumptions: list[tuple[str, str]] = field(default_factory=list)  # (label, plain words)
     warnings: list[str] = field(default_factory=list)
+    is_given: bool = False  # the plan was valued, not searched for
     rounds: int | None = None  # Spark only
     goal: float | None = None
     competitor_objective: float | None = None  # what the competitor keeps against the plan

@@ -6,6 +6,8 @@ import numpy as np
 
 from reachmax.model.arrays import Floats, Ints, union
 
+UNLIMITED = 2**53  # the capacity of a source that has none
+
 
 def _no_ints() -> Ints:
     return np.empty(0, np.int64)

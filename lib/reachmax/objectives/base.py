@@ -8,16 +8,13 @@ state only through the operations below.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from reachmax.kernels.jit import Operation
 from reachmax.model.arrays import Flags, Floats, Ints
 from reachmax.model.graph import Graph
-
-if TYPE_CHECKING:
-    from reachmax.objectives.facility_location import FacilityLocation
 
 State = Any  # each objective has its own: a NamedTuple of arrays, so that numba can hold it
 
@@ -89,7 +86,7 @@ class Objective(ABC):
         """What the `degree-prob` baseline ranks by."""
 
     @abstractmethod
-    def relaxation(self) -> "Smooth | FacilityLocation | None":
+    def relaxation(self) -> "Smooth | Priced | None":
         """A form of the objective from which a tight upper bound follows, if it has one."""
 
     @abstractmethod
@@ -109,3 +106,25 @@ class Smooth(Protocol):
 
     def tangent(self, state: State, units: Ints, offsets: Ints, shares: Floats) -> Floats:
         """Commit the shares. Returns the slope in each share, and last the gain."""
+
+
+@runtime_checkable
+class Priced(Protocol):
+    """An objective whose linear relaxation has one price for each target."""
+
+    def prices(self, state: State) -> tuple[Floats, Floats]:
+        """The state's own array that gains are measured above, to be written to, and the targets' weights."""
+
+    def price_pressure(self, state: State, units: Ints, offsets: Ints, shares: Floats) -> Floats:
+        """For each target: how often these shares of the units after `units` outbid its price."""
+
+
+@runtime_checkable
+class Contested(Protocol):
+    """An objective with a competitor."""
+
+    def unaware(self) -> Objective:
+        """The same without the competitor."""
+
+    def held(self, state: State) -> float:
+        """The weight that the competitor holds in the end."""

@@ -12,8 +12,12 @@ import numpy as np
 from reachmax.kernels.jit import kernel, shared
 from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.graph import Graph
+from reachmax.model.log_kind import LogKind
 from reachmax.objectives.base import COMMIT, GAINS, RESTORE, Objective, next_gains
 from reachmax.objectives.reversible import SHIFT, reversible
+
+COVER = LogKind("cover", ("source", "target", "level"), allows_wide=True)
+FACILITIES = LogKind("facilities", ("source", "target", "level", "value"))
 
 _NO_EDGE = -1
 
@@ -48,6 +52,12 @@ class FacilityLocation(Objective):
 
     def relaxation(self) -> "FacilityLocation":
         return self
+
+    def prices(self, state: FacilityState) -> tuple[Floats, Floats]:
+        return state.best, state.weight
+
+    def price_pressure(self, state: FacilityState, units: Ints, offsets: Ints, shares: Floats) -> Floats:
+        return _price_pressure(state, units, offsets, shares)
 
     def exclusive(self, graph: Graph, units: Ints) -> Floats:
         return _exclusive(self.resume(graph, graph.weights()), units)
@@ -125,8 +135,7 @@ def _exclusive(state: FacilityState, units: Ints) -> Floats:
 
 
 @kernel
-def price_pressure(state: FacilityState, units: Ints, offsets: Ints, shares: Floats) -> Floats:
-    """With `best` read as a price on each target: how often these shares of the units after `units` outbid it."""
+def _price_pressure(state: FacilityState, units: Ints, offsets: Ints, shares: Floats) -> Floats:
     graph, outbid = state.graph, np.zeros(len(state.best))
     for source in range(len(units)):
         for edge in range(graph.start[source], graph.stop[source]):

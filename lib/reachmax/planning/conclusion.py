@@ -8,9 +8,11 @@ import numpy as np
 from reachmax.errors import InputError
 from reachmax.model.outcome import Outcome
 from reachmax.model.plan import Path, Plan
+from reachmax.model.terms import Terms
 from reachmax.notices import Notices
 from reachmax.planning.describe import Setting, Solved, outcome_of
-from reachmax.settings.options import Options
+from reachmax.settings.aim import Aim
+from reachmax.settings.search import Search
 from reachmax.solve.assessment import assess
 from reachmax.solve.bound import Effort, upper_bound
 from reachmax.solve.goal import cheapest_to_goal
@@ -34,61 +36,64 @@ class Stopwatch:
         self._last = now
 
 
-def require_aim(command: str, options: Options) -> None:
-    if command != "evaluate" and (options.budget is None) == (options.goal is None):
-        raise InputError("give either --budget or --goal" + (", not both" if options.goal else ""))
-    if command in ("facilities", "maximize") and options.goal and options.goal.is_share:
-        raise InputError(f"the objective of {command} is no share of the targets, so give --goal as a value")
+def require_aim(aim: Aim, terms: Terms) -> None:
+    if (aim.budget is None) == (aim.goal is None):
+        raise InputError("give either --budget or --goal" + (", not both" if aim.goal else ""))
+    if aim.goal and aim.goal.is_share and not terms.is_share:
+        raise InputError(f"the objective of {terms.command} is no share of the targets, so give --goal as a value")
 
 
 def conclude(
     problem: Problem,
     setting: Setting,
-    options: Options,
+    aim: Aim,
+    search: Search,
     notices: Notices,
     watch: Stopwatch,
     given: Plan | None,
     current: Plan | None,
 ) -> Outcome:
-    limits = setting.limits
+    limits, asked = setting.limits, Recipe(search.method, search.depth, search.improve, search.seed)
     if given is not None:
         problem = replace(problem, floor=limits.minimum.at_most(given).at_least(limits.free()))
-        if options.budget is not None:
-            problem = replace(problem, budget=limits.money.budget_ticks(options.budget))
+        if aim.budget is not None:
+            problem = replace(problem, budget=limits.money.budget_ticks(aim.budget))
     floor = from_floor(problem)
     today = None if current is None else walk_plan(problem, current)
     fallback = None if today is None else _with_floor(problem, today, limits.minimum)
-    goal = options.goal and options.goal.amount * (setting.total_weight if options.goal.is_share else 1)
+    goal = aim.goal and aim.goal.amount * (setting.total_weight if aim.goal.is_share else 1)
     if given is not None:
         path, recipe = walk_plan(problem, given), Recipe("evaluate")
     elif goal is not None:
-        path, recipe = cheapest_to_goal(problem, options.recipe, floor, goal, fallback)
+        path, recipe = cheapest_to_goal(problem, asked, floor, goal, fallback)
     else:
-        recipe = settled(problem, options.recipe)
+        recipe = settled(problem, asked)
         path = solve(problem, recipe, floor, fallback)
-    if options.budget is None:
+    if aim.budget is None:
         problem = replace(problem, budget=path.plan.spend(problem.cost))
     watch.lap("solve")
 
-    assessment = assess(problem, path.plan, options.seed)
+    assessment = assess(problem, path.plan, search.seed)
     rival = max(assessment.baselines.values(), key=lambda baseline: baseline.value)
     watch.lap("report")
-    is_free_to_choose = options.method == "auto" and given is None and goal is None
+    is_free_to_choose = search.method == "auto" and given is None and goal is None
     # Gain per cost can lose to a simpler rule, and nobody could defend that plan.
     if is_free_to_choose and rival.value > path.value * (1 + TIE) and not problem.is_uniform():
         path = solve(problem, recipe, floor, rival)
         watch.lap("solve")
-        assessment = assess(problem, path.plan, options.seed)
+        assessment = assess(problem, path.plan, search.seed)
         watch.lap("report")
 
-    effort = Effort(options.bound_passes, 0.9999) if options.bound_passes else _BOUND_EFFORT[setting.engine]
+    effort = Effort(search.bound_passes, 0.9999) if search.bound_passes else _BOUND_EFFORT[setting.engine]
     bound = upper_bound(problem, _with_floor(problem, path, Plan()) or path, floor.value, effort)
-    if setting.counts_targets:
+    if setting.terms.is_share:
         bound = max(path.value, min(bound, setting.total_weight))
     watch.lap("bound")
 
-    solved = Solved(path, recipe, guarantee(problem, recipe), bound, goal, today, fallback is not None)
-    outcome = outcome_of(problem, setting, solved, assessment, options)
+    solved = Solved(
+        path, recipe, guarantee(problem, recipe), bound, goal, today, fallback is not None, given is not None
+    )
+    outcome = outcome_of(problem, setting, solved, assessment, aim, search)
     watch.lap("report")
     return replace(outcome, seconds=watch.seconds, warnings=notices.warnings)
 

@@ -16,6 +16,7 @@ from reachmax.engines.local.engine import LocalStore
 from reachmax.engines.store import Inventory
 from reachmax.model.arrays import Floats, Ints
 from reachmax.model.outcome import Outcome
+from reachmax.model.terms import Terms
 from reachmax.notices import Notices
 from reachmax.objectives.facility_location import FacilityLocation
 from reachmax.planning.conclusion import Stopwatch, conclude
@@ -23,7 +24,7 @@ from reachmax.planning.describe import Setting
 from reachmax.planning.limits import budget_of, limits_of
 from reachmax.planning.sources import SourceIndex
 from reachmax.planning.workspace import reason_for_spark
-from reachmax.settings.options import Options
+from reachmax.settings.job import Job
 from reachmax.tables.arrays import from_numpy
 from reachmax.tables.folder import check_out
 from reachmax.tables.small import Rows
@@ -44,27 +45,29 @@ class Coverage:
 
 
 @contextmanager
-def file_system(options: Options, notices: Notices) -> Iterator[Storage]:
+def file_system(job: Job, notices: Notices) -> Iterator[Storage]:
     """Where the inputs and --out lie, with --out guarded. Spark starts only to reach a cluster's files."""
-    with open_engine("spark" if reason_for_spark(options) else "local", notices, verbose=options.verbose) as engine:
-        if options.out is not None:
-            check_out(engine.storage, options.out, options.overwrite)
+    with open_engine("spark" if reason_for_spark(job) else "local", notices, verbose=job.output.verbose) as engine:
+        if job.output.out is not None:
+            check_out(engine.storage, job.output.out, job.output.overwrite)
         yield engine.storage
 
 
 def plan_coverage(
-    command: str, coverage: Coverage, tables: dict[str, Rows], options: Options, notices: Notices, watch: Stopwatch
+    terms: Terms, coverage: Coverage, tables: dict[str, Rows], job: Job, notices: Notices, watch: Stopwatch
 ) -> Outcome:
     store = _store(coverage)
     index = SourceIndex(store.inventory.catalogue, tables, notices)
     if index.edgeless:
         store.add_sources(len(index.edgeless))
-    limits = limits_of(index, options, store.inventory.top_level)
-    problem = limits.problem(FacilityLocation(limits.capacity <= 1), store, budget_of(limits, options, index))
-    setting = Setting(command, "local", index.ids, limits, float(coverage.weights.sum()), len(coverage.ids))
+    limits = limits_of(index, job.aim, job.defaults, store.inventory.top_level)
+    problem = limits.problem(FacilityLocation(limits.capacity <= 1), store, budget_of(limits, job.aim.budget, index))
+    setting = Setting(terms, "local", index.ids, limits, float(coverage.weights.sum()), len(coverage.ids))
     current = index.listings["current"].plan() if "current" in tables else None
     watch.lap("read")
-    return replace(conclude(problem, setting, options, notices, watch, None, current), n_targets=len(coverage.weights))
+    return replace(
+        conclude(problem, setting, job.aim, job.search, notices, watch, None, current), n_targets=len(coverage.weights)
+    )
 
 
 def _store(coverage: Coverage) -> LocalStore:

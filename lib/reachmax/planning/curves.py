@@ -4,20 +4,25 @@ import numpy as np
 
 from reachmax.errors import InputError
 from reachmax.model.arrays import Flags, Floats, Ints
-from reachmax.model.curves import GEOMETRIC, UNLIMITED, Curves, first_chances, never_rises
+from reachmax.model.curves import GEOMETRIC, Curves, first_chances, never_rises
+from reachmax.model.plan import UNLIMITED
 from reachmax.notices import Notices
 from reachmax.objectives.influence.competitor import Contest, compare_turnover
 from reachmax.objectives.influence.mass import Trials
-from reachmax.objectives.influence.objective import Influence
+from reachmax.objectives.influence.objective import EDGES, Influence
+from reachmax.planning.assumptions import Assumption, stated
 from reachmax.planning.limits import Limits
+from reachmax.planning.models import Model
 from reachmax.planning.sources import Listing, SourceIndex
-from reachmax.settings.options import BUILT_IN_PROBABILITY, Options
+from reachmax.settings.defaults import BUILT_IN_PROBABILITY, SourceDefaults
 
 MOST_COMPETITOR_STEPS = 10_000
 
 
-def influence_of(index: SourceIndex, limits: Limits, budget: int, options: Options, notices: Notices) -> Influence:
-    p = _our_curves(index, options, notices)
+def _influence(
+    index: SourceIndex, limits: Limits, budget: int, defaults: SourceDefaults, notices: Notices
+) -> Influence:
+    p = _our_curves(index, defaults, notices)
     _require_chances(index, "sources", p, np.arange(len(index)), limits.capacity)
     diminishing = never_rises(p, limits.capacity)
     competitor = index.listings.get("competitor")
@@ -27,7 +32,7 @@ def influence_of(index: SourceIndex, limits: Limits, budget: int, options: Optio
 
     if "sources" in index.listings:
         q = _with_lists(q, index.listings["sources"], "turnover_probabilities")
-    trials = Trials(p, q, float(options.turnover))
+    trials = Trials(p, q, float(defaults.turnover))
     never_rising, excess = compare_turnover(trials, limits.capacity)
     if len(wrong := np.flatnonzero(excess)):
         raise InputError(
@@ -35,7 +40,7 @@ def influence_of(index: SourceIndex, limits: Limits, budget: int, options: Optio
             f"{excess[wrong[0]]}; winning a target from the competitor cannot be easier than winning an undecided one"
         )
     rival = competitor.plan()
-    rival_curves = _rival_curves(competitor, p, options).take(rival.sources)
+    rival_curves = _rival_curves(competitor, p, defaults).take(rival.sources)
     _require_chances(index, "competitor", rival_curves, rival.sources, rival.units)
     is_cut = (rival_curves.length != GEOMETRIC) & (rival_curves.length < rival.units)
     if len(cut := rival.sources[is_cut]):
@@ -50,26 +55,46 @@ def influence_of(index: SourceIndex, limits: Limits, budget: int, options: Optio
     return Contest(diminishing & never_rising, trials, rival, rival_curves, steps)
 
 
-def _our_curves(index: SourceIndex, options: Options, notices: Notices) -> Curves:
-    probability = BUILT_IN_PROBABILITY if options.probability is None else options.probability
+def _assumptions(index: SourceIndex, defaults: SourceDefaults) -> list[Assumption]:
+    first = f"the built-in {BUILT_IN_PROBABILITY:g}" if defaults.probability is None else f"{defaults.probability:g}"
+    later = "and the same for later ones" if defaults.decay == 1 else f"then {defaults.decay:g} times the last"
+    curve = stated(index, f"{first} for a first unit, {later}", "probability", "decay", "probabilities")
+    assumptions = [
+        ("Chance of a response", curve),
+        ("Units", "Each unit is one more independent trial on everyone whom the source reaches"),
+    ]
+    if "competitor" in index.listings:
+        turnover = stated(index, f"{defaults.turnover:g} times our usual chance", "turnover_probabilities")
+        assumptions += [
+            ("Competitor", f"Follows {index.listings['competitor'].rows.name}, and tries first at each step"),
+            ("Chance to win from the competitor", turnover),
+        ]
+    return assumptions
+
+
+INFLUENCE = Model(EDGES, _influence, _assumptions)
+
+
+def _our_curves(index: SourceIndex, defaults: SourceDefaults, notices: Notices) -> Curves:
+    probability = BUILT_IN_PROBABILITY if defaults.probability is None else defaults.probability
     curves = Curves(np.zeros(len(index), np.int64), np.full(len(index), GEOMETRIC, np.int32), np.empty(0))
-    listing, stated, on_flags = index.listings.get("sources"), 0, len(index)
+    listing, n_stated, on_flags = index.listings.get("sources"), 0, len(index)
     if listing is not None:
         curves = _with_lists(curves, listing, "probabilities")
         listed = int(np.count_nonzero(curves.length != GEOMETRIC))
         first, decay = listing.column("probability"), listing.column("decay")
         rows = (listing.sources >= 0) & ~(np.isnan(first) & np.isnan(decay))
         rows[rows] = curves.length[listing.sources[rows]] == GEOMETRIC
-        stated, on_flags = listed + int(np.sum(~np.isnan(first[rows]))), on_flags - listed - int(rows.sum())
-        pairs = np.nan_to_num(first[rows], nan=probability), np.nan_to_num(decay[rows], nan=options.decay)
+        n_stated, on_flags = listed + int(np.sum(~np.isnan(first[rows]))), on_flags - listed - int(rows.sum())
+        pairs = np.nan_to_num(first[rows], nan=probability), np.nan_to_num(decay[rows], nan=defaults.decay)
         own = listing.sources[rows]
     if on_flags:
         curves.start[curves.length == GEOMETRIC] = len(curves.pool)
-        curves = curves._replace(pool=np.append(curves.pool, [probability, options.decay]))
+        curves = curves._replace(pool=np.append(curves.pool, [probability, defaults.decay]))
     if listing is not None and len(own):
         curves = _with_pairs(curves, own, *pairs)
-    if options.probability is None and stated < len(index):
-        which = "every source" if not stated else f"{len(index) - stated:,} of the {len(index):,} sources"
+    if defaults.probability is None and n_stated < len(index):
+        which = "every source" if not n_stated else f"{len(index) - n_stated:,} of the {len(index):,} sources"
         notices.warn(
             f"no probability was given for {which}, so the built-in {BUILT_IN_PROBABILITY} is assumed. Set it with "
             "--probability or --sources, or estimate it with `reachmax fit`."
@@ -77,14 +102,14 @@ def _our_curves(index: SourceIndex, options: Options, notices: Notices) -> Curve
     return curves
 
 
-def _rival_curves(listing: Listing, ours: Curves, options: Options) -> Curves:
+def _rival_curves(listing: Listing, ours: Curves, defaults: SourceDefaults) -> Curves:
     """For every source, though only those that the competitor funds matter."""
     theirs = Curves(ours.start.copy(), ours.length.copy(), ours.pool)
     first, decay = listing.column("probability"), listing.column("decay")
     rows = (listing.sources >= 0) & ~(np.isnan(first) & np.isnan(decay))
     if len(sources := listing.sources[rows]):
         own = ours.take(sources)
-        our_decay = np.where(own.length == GEOMETRIC, own.pool.take(own.start + 1, mode="clip"), options.decay)
+        our_decay = np.where(own.length == GEOMETRIC, own.pool.take(own.start + 1, mode="clip"), defaults.decay)
         first = np.where(np.isnan(first[rows]), first_chances(own), first[rows])
         theirs = _with_pairs(theirs, sources, first, np.where(np.isnan(decay[rows]), our_decay, decay[rows]))
     return _with_lists(theirs, listing, "probabilities")

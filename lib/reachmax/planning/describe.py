@@ -5,15 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reachmax.engines.prepared import Prepared
 from reachmax.model.arrays import Floats, Ints, union
-from reachmax.model.curves import UNLIMITED
 from reachmax.model.outcome import Baseline, Outcome, Overlap, PlanTable, Steps
 from reachmax.model.plan import Path, Plan
+from reachmax.model.terms import Terms
 from reachmax.planning.limits import Limits
-from reachmax.planning.sources import SourceIndex
-from reachmax.planning.workspace import Workspace
-from reachmax.settings.options import BUILT_IN_PROBABILITY, Options
+from reachmax.settings.aim import Aim
+from reachmax.settings.search import Search
 from reachmax.solve.assessment import Assessment
 from reachmax.solve.problem import Problem
 from reachmax.solve.strategy import Recipe
@@ -21,17 +19,12 @@ from reachmax.solve.strategy import Recipe
 
 @dataclass(frozen=True)
 class Setting:
-    command: str
+    terms: Terms
     engine: str
     ids: Callable[[Ints], list[str]]
     limits: Limits
     total_weight: float
     n_sources: int
-
-    @property
-    def counts_targets(self) -> bool:
-        """Whether the objective is a part of the total weight."""
-        return self.command not in ("facilities", "maximize")
 
 
 @dataclass(frozen=True)
@@ -43,19 +36,23 @@ class Solved:
     goal: float | None
     current: Path | None
     current_is_feasible: bool
+    is_given: bool
 
 
-def outcome_of(problem: Problem, setting: Setting, solved: Solved, assessment: Assessment, options: Options) -> Outcome:
+def outcome_of(
+    problem: Problem, setting: Setting, solved: Solved, assessment: Assessment, aim: Aim, search: Search
+) -> Outcome:
     path, current, money = solved.path, solved.current, setting.limits.money
     plan, spent = path.plan, money.amount(path.plan.spend(problem.cost))
     kept, unopposed = assessment.competitor or (None, None)
     code, reason = _stop_reason(problem, setting, solved)
     return Outcome(
-        command=setting.command,
+        terms=setting.terms,
+        is_given=solved.is_given,
         objective=path.value,
         upper_bound=solved.upper_bound,
         spent=spent,
-        budget=spent if options.budget is None else options.budget,
+        budget=spent if aim.budget is None else aim.budget,
         method=solved.recipe.method,
         engine=setting.engine,
         guarantee=solved.guarantee,
@@ -75,43 +72,8 @@ def outcome_of(problem: Problem, setting: Setting, solved: Solved, assessment: A
         current_objective=current.value if current else None,
         current_spent=money.amount(current.plan.spend(problem.cost)) if current else None,
         current_feasible=solved.current_is_feasible if current else None,
-        details={"stop_code": code, "depth": solved.recipe.depth, "improve": options.improve, "seed": options.seed},
+        details={"stop_code": code, "depth": solved.recipe.depth, "improve": search.improve, "seed": search.seed},
     )
-
-
-def assumptions_of(options: Options, space: Workspace, index: SourceIndex, kind: str) -> list[tuple[str, str]]:
-    listing = index.listings.get("sources")
-    columns = {*listing.rows.numbers, *listing.rows.lists} if listing else set()
-
-    def stated(fallback: str, *names: str) -> str:
-        if listing is None or not columns.intersection(names):
-            return fallback[0].upper() + fallback[1:]
-        return f"As in {listing.rows.name}; where that is silent, {fallback}"
-
-    log = space.edges.path if isinstance(space.edges, Prepared) else space.edges.name
-    window = "".join(f", {word} {time}" for word, time in (("from", options.since), ("before", options.until)) if time)
-    assumptions = [("Who each source reaches", log + window)]
-    if kind == "edges":
-        probability = (
-            f"the built-in {BUILT_IN_PROBABILITY:g}" if options.probability is None else f"{options.probability:g}"
-        )
-        later = "and the same for later ones" if options.decay == 1 else f"then {options.decay:g} times the last"
-        curve = stated(f"{probability} for a first unit, {later}", "probability", "decay", "probabilities")
-        assumptions.append(("Chance of a response", curve))
-        assumptions.append(("Units", "Each unit is one more independent trial on everyone whom the source reaches"))
-    has_capacity = options.capacity not in (None, UNLIMITED)
-    most = f"at most {options.capacity:,}" if has_capacity else "no limit" if kind == "edges" else "up to the top level"
-    assumptions.append(("Cost of a unit", stated("1", "cost")))
-    assumptions.append(("Units for one source", stated(most, "capacity", "minimum", "probabilities")))
-    weights = f"As in {space.weights.name}; where that is silent, 1" if space.weights else "Every target counts as 1"
-    assumptions.append(("Weights", weights))
-    if "competitor" in index.listings:
-        assumptions.append(
-            ("Competitor", f"Follows {index.listings['competitor'].rows.name}, and tries first at each step")
-        )
-        turnover = stated(f"{options.turnover:g} times our usual chance", "turnover_probabilities")
-        assumptions.append(("Chance to win from the competitor", turnover))
-    return assumptions
 
 
 def _spend(setting: Setting, sources: Ints, units: Ints) -> Floats:
@@ -151,7 +113,7 @@ def _plan_table(
 
 def _stop_reason(problem: Problem, setting: Setting, solved: Solved) -> tuple[str, str]:
     plan, money = solved.path.plan, setting.limits.money
-    if solved.recipe.method == "evaluate":
+    if solved.is_given:
         return "given", "The plan was given, not searched for."
     if solved.goal is not None:
         return "goal", "The goal is reached, and no cheaper plan was found that reaches it."

@@ -6,12 +6,12 @@ import numpy as np
 
 from reachmax.errors import InputError
 from reachmax.model.arrays import Array, Ints
-from reachmax.model.curves import UNLIMITED
 from reachmax.model.money import MOST_TICKS, Money
-from reachmax.model.plan import Plan
+from reachmax.model.plan import UNLIMITED, Plan
 from reachmax.objectives.base import Objective
 from reachmax.planning.sources import SourceIndex
-from reachmax.settings.options import Options
+from reachmax.settings.aim import Aim
+from reachmax.settings.defaults import Capacity
 from reachmax.solve.greedy import MOST_STEPS
 from reachmax.solve.problem import Edges, Problem
 
@@ -32,10 +32,10 @@ class Limits:
         return Problem(objective, edges, self.cost, self.capacity, self.minimum.at_least(self.free()), budget)
 
 
-def limits_of(index: SourceIndex, options: Options, top_level: Array | None) -> Limits:
+def limits_of(index: SourceIndex, aim: Aim, defaults: Capacity, top_level: Array | None) -> Limits:
     """`top_level` is given where units are levels, and not trials. It is 1 for any sources past its end."""
     listing = index.listings.get("sources")
-    capacity = np.full(len(index), UNLIMITED if options.capacity is None else options.capacity)
+    capacity = np.full(len(index), UNLIMITED if defaults.capacity is None else defaults.capacity)
     minimum = Plan()
     if listing is not None:
         if "capacity" in listing.rows.numbers:
@@ -51,7 +51,7 @@ def limits_of(index: SourceIndex, options: Options, top_level: Array | None) -> 
         np.minimum(capacity, np.pad(top_level, (0, len(index) - len(top_level)), constant_values=1), out=capacity)
         capacity[minimum.sources] = np.maximum(capacity[minimum.sources], minimum.units)
 
-    money, cost = _costs(index, options)
+    money, cost = _costs(index, aim)
     if len(endless := np.flatnonzero((cost == 0) & (capacity == UNLIMITED))):
         raise InputError(f"{index.describe('sources', endless[0])} costs nothing and has no capacity: give it one")
     return Limits(money, cost, capacity, minimum)
@@ -66,25 +66,25 @@ def require_within_capacity(index: SourceIndex, table: str, plan: Plan, capacity
         )
 
 
-def budget_of(limits: Limits, options: Options, index: SourceIndex) -> int:
+def budget_of(limits: Limits, amount: float | None, index: SourceIndex) -> int:
     """In ticks. Without --budget there is no limit."""
-    budget = MOST_TICKS if options.budget is None else limits.money.budget_ticks(options.budget)
+    budget = MOST_TICKS if amount is None else limits.money.budget_ticks(amount)
     if (needed := limits.minimum.spend(limits.cost)) > budget:
         raise InputError(
             f"{index.listings['sources'].rows.name}: the minimums cost {limits.money.amount(needed):,.15g} in "
             "all, which is more than the budget of "
-            f"{limits.money.amount(budget) if options.budget is None else options.budget:,.15g}"
+            f"{limits.money.amount(budget) if amount is None else amount:,.15g}"
         )
     return budget
 
 
-def _costs(index: SourceIndex, options: Options) -> tuple[Money, Ints]:
+def _costs(index: SourceIndex, aim: Aim) -> tuple[Money, Ints]:
     listing = index.listings.get("sources")
     listed = listing.rows.numbers.get("cost", np.empty(0)) if listing else np.empty(0)
     costs = np.append(np.where(np.isnan(listed), 1.0, listed), 1.0)
     plans = [index.listings[name].column("units").sum() for name in ("plan", "current") if name in index.listings]
     sums = [costs.max() * units for units in plans]
-    sums.append(costs.max() * MOST_STEPS if options.goal is not None else options.budget or 1)
+    sums.append(costs.max() * MOST_STEPS if aim.goal is not None else aim.budget or 1)
     money = Money.fitting(costs, max(sums))
     ticks = money.cost_ticks(costs)
     in_use = costs if len(listed) < len(index) else costs[:-1]

@@ -10,7 +10,9 @@ from reachmax.engines.blocks.keys import as_text
 from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.plan import Plan
 from reachmax.notices import Notices
-from reachmax.settings.options import Options
+from reachmax.planning.result import Result
+from reachmax.settings.reading import ReadOptions
+from reachmax.settings.tables import Tables
 from reachmax.tables.arrays import from_numpy, from_texts, is_null, pc, to_numpy
 from reachmax.tables.small import Rows, nearest_name, read_competitor, read_plan, read_sources
 from reachmax.tables.storage import Storage, join
@@ -19,14 +21,16 @@ _READERS = {"sources": read_sources, "competitor": read_competitor, "plan": read
 _NAMED_IN_A_WARNING = 3
 
 
-def read_small_tables(options: Options, storage: Storage, notices: Notices) -> dict[str, Rows]:
-    given = {name: table for name in _READERS if (table := getattr(options, name)) is not None}
+def read_small_tables(tables: Tables, reading: ReadOptions, storage: Storage, notices: Notices) -> dict[str, Rows]:
+    given = {name: table for name in _READERS if (table := getattr(tables, name)) is not None}
     for name in given.keys() & {"plan", "current", "competitor"}:
-        # A result folder stands for its plan.
-        if isinstance(given[name], str) and (entry := storage.stat(given[name])) and entry.is_folder:
+        # A result, or its folder, stands for its plan.
+        if isinstance(given[name], Result):
+            given[name] = given[name].allocation
+        elif isinstance(given[name], str) and (entry := storage.stat(given[name])) and entry.is_folder:
             allocation = join(given[name], "allocation.csv")
             given[name] = allocation if storage.stat(allocation) else given[name]
-    return {name: _READERS[name](table, options.reading, storage, notices) for name, table in given.items()}
+    return {name: _READERS[name](table, reading, storage, notices) for name, table in given.items()}
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,16 @@ from reachmax.engines.local.memory import prepared_shortage, shortage
 from reachmax.engines.prepared import Prepared, find_prepared
 from reachmax.engines.store import Engine, Store
 from reachmax.errors import InputError
+from reachmax.model.log_kind import WEIGHTS, LogKind
 from reachmax.notices import Notices
-from reachmax.settings.options import Options, flag
+from reachmax.objectives.kinds import KINDS
+from reachmax.settings.declare import flag
+from reachmax.settings.job import Job, listed
+from reachmax.settings.reading import ReadOptions
 from reachmax.tables.folder import check_out
 from reachmax.tables.formats.memory import is_spark_table
 from reachmax.tables.log import Log, open_log
 from reachmax.tables.storage import LocalStorage, Storage, is_remote
-
-_PLACES = ("edges", "targets", "sources", "competitor", "plan", "current", "sites", "points", "file", "out")
 
 
 @dataclass(frozen=True)
@@ -40,74 +42,78 @@ class Workspace:
 
 @contextmanager
 def workspace(
-    options: Options, kind: str, notices: Notices, guard_out: Callable[[Storage, str, bool], None] = check_out
+    job: Job, kind: LogKind, notices: Notices, guard_out: Callable[[Storage, str, bool], None] = check_out
 ) -> Iterator[Workspace]:
     def look(storage: Storage) -> tuple[Log | Prepared, Log | None]:
-        if options.out is not None:
-            guard_out(storage, options.out, options.overwrite)
-        edges = _open_edges(options, kind, storage, notices)
-        has_weights = options.targets is not None
-        return edges, open_log(options.targets, "weights", options.reading, storage, notices) if has_weights else None
+        if job.output.out is not None:
+            guard_out(storage, job.output.out, job.output.overwrite)
+        edges = _open_edges(job.tables.edges, kind, job.reading, storage, notices)
+        has_weights = job.tables.targets is not None
+        return edges, open_log(job.tables.targets, WEIGHTS, job.reading, storage, notices) if has_weights else None
 
-    why_spark, seen = reason_for_spark(options), None
-    if options.engine != "spark" and not why_spark:
+    why_spark, seen = reason_for_spark(job), None
+    if job.engine.engine != "spark" and not why_spark:
         seen = look(LocalStorage())
-        if options.engine == "auto":
+        if job.engine.engine == "auto":
             why_spark = (
                 shortage(seen[0]) if isinstance(seen[0], Log) else prepared_shortage(seen[0].manifest["n_edges"])
             )
-    with chosen_engine(options, why_spark, notices) as engine:
+    with chosen_engine(job, why_spark, notices) as engine:
         yield Workspace(engine, *(seen if seen and engine.name == "local" else look(engine.storage)))
 
 
-def reason_for_spark(options: Options) -> str | None:
+def reason_for_spark(job: Job) -> str | None:
     """What only Spark can do among these options."""
-    for name in _PLACES:
-        for place in _listed(getattr(options, name)):
-            if isinstance(place, str) and is_remote(place):
-                return f"{flag(name)} {place} is on a cluster's file system"
-            if name in ("edges", "targets") and is_spark_table(place):
-                return f"{name} is a Spark table"
-    if options.table:
+    for name, place in job.places:
+        if isinstance(place, str) and is_remote(place):
+            return f"{flag(name)} {place} is on a cluster's file system"
+        if name in ("edges", "targets") and is_spark_table(place):
+            return f"{name} is a Spark table"
+    if job.reading.table:
         return "--table names a table of Spark's catalog"
-    return "--master is given" if options.master and options.engine == "auto" else None
+    return "--master is given" if job.engine.master and job.engine.engine == "auto" else None
 
 
-def chosen_engine(options: Options, why_spark: str | None, notices: Notices) -> AbstractContextManager[Engine]:
-    if why_spark and options.engine == "local":
+def chosen_engine(job: Job, why_spark: str | None, notices: Notices) -> AbstractContextManager[Engine]:
+    if why_spark and job.engine.engine == "local":
         raise InputError(f"{why_spark}, which needs --engine spark")
-    if options.engine == "auto":
+    if job.engine.engine == "auto":
         notices.say(f"engine: spark, as {why_spark}" if why_spark else "engine: local, as the work fits this machine")
-    tables = [place for name in _PLACES for place in _listed(getattr(options, name)) if is_spark_table(place)]
+    tables = [place for _, place in job.places if is_spark_table(place)]
     return open_engine(
-        "spark" if why_spark or options.engine == "spark" else "local",
+        "spark" if why_spark or job.engine.engine == "spark" else "local",
         notices,
-        partitions=options.partitions,
-        entry_limit=options.driver_edges,
+        partitions=job.engine.partitions,
+        entry_limit=job.engine.driver_edges,
         session=tables[0].sparkSession if tables else None,
-        master=options.master,
-        needs_catalog=bool(options.table),
-        verbose=options.verbose,
+        master=job.engine.master,
+        needs_catalog=bool(job.reading.table),
+        verbose=job.output.verbose,
     )
 
 
-def _listed(place: object) -> list:
-    return list(place) if isinstance(place, list | tuple) else [place]
-
-
-def _open_edges(options: Options, kind: str, storage: Storage, notices: Notices) -> Log | Prepared:
-    places = _listed(options.edges)
+def _open_edges(
+    edges: object, kind: LogKind, reading: ReadOptions, storage: Storage, notices: Notices
+) -> Log | Prepared:
+    places = listed(edges)
     paths = [os.fspath(place) for place in places if isinstance(place, str | os.PathLike)]
     prepared = next(filter(None, (find_prepared(storage, path) for path in paths)), None)
     if prepared is None:
-        return open_log(options.edges, kind, options.reading, storage, notices)
+        return open_log(edges, kind, reading, storage, notices)
     if len(places) > 1:
         raise InputError(f"{prepared.path} is a prepared folder, so it must be the only --edges")
     for name in ("since", "until", "wide", "table"):
-        if getattr(options, name):
+        if getattr(reading, name):
             raise InputError(f"{prepared.path} is a prepared folder: {flag(name)} must be given to `prepare` instead")
-    if (prepared.kind, kind) == ("edges", "cover"):
-        notices.warn(f"{prepared.path} was prepared without levels (--kind cover keeps them): every edge has level 1")
-    elif prepared.kind != kind and kind != "exposures":
-        raise InputError(f"{prepared.path} was prepared with --kind {prepared.kind}, but this needs --kind {kind}")
+    if kind.name in KINDS:
+        _require_columns(prepared, kind, notices)
     return prepared
+
+
+def _require_columns(prepared: Prepared, kind: LogKind, notices: Notices) -> None:
+    stored = set(KINDS[prepared.kind].columns) if prepared.kind in KINDS else set()
+    if stored == set(kind.columns):
+        return
+    if stored != set(kind.columns) - {"level"}:
+        raise InputError(f"{prepared.path} was prepared with --kind {prepared.kind}, but this needs --kind {kind.name}")
+    notices.warn(f"{prepared.path} was prepared without levels (--kind {kind.name} keeps them): every edge has level 1")

@@ -1,63 +1,19 @@
 """What the page, the notebook and the terminal all say about an outcome, as plain text."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from reachmax.model.outcome import Outcome
+from reachmax.model.terms import Terms
 from reachmax.report.figures import amount, ceiling, counted, money, percent_at_least, share
 from reachmax.tables.inert import money_between, printable
 
 _SENTENCE_LENGTH = 800  # a message may quote an id of any length
 
 
-class Terms(NamedTuple):
-    """A command's own words."""
-
-    title: str
-    measure: str  # what the objective counts
-    weighted_measure: str = "Weight covered"  # the same, when targets have weights
-    targets: str = "targets"
-    source: str = "source"
-    units: str = "Units"
-    spend: str = "Spend"
-    audience: str = "Covers"
-    reaches: str = "covers"
-    is_share: bool = True  # whether the objective is a part of the total weight
-
-    @property
-    def result(self) -> str:
-        """The measure as it follows a number: "12 points covered", but "12 in value served"."""
-        is_count = self.measure.lower().startswith((self.targets, "weighted"))
-        return f"{'' if is_count else 'in '}{self.measure.lower()}"
-
-
-_ADVERTISING = Terms(
-    "Budget plan",
-    "People expected to respond",
-    "Weighted responses expected",
-    targets="people",
-    audience="Audience",
-    reaches="reaches",
-)
-_TERMS = {
-    "allocate": _ADVERTISING,
-    "evaluate": _ADVERTISING._replace(title="Your plan, evaluated"),
-    "cover": Terms("Coverage plan", "Targets covered"),
-    "facilities": Terms(
-        "Facility plan", "Value served", "Value served", audience="Can serve", reaches="can serve", is_share=False
-    ),
-    "sensors": Terms("Sensor plan", "Points covered", targets="points", source="site", units="Level"),
-    "summarize": Terms(
-        "Summary", "Concepts covered", "Concept weight covered", "concepts", "sentence", "Level", "Words", "Concepts"
-    ),
-    "maximize": Terms("Plan for your function", "Value of your function", audience="", is_share=False),
-}
-
-
 def terms_of(outcome: Outcome) -> Terms:
-    terms = _TERMS[outcome.command]
+    terms = outcome.terms
     return terms._replace(measure=terms.weighted_measure) if is_weighted(outcome) else terms
 
 
@@ -66,12 +22,12 @@ def is_weighted(outcome: Outcome) -> bool:
 
 
 def plan_name(outcome: Outcome) -> str:
-    return "Your plan" if outcome.command == "evaluate" else "This plan"
+    return "Your plan" if outcome.is_given else "This plan"
 
 
 def has_budget(outcome: Outcome) -> bool:
     """Whether the user set a budget, as opposed to a goal or a plan."""
-    return outcome.command != "evaluate" and outcome.goal is None
+    return not outcome.is_given and outcome.goal is None
 
 
 def shorten(text: str, length: int = _SENTENCE_LENGTH) -> str:
@@ -91,8 +47,7 @@ def scope(outcome: Outcome) -> str:
     terms = terms_of(outcome)
     funded = int(np.count_nonzero(outcome.plan.units))
     budget = f" of {money(outcome.budget)}" if has_budget(outcome) else ""
-    spends = "uses {} words" if outcome.command == "summarize" else "spends {}"
-    cost = spends.format(money(outcome.spent) + budget)
+    cost = terms.spends.format(money(outcome.spent) + budget)
     sentence = f"{plan_name(outcome)} {cost} on {funded:,} of {counted(outcome.n_sources, terms.source)}."
     if not terms.is_share or outcome.objective <= 0:
         return sentence
@@ -117,7 +72,7 @@ def bound(outcome: Outcome) -> str:
 
 
 def guarantee(outcome: Outcome) -> str:
-    if outcome.command == "evaluate":
+    if outcome.is_given:
         return "The plan is your own, so no method's guarantee applies. To look for a better one, run allocate."
     if outcome.guarantee is None:
         return "The method that ran has no guarantee of its own on such input. The figure above holds all the same."

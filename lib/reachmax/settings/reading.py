@@ -1,39 +1,65 @@
-"""How to read users' tables. Each field becomes a flag, a config key and an API keyword."""
+"""How to read users' tables."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from datetime import date
+
+from reachmax.settings.declare import Group, Parsed, choice, group, option, switch
+from reachmax.settings.values import column, text
+
+Listed = Parsed[str | int | Sequence[str | int], str | None]
+Time = Parsed[str | date | float, str | None]
 
 
-def _option(metavar: str, meaning: str, choices: tuple[str, ...] = ()) -> Any:
-    return field(
-        default=None, metadata={"help": meaning, "metavar": metavar} | ({"choices": choices} if choices else {})
+@group
+class TextReading(Group):
+    heading = "reading files"
+
+    encoding: str | None = option("NAME", text, "the encoding of text that is not UTF-8 (default: windows-1252)")
+
+
+@group
+class TableReading(TextReading):
+    """These only settle what a file leaves open, so they serve every table and cannot spoil a clean one."""
+
+    no_comments: bool = switch("read rows that start with # or % as data")
+    decimal: str | None = choice(("point", "comma"), "the decimal mark, where 1,200 could be either", has_default=False)
+    sheet: str | None = option("NAME", text, "the sheet to read, where several in a workbook would do")
+
+
+@group
+class LogReading(TableReading):
+    """These describe the log alone."""
+
+    heading = "reading the log"
+
+    source_col: str | int | None = option("COLUMN", column, "the log's source column: a name or a 1-based position")
+    target_col: str | int | None = option("COLUMN", column, "the log's target column: a name or a 1-based position")
+    time_col: str | int | None = option("COLUMN", column, "the log's time column or partition key")
+    since: Time = option("TIME", text, "keep the log's rows from this time on, such as 2025-03-01")
+    until: Time = option("TIME", text, "keep the log's rows before this time, which is itself left out")
+    table: str | None = option("NAME", text, "read the log from this table of Spark's catalog")
+    skip_bad_rows: bool = switch("skip and count malformed rows instead of stopping")
+    delimiter: str | None = option("CHAR", text, "what separates the log's cells: one character, tab or space")
+    header: str | None = choice(("yes", "no"), "whether the log's first row names its columns", has_default=False)
+    quoted_newlines: bool = switch("on Spark, never split a large CSV file, as its cells hold line breaks")
+    time_format: str | None = option(
+        "FORMAT", text, "how the log spells times: day-first, month-first or a strptime format"
     )
 
 
-def _switch(meaning: str) -> Any:
-    return field(default=False, metadata={"help": meaning, "metavar": None})
+@group
+class EdgeReading(LogReading):
+    wide: Listed = option(
+        "COLUMNS", text, "one row is a target and these columns are sources: 27-36, tv,radio or 'q5*'"
+    )
+    ticked: Listed = option("VALUES", text, "with --wide, the only cell values that count as a tick, such as 1,2")
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    """Options about columns, the window and the layout describe the log. The rest only settle what a file leaves
-    open, so they serve every table and cannot spoil a clean one."""
+@group
+class ExposureReading(LogReading):
+    outcome_col: str | int | None = option("COLUMN", column, "the log's 0/1 outcome column")
 
-    source_col: str | int | None = _option("COLUMN", "the log's source column: a name or a 1-based position")
-    target_col: str | int | None = _option("COLUMN", "the log's target column: a name or a 1-based position")
-    time_col: str | int | None = _option("COLUMN", "the log's time column or partition key")
-    outcome_col: str | int | None = _option("COLUMN", "the log's 0/1 outcome column")
-    since: str | None = _option("TIME", "keep the log's rows from this time on, such as 2025-03-01")
-    until: str | None = _option("TIME", "keep the log's rows before this time, which is itself left out")
-    wide: str | None = _option("COLUMNS", "one row is a target and these columns are sources: 27-36, tv,radio or 'q5*'")
-    ticked: str | None = _option("VALUES", "with --wide, the only cell values that count as a tick, such as 1,2")
-    table: str | None = _option("NAME", "read the log from this table of Spark's catalog")
-    skip_bad_rows: bool = _switch("skip and count malformed rows instead of stopping")
-    delimiter: str | None = _option("CHAR", "what separates the log's cells: one character, tab or space")
-    header: str | None = _option("yes|no", "whether the log's first row names its columns", ("yes", "no"))
-    no_comments: bool = _switch("read rows that start with # or % as data")
-    quoted_newlines: bool = _switch("on Spark, never split a large CSV file, as its cells hold line breaks")
-    encoding: str | None = _option("NAME", "the encoding of text that is not UTF-8 (default: windows-1252)")
-    decimal: str | None = _option("point|comma", "the decimal mark, where 1,200 could be either", ("point", "comma"))
-    time_format: str | None = _option("FORMAT", "how the log spells times: day-first, month-first or a strptime format")
-    sheet: str | None = _option("NAME", "the sheet to read, where several in a workbook would do")
+
+@group
+class ReadOptions(ExposureReading, EdgeReading):
+    """All that the readers may be told."""

@@ -10,8 +10,8 @@ import os
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from reachmax.model.curves import UNLIMITED
 from reachmax.model.numerals import parse_number
+from reachmax.model.plan import UNLIMITED
 
 Checker = Callable[[Any], Any]
 
@@ -34,6 +34,10 @@ def number(least: float = 0, most: float = 1e15, whole: bool = False) -> Checker
         return int(parsed) if whole else parsed
 
     return check
+
+
+def count(least: int = 0, most: float = 1e15) -> Checker:
+    return number(least, most, whole=True)
 
 
 def amount(value: Any) -> float:

@@ -7,8 +7,9 @@ import numpy as np
 from reachmax.model.arrays import Floats, Ints, runs
 from reachmax.model.graph import Graph
 from reachmax.model.plan import Path, Plan
-from reachmax.objectives.influence.competitor import Contest
-from reachmax.solve.baselines import BASELINES, baseline_steps
+from reachmax.objectives.base import Contested
+from reachmax.settings.search import BASELINES
+from reachmax.solve.baselines import baseline_steps
 from reachmax.solve.problem import Problem
 from reachmax.solve.queries import Scope, commit_plan, steps_query
 from reachmax.solve.strategy import unaware_steps
@@ -37,7 +38,7 @@ def assess(problem: Problem, plan: Plan, seed: int) -> Assessment:
     scope = Scope.of(objective, plan)
     queries = {"exclusive": scope.query(_exclusive), "shared": scope.query(_shared, scope.local(leading))}
     queries["audience"] = scope.query(_audience)
-    if isinstance(objective, Contest):
+    if isinstance(objective, Contested):
         queries["competitor"] = scope.query(_competitor)
         if problem.edges.n_edges <= _MOST_EDGES_FOR_UNAWARE:
             unaware = unaware_steps(problem)
@@ -82,7 +83,7 @@ def _shared(scope: Scope, leading: Ints, graph: Graph) -> Floats:
 
 def _competitor(scope: Scope, graph: Graph) -> Floats:
     contest, kept, unopposed = scope.objective, 0.0, 0.0
-    assert isinstance(contest, Contest)
+    assert isinstance(contest, Contested)
     for state in contest.states(graph):
         unopposed += contest.held(state)
         commit_plan(state, scope.plan)

@@ -6,8 +6,6 @@ from reachmax.model.arrays import Floats, Ints, best_first
 from reachmax.model.plan import Plan
 from reachmax.solve.problem import Problem
 
-BASELINES = ("degree", "degree-prob", "random")
-
 _MOST_SINGLE_SWEEPS, _MOST_FINE_STEPS = 64, 100_000
 
 

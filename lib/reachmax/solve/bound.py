@@ -11,8 +11,7 @@ import numpy as np
 
 from reachmax.model.arrays import Floats, Ints, best_first, offsets_of, runs, union
 from reachmax.model.plan import Path, Plan
-from reachmax.objectives.base import Smooth, State
-from reachmax.objectives.facility_location import FacilityLocation
+from reachmax.objectives.base import Priced, Smooth, State
 from reachmax.solve.batch import is_at_hand
 from reachmax.solve.greedy import MOST_STEPS
 from reachmax.solve.knapsack import Items, best_purchase
@@ -52,7 +51,7 @@ def upper_bound(problem: Problem, path: Path, floor_value: float, effort: Effort
         bound = min(bound, value + _marginal(problem, plan, sources, other_ratio))
     if value < _POOR * bound:
         bound = min(bound, floor_value + _marginal(problem, problem.floor, sources, other_ratio))
-    if isinstance(relaxation, FacilityLocation) and value < _CLOSE * bound:
+    if isinstance(relaxation, Priced) and value < _CLOSE * bound:
         visits = _PRICE_VISITS * (20 if value < _POOR * bound else 1)
         priced = price_bound(problem, relaxation, sources, other_ratio, value - floor_value, visits)
         bound = min(bound, floor_value + priced)

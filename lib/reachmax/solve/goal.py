@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from reachmax.errors import InputError
-from reachmax.model.curves import UNLIMITED
-from reachmax.model.plan import Path, Plan
+from reachmax.model.plan import UNLIMITED, Path, Plan
 from reachmax.objectives.base import Smooth
 from reachmax.solve.greedy import greedy
 from reachmax.solve.problem import Problem

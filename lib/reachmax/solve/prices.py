@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from reachmax.model.arrays import Ints, offsets_of
-from reachmax.objectives.facility_location import FacilityLocation, price_pressure
+from reachmax.objectives.base import Objective, Priced
 from reachmax.solve.batch import NO_LIMIT, assemble, pieces_query
 from reachmax.solve.knapsack import Items, best_purchase
 from reachmax.solve.problem import Problem
@@ -19,17 +19,16 @@ _FEWEST_STEPS, _MOST_STEPS = 20, 200
 _PATIENCE = 5
 
 
-def price_bound(
-    problem: Problem, offers: FacilityLocation, sources: Ints, other_ratio: float, gain: float, visits: int
-) -> float:
+def price_bound(problem: Problem, priced: Priced, sources: Ints, other_ratio: float, gain: float, visits: int) -> float:
     """A bound on the gain over the floor, or infinity where the sources have too many edges."""
     n_edges = int(problem.edges.degree[sources].sum())
     steps = min(visits // max(n_edges, 1), _MOST_STEPS)
     if steps < _FEWEST_STEPS or n_edges > problem.edges.entry_limit:
         return math.inf
     pieces = problem.edges.collect(pieces_query(problem.objective, problem.floor, sources, NO_LIMIT))
-    state = assemble(offers, sources, pieces).state
-    prices, weight = state.best, state.weight
+    assert isinstance(priced, Objective)
+    state = assemble(priced, sources, pieces).state
+    prices, weight = priced.prices(state)
     floor, spare = problem.floor.units_of(sources), problem.left_after(problem.floor)
     room = problem.room(problem.floor, sources)
     offsets = offsets_of(room if len(state.graph.level) else np.where(floor == 0, np.minimum(room, 1), 0))
@@ -45,7 +44,7 @@ def price_bound(
         if failures == _PATIENCE:
             stride, failures = stride / 2, 0
         shares = np.repeat(purchase.shares, purchase.run_units.astype(np.int64))
-        excess = price_pressure(state, floor, offsets, shares) - 1
+        excess = priced.price_pressure(state, floor, offsets, shares) - 1
         excess[(prices == 0) & (excess < 0)] = 0
         norm = float((weight * excess**2).sum())
         if gain >= least * (1 - 1e-4) or norm == 0:

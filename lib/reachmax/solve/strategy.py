@@ -5,15 +5,14 @@ from dataclasses import dataclass, replace
 
 from reachmax.errors import InputError
 from reachmax.model.plan import Path
-from reachmax.objectives.influence.competitor import Contest
-from reachmax.solve.baselines import BASELINES, baseline_steps
+from reachmax.objectives.base import Contested
+from reachmax.settings.search import BASELINES
+from reachmax.solve.baselines import baseline_steps
 from reachmax.solve.enumeration import WORK_LIMIT, enumerate_starts, estimated_work
 from reachmax.solve.greedy import greedy, retrace, safeguarded_greedy
 from reachmax.solve.improve import improve
 from reachmax.solve.problem import TIE, Problem
 from reachmax.solve.queries import walk
-
-METHODS = ("auto", "greedy", "enumerate", *BASELINES, "unaware")
 
 FULL_RATIO = 1 - 1 / math.e
 HALF_RATIO = FULL_RATIO / 2
@@ -32,7 +31,7 @@ class Recipe:
 def settled(problem: Problem, recipe: Recipe, runs: int = 1) -> Recipe:
     """The recipe with `auto` decided, given that it will run so many times. Refuses what cannot be done."""
     method, depth = recipe.method, recipe.depth
-    if method == "unaware" and not isinstance(problem.objective, Contest):
+    if method == "unaware" and not isinstance(problem.objective, Contested):
         raise InputError("--method unaware is the greedy that ignores the competitor: it needs --competitor")
     if depth is not None and method not in ("auto", "enumerate"):
         raise InputError(f"--depth is for --method enumerate, not for {method}")
@@ -83,7 +82,7 @@ def _first_plan(problem: Problem, recipe: Recipe, floor: Path) -> Path:
 
 def unaware_steps(problem: Problem) -> Path:
     """The greedy's path, and its gains, as if there were no competitor."""
-    assert isinstance(problem.objective, Contest)
+    assert isinstance(problem.objective, Contested)
     alone = replace(problem, objective=problem.objective.unaware())
     return _first_plan(alone, Recipe("greedy"), walk(alone, problem.floor.sources, problem.floor.units))
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from reachmax.model.log_kind import LogKind
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables.arrays import from_numpy, from_texts, pc, repeated
 from reachmax.tables.cells.chunk import BATCH_ROWS, Chunk, Sieve
@@ -15,13 +16,6 @@ from reachmax.tables.cells.yes_no import read_outcomes, read_ticks
 from reachmax.tables.shape import Shape
 from reachmax.tables.tally import Tally
 
-COLUMNS = {
-    "edges": ("source", "target"),
-    "cover": ("source", "target", "level"),
-    "facilities": ("source", "target", "level", "value"),
-    "exposures": ("source", "target", "time", "outcome"),
-    "weights": ("target", "weight"),
-}
 _ONE_BY_DEFAULT = ("level", "weight")
 # Below this, turning digits into integers costs more than it saves.
 _MANY_ROWS = 200_000
@@ -36,7 +30,7 @@ def cells_by_role(chunk: Chunk, shape: Shape) -> dict[str, pa.Array]:
 
 @dataclass(frozen=True)
 class Converter:
-    kind: str
+    kind: LogKind
     options: ReadOptions
 
     def batches(self, chunks: Iterable[Chunk], shape: Shape, tally: Tally, label: str) -> Iterator[pa.RecordBatch]:
@@ -45,7 +39,7 @@ class Converter:
         for chunk in chunks:
             tally.rows += chunk.size
             sieve = Sieve(
-                shape.header.table, chunk, tally, None if self.kind == "weights" else self.options.skip_bad_rows
+                shape.header.table, chunk, tally, self.options.skip_bad_rows if self.kind.has_sources else None
             )
             cells = cells_by_role(chunk, shape)
             if "target" not in cells:
@@ -62,7 +56,7 @@ class Converter:
         # The window comes first: what lies outside it is not this run's concern.
         numbers = {"time": shape.clock.read(cells["time"], sieve)} if "time" in cells else {}
         ids = {role: read_ids(role, cells[role], sieve) for role in ("source", "target") if role in cells}
-        for role in COLUMNS[self.kind]:
+        for role in self.kind.columns:
             if role == "outcome":
                 numbers[role] = read_outcomes(cells[role], sieve)
             elif role == "value":
@@ -89,6 +83,6 @@ class Converter:
             yield self._batch(edges | {"source": sources.take(from_numpy(source_numbers[start : start + BATCH_ROWS]))})
 
     def _batch(self, columns: dict[str, pa.Array], rows: np.ndarray | None = None) -> pa.RecordBatch:
-        names = COLUMNS[self.kind]
+        names = self.kind.columns
         arrays = [columns[name] if rows is None else columns[name].take(from_numpy(rows)) for name in names]
         return pa.RecordBatch.from_arrays([as_integers(a) if len(a) >= _MANY_ROWS else a for a in arrays], list(names))

@@ -9,10 +9,11 @@ from typing import Any, BinaryIO, NamedTuple
 import pyarrow as pa
 
 from reachmax.errors import InputError
+from reachmax.model.log_kind import LogKind
 from reachmax.notices import Notices
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables.arrays import repeated
-from reachmax.tables.canonical import COLUMNS, Converter
+from reachmax.tables.canonical import Converter
 from reachmax.tables.cells.chunk import BATCH_ROWS, Chunk, Sieve
 from reachmax.tables.cells.times import Clock
 from reachmax.tables.columns import Wanted
@@ -164,7 +165,7 @@ class Log:
             yield from self.converter.batches(chunks, stored.shape, tally, f"{file.path} {run or ''}")
 
 
-def open_log(edges: Any, kind: str, options: ReadOptions, storage: Storage, notices: Notices) -> Log:
+def open_log(edges: Any, kind: LogKind, options: ReadOptions, storage: Storage, notices: Notices) -> Log:
     """Look at a log's first rows, say what was chosen, and refuse what is plainly wrong before any long work."""
     wanted = _wanted(kind, options)
     tables = [] if edges is None else list(edges) if isinstance(edges, list | tuple) else [edges]
@@ -192,21 +193,21 @@ def open_log(edges: Any, kind: str, options: ReadOptions, storage: Storage, noti
     return log
 
 
-def _wanted(kind: str, options: ReadOptions) -> Wanted:
+def _wanted(kind: LogKind, options: ReadOptions) -> Wanted:
     for name, choices in (("header", ("yes", "no")), ("decimal", ("point", "comma"))):
         if getattr(options, name) not in (None, *choices):
             raise InputError(f"--{name} must be {' or '.join(choices)}")
-    if kind == "weights":
+    if not kind.has_sources:
         also = {"target": (str(options.target_col or "target"), "id"), "weight": ("weight", "value")}
-        return Wanted("targets", COLUMNS[kind], also=also)
-    roles = list(COLUMNS[kind])
+        return Wanted("targets", kind.columns, also=also)
+    roles = list(kind.columns)
     clock = Clock.of(options)
     is_only_for_window = clock.has_window and "time" not in roles
     if is_only_for_window:
         roles.append("time")
     optional = ["level"]
     if options.wide:
-        if kind not in ("edges", "cover") or options.source_col is not None:
+        if not kind.allows_wide or options.source_col is not None:
             raise InputError("--wide gives only sources and targets: it cannot go with --source-col, fit or facilities")
         roles.remove("source")
         optional.append("target")
@@ -224,10 +225,10 @@ def _wanted(kind: str, options: ReadOptions) -> Wanted:
 
 
 def _slices(
-    table: Any, kind: str, wanted: Wanted, options: ReadOptions, notices: Notices, rows_before: int
+    table: Any, kind: LogKind, wanted: Wanted, options: ReadOptions, notices: Notices, rows_before: int
 ) -> list[TableSlice]:
     if is_sparse(table):
-        table, wanted = sparse_as_table(table, "value" if kind == "facilities" else None), replace(wanted, given={})
+        table, wanted = sparse_as_table(table, "value" if "value" in kind.columns else None), replace(wanted, given={})
     shape, chosen = examine_memory(table, wanted, options, notices)
     starts = range(0, len(chosen), BATCH_ROWS)
     return [TableSlice(shape, chosen.slice(start, BATCH_ROWS), rows_before + start + 1) for start in starts]

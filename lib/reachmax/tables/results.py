@@ -40,7 +40,7 @@ def summary(outcome: Outcome) -> dict[str, Any]:
     fields = {
         "format_version": FORMAT_VERSION,
         "reachmax_version": __version__,
-        "command": outcome.command,
+        "command": outcome.terms.command,
         "objective": outcome.objective,
         "upper_bound": outcome.upper_bound,
         "certified_ratio": outcome.certified_ratio,
@@ -53,7 +53,7 @@ def summary(outcome: Outcome) -> dict[str, Any]:
         "engine": outcome.engine,
         "n_funded": np.count_nonzero(outcome.plan.units),
         "n_sources": outcome.n_sources,
-        **({} if outcome.command == "maximize" else graph),
+        **(graph if outcome.terms.has_targets else {}),
         **_without_none(where_they_apply),
         "seconds": outcome.seconds,
         "assumptions": dict(outcome.assumptions),
@@ -75,7 +75,7 @@ def _allocation(outcome: Outcome) -> bytes:
         "audience": plan.audience[funded],
         "limit": [plan.limit[row] for row in rows],
     }
-    if outcome.command == "maximize":
+    if not outcome.terms.has_targets:
         del columns["audience"]
     if plan.current_units is not None and plan.current_spend is not None:
         columns |= {"current_units": plan.current_units[funded], "current_spend": plan.current_spend[funded]}

@@ -13,7 +13,8 @@ import numpy as np
 from reachmax.kernels.jit import kernel, shared, shared_sum
 from reachmax.kernels.prefetch import prefetch
 from reachmax.model.arrays import Array, Floats, Ints
-from reachmax.model.curves import UNLIMITED, Curves, chance, log_miss
+from reachmax.model.curves import Curves, chance, log_miss
+from reachmax.model.plan import UNLIMITED
 from reachmax.objectives.base import COMMIT, GAINS, RESTORE
 
 NEVER = 2 * UNLIMITED

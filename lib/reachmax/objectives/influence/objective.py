@@ -10,10 +10,13 @@ from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Flags, Floats, Ints
 from reachmax.model.curves import GEOMETRIC, Curves, chance, first_chances
 from reachmax.model.graph import NO_VALUES, Graph
+from reachmax.model.log_kind import LogKind
 from reachmax.objectives.base import Objective
 from reachmax.objectives.facility_location import FacilityLocation
 from reachmax.objectives.influence.mass import NEVER, InfluenceState, Trials, exclusive_gains
 from reachmax.objectives.influence.tangent import tangent, unit_strengths
+
+EDGES = LogKind("edges", ("source", "target"), allows_wide=True)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,35 @@
+"""`cover`: maximum coverage with levels."""
+
+from reachmax.commands.command import command
+from reachmax.model.terms import Terms
+from reachmax.objectives.facility_location import COVER
+from reachmax.planning.models import level_model
+from reachmax.planning.result import Result
+from reachmax.planning.run import plan_on_log
+from reachmax.settings.aim import Aim
+from reachmax.settings.declare import group
+from reachmax.settings.defaults import Capacity
+from reachmax.settings.engine import EngineOptions
+from reachmax.settings.job import Job
+from reachmax.settings.output import Output
+from reachmax.settings.reading import EdgeReading
+from reachmax.settings.search import Search
+from reachmax.settings.tables import Current, Edges, Sources, Targets
+
+TERMS = Terms("cover", "Coverage plan", "Targets covered")
+
+
+@group
+class Options(Output, EdgeReading, EngineOptions, Search, Capacity, Current, Targets, Sources, Aim, Edges):
+    pass
+
+
+@command(
+    Options,
+    main="edges budget goal out sources targets current capacity",
+    usage="--edges TABLE --budget AMOUNT --out DIR",
+    examples=("reachmax cover --edges sets.csv --sources costs.csv --budget 2000 --improve 100 --out cover",),
+)
+def cover(options: Options) -> Result:
+    """Cover the most weight: a source with b units covers the targets of its rows with `level <= b`."""
+    return plan_on_log(Job.of(options), level_model(COVER), TERMS)

@@ -1,0 +1,59 @@
+"""`generate`: a generated log of any size."""
+
+import json
+from dataclasses import asdict
+
+from reachmax.apps.generate import Design
+from reachmax.commands.command import command, require
+from reachmax.notices import Notices
+from reachmax.planning.workspace import chosen_engine, reason_for_spark
+from reachmax.settings.declare import choice, group, option, switch
+from reachmax.settings.engine import EngineOptions
+from reachmax.settings.job import Job
+from reachmax.settings.output import Destination
+from reachmax.settings.search import Seed
+from reachmax.settings.values import count, number
+from reachmax.tables.folder import staged
+from reachmax.tables.storage import join
+
+_GENERATED, _GENERATED_VERSION = "generated.json", 1
+_OWNED = (_GENERATED, "edges/part-*", "edges/_SUCCESS", "sources/part-*", "sources/_SUCCESS", "*/.*.crc")
+
+
+@group
+class Options(EngineOptions, Seed, Destination):
+    shape: str = choice(("paper", "dense"), "power-law sources and uniform targets, or few popular sources")
+    n_sources: int | None = option("N", count(1, 2**31 - 1), "how many sources (default: in the shape's proportion)")
+    n_targets: int | None = option("N", count(1), "how many targets (default: in the shape's proportion)")
+    n_edges: int | None = option("N", count(1), "how many rows (default: 8,000,000 for paper, 10,000,000 for dense)")
+    max_probability: float = option("P", number(0, 1), "each source's first chance is uniform below this", 0.1)
+    trials: int = option("N", count(1, 1000), "how many chances to draw for each source's curve", 10)
+    text_ids: bool = switch("write targets as 32 hex digits instead of integers")
+
+
+@command(
+    Options,
+    main="shape n_sources n_targets n_edges seed out max_probability trials text_ids",
+    usage="--shape paper|dense --n-sources N --n-targets N --n-edges N --seed N --out DIR",
+    examples=(
+        "reachmax generate --shape paper --n-edges 8000000 --out data",
+        "reachmax allocate --edges data/edges --sources data/sources --budget 1000 --out plan",
+    ),
+)
+def generate(options: Options) -> dict[str, int]:
+    """Write a generated log to `out/edges` and its sources' curves to `out/sources`, both as Parquet.
+
+    Returns `n_sources`, `n_targets` and `n_edges`.
+    """
+    require(options, "out")
+    job, sizes = Job.of(options), (options.n_sources, options.n_targets, options.n_edges)
+    design = Design.of(options.shape, *sizes, options.seed, options.max_probability, options.trials, options.text_ids)
+    with (
+        chosen_engine(job, reason_for_spark(job), Notices()) as engine,
+        staged(engine.storage, str(options.out), options.overwrite, _GENERATED, _OWNED) as folder,
+    ):
+        engine.write_parts(design.edges, design.n_edge_parts, join(folder, "edges"))
+        engine.write_parts(design.sources, design.n_source_parts, join(folder, "sources"))
+        record = {"format_version": _GENERATED_VERSION, **asdict(design)}
+        engine.storage.write(join(folder, _GENERATED), json.dumps(record, indent=1).encode())
+    return {"n_sources": design.n_sources, "n_targets": design.n_targets, "n_edges": design.n_edges}

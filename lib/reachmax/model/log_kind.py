@@ -1,0 +1,20 @@
+"""Which columns a kind of log has. Each objective declares the kind that it reads."""
+
+from typing import NamedTuple
+
+
+class LogKind(NamedTuple):
+    name: str  # as `prepare --kind` and prepared.json spell it
+    columns: tuple[str, ...]
+    allows_wide: bool = False
+
+    @property
+    def has_sources(self) -> bool:
+        return "source" in self.columns
+
+    @property
+    def has_levels(self) -> bool:
+        return "level" in self.columns
+
+
+WEIGHTS = LogKind("weights", ("target", "weight"))

@@ -1,0 +1,24 @@
+"""What a command hands to the shared steps, so that they need not know which objective they serve."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from reachmax.model.log_kind import LogKind
+from reachmax.notices import Notices
+from reachmax.objectives.base import Objective
+from reachmax.objectives.facility_location import FacilityLocation
+from reachmax.planning.assumptions import Assumption
+from reachmax.planning.limits import Limits
+from reachmax.planning.sources import SourceIndex
+from reachmax.settings.defaults import SourceDefaults
+
+
+class Model(NamedTuple):
+    kind: LogKind
+    # The integer is the most that any plan to be valued spends, in ticks.
+    objective: Callable[[SourceIndex, Limits, int, SourceDefaults, Notices], Objective]
+    assumptions: Callable[[SourceIndex, SourceDefaults], list[Assumption]] = lambda *_: []
+
+
+def level_model(kind: LogKind) -> Model:
+    return Model(kind, lambda index, limits, *_: FacilityLocation(limits.capacity <= 1))

@@ -1,0 +1,19 @@
+"""Where the work runs."""
+
+from reachmax.settings import values
+from reachmax.settings.declare import Group, choice, group, option
+from reachmax.settings.values import count
+
+
+@group
+class Cluster(Group):
+    heading = "engine"
+
+    engine: str = choice(("auto", "local", "spark"), "auto takes Spark for remote input, or input too large for memory")
+    master: str | None = option("URL", values.text, "Spark's master, such as local[4] or spark://host:7077")
+    partitions: int | None = option("N", count(1, 10**6), "how many blocks of targets (default: by the log's size)")
+
+
+@group
+class EngineOptions(Cluster):
+    driver_edges: int | None = option("N", count(1), "the most edge entries that one round may bring to the driver")

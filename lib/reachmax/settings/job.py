@@ -1,0 +1,44 @@
+"""A command's options sorted into their groups, so that each shared step can be handed just its own."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from reachmax.settings.aim import Aim
+from reachmax.settings.declare import Group, flags_of
+from reachmax.settings.defaults import SourceDefaults
+from reachmax.settings.engine import EngineOptions
+from reachmax.settings.output import Output
+from reachmax.settings.reading import ReadOptions
+from reachmax.settings.search import Search
+from reachmax.settings.tables import Tables
+
+
+@dataclass(frozen=True)
+class Job:
+    tables: Tables
+    aim: Aim
+    defaults: SourceDefaults
+    search: Search
+    reading: ReadOptions
+    engine: EngineOptions
+    output: Output
+    places: list[tuple[str, Any]]  # every path or table that was given, with its option's name
+
+    @staticmethod
+    def of(options: Group) -> "Job":
+        given = ((name, getattr(options, name)) for name, flag in flags_of(options).items() if flag.is_place)
+        return Job(
+            Tables.of(options),
+            Aim.of(options),
+            SourceDefaults.of(options),
+            Search.of(options),
+            ReadOptions.of(options),
+            EngineOptions.of(options),
+            Output.of(options),
+            [(name, place) for name, value in given for place in listed(value)],
+        )
+
+
+def listed(value: Any) -> list[Any]:
+    """An option that may be given once, several times or not at all."""
+    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]

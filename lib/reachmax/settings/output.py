@@ -1,0 +1,27 @@
+"""Where a run writes, and how much it says."""
+
+from reachmax.settings import values
+from reachmax.settings.declare import Group, Parsed, group, option, positional, switch
+from reachmax.settings.tables import Path
+
+
+@group
+class Running(Group):
+    heading = "running"
+
+    overwrite: bool = switch("replace reachmax's own files in --out")
+    config: Parsed[Path, None] = option("FILE.toml", values.path, "read options from this file; flags override it")
+    quiet: bool = switch("show no progress, only results, warnings and errors")
+    verbose: bool = switch("show Spark's log, and the traceback of an unexpected error")
+
+
+@group
+class Output(Running):
+    out: Parsed[Path, str | None] = option("PATH", values.path, "where to write", is_place=True)
+
+
+@positional
+class Destination(Running):
+    """For the commands that exist only to write a folder."""
+
+    out: Parsed[Path, str | None] = option("DIR", values.path, "the folder to write", is_place=True)

@@ -1,0 +1,26 @@
+"""How a plan is searched for, and how hard its bound is tightened."""
+
+from reachmax.settings.declare import Group, choice, group, option
+from reachmax.settings.values import count
+
+BASELINES = ("degree", "degree-prob", "random")
+METHODS = ("auto", "greedy", "enumerate", *BASELINES, "unaware")
+
+
+@group
+class Seed(Group):
+    heading = "solver"
+
+    seed: int = option("N", count(), "for everything random", 0)
+
+
+@group
+class Bounding(Seed):
+    bound_passes: int | None = option("N", count(1), "most passes to tighten the upper bound (default: 12, on Spark 2)")
+
+
+@group
+class Search(Bounding):
+    method: str = choice(METHODS, "auto takes the strongest guarantee that is affordable")
+    depth: int | None = option("1|2|3", count(1, 3), "how many sources an enumerated start funds (default: 3)")
+    improve: int = option("N", count(), "local search after the method; 100 takes about ten seconds", 0)

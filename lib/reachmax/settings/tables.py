@@ -1,0 +1,74 @@
+"""The tables that commands take. Each is a group of its own, since each command takes another mix."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+from reachmax.settings.declare import Group, group, positional, table
+
+
+class DataFrame(Protocol):
+    """Of pandas, polars, Arrow or Spark."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
+class ArrowStream(Protocol):
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+class SparseMatrix(Protocol):
+    def tocoo(self) -> Any: ...
+
+
+class Series(Protocol):
+    def items(self) -> Any: ...
+
+
+class HasAllocation(Protocol):
+    """A `Result`."""
+
+    @property
+    def allocation(self) -> dict[str, int]: ...
+
+
+Path = str | os.PathLike[str]
+Table = Path | Mapping[str, Any] | DataFrame | ArrowStream
+LogTable = Table | SparseMatrix | Sequence[Table]
+PlanTable = Table | Series | HasAllocation
+
+
+@positional
+class Edges(Group):
+    edges: LogTable | None = table("the log of source, target: files, folders, globs, or one prepared folder", True)
+
+
+@group
+class Sources(Group):
+    sources: Table | None = table("each source's cost, capacity, minimum and curve")
+
+
+@group
+class Targets(Group):
+    targets: Table | None = table("target, weight; a target that is not listed weighs 1")
+
+
+@group
+class Current(Group):
+    current: PlanTable | None = table("today's plan, to compare with and never fall below")
+
+
+@group
+class Competitor(Group):
+    competitor: PlanTable | None = table("the competitor's plan: source, units, and optionally its curves")
+
+
+@positional
+class GivenPlan(Group):
+    plan: PlanTable | None = table("the plan to evaluate: source, units")
+
+
+@group
+class Tables(GivenPlan, Competitor, Current, Targets, Sources, Edges):
+    pass

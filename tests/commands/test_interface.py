@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pytest
 import scipy.sparse
@@ -15,9 +16,21 @@ from reachmax import InputError
 from support.cases import WORKED_EDGES, WORKED_SOURCES
 
 
-@pytest.mark.parametrize("table", [pd.DataFrame, pa.table, dict])
+@pytest.mark.parametrize("table", [pd.DataFrame, pl.DataFrame, pl.LazyFrame, pa.table, dict])
 def test_tables_in_memory(table):
     assert reachmax.allocate(table(WORKED_EDGES), budget=4, sources=table(WORKED_SOURCES)).objective == approx(4.24)
+
+
+def test_a_result_serves_as_a_plan_and_as_the_current_one():
+    tables = {"edges": WORKED_EDGES, "sources": WORKED_SOURCES}
+    best, less = reachmax.allocate(budget=4, **tables), reachmax.allocate(budget=1, **tables)
+    summary = reachmax.evaluate(plan=best, current=less, **tables).summary
+    assert (summary["objective"], summary["current_objective"]) == (approx(4.24), approx(2))
+
+
+def test_an_argument_given_twice_is_refused():
+    with pytest.raises(TypeError, match="budget"):
+        reachmax.allocate(WORKED_EDGES, 1, budget=2)
 
 
 def test_rows_of_a_sparse_matrix_are_sources():
@@ -84,7 +97,20 @@ def test_a_local_run_never_imports_pyspark():
 
 
 def test_imports_point_one_way():
-    order = ["model", "solve", "tables", "report", "apps", "engines", "api", "cli"]
+    order = [
+        "kernels",
+        "model",
+        "settings",
+        "objectives",
+        "solve",
+        "tables",
+        "report",
+        "apps",
+        "engines",
+        "planning",
+        "commands",
+        "cli",
+    ]
     package = Path(reachmax.__file__).parent
     for path in package.glob("*/**/*.py"):
         layer, nodes = path.relative_to(package).parts[0], list(ast.walk(ast.parse(path.read_text())))

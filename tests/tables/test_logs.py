@@ -15,6 +15,7 @@ from scipy import sparse
 
 from reachmax.errors import InputError
 from reachmax.notices import Notices
+from reachmax.objectives.kinds import KINDS
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables.log import Tally, open_log
 from reachmax.tables.storage import LocalStorage
@@ -22,7 +23,7 @@ from tables.reading import EDGES, as_table, as_text, read_locally, read_on_spark
 
 
 def opened(edges, **options):
-    return open_log(edges, "edges", ReadOptions(**options), LocalStorage(), Notices())
+    return open_log(edges, KINDS["edges"], ReadOptions(**options), LocalStorage(), Notices())
 
 
 @pytest.fixture
@@ -113,10 +114,12 @@ def test_a_clean_log_imports_nothing_slow(tmp_path):
     paths = [write(tmp_path / "log.csv", as_text()), write(tmp_path / "log.parquet", as_table())]
     script = f"""
 import sys
+from reachmax.model.log_kind import LogKind
 from reachmax.notices import Notices
 from reachmax.settings import reading
 from reachmax.tables import log, small, storage
-for piece in log.open_log({paths}, "edges", reading.ReadOptions(), storage.LocalStorage(), Notices()).pieces():
+kind = LogKind("edges", ("source", "target"))
+for piece in log.open_log({paths}, kind, reading.ReadOptions(), storage.LocalStorage(), Notices()).pieces():
     print(len(next(piece.batches(log.Tally()))))
 print({{"pandas", "pyspark", "scipy", "openpyxl", "pyarrow.compute", "pyarrow.dataset"}} & set(sys.modules))
 """
@@ -133,7 +136,7 @@ def test_tables_in_memory(read):
 def test_float_ids_that_lost_digits_are_refused():
     with pytest.raises(InputError, match="too large to keep its digits"):
         read_locally(pd.DataFrame({"source": [1], "target": [2.0**60]}))
-    with pytest.raises(InputError, match="must be a path or a pandas, Arrow or Spark table, not int"):
+    with pytest.raises(InputError, match="must be a path or a pandas, polars, Arrow or Spark table, not int"):
         read_locally(3)
 
 

@@ -36,21 +36,30 @@ def examine_memory(table: Any, wanted: Wanted, options: ReadOptions, notices: No
         # The index comes last, so that positions count the columns that the caller sees.
         names = [*table.columns, *levels]
         columns = [table.iloc[:, at] for at in range(table.shape[1])] + list(map(table.index.get_level_values, levels))
+    elif "polars" in sys.modules and isinstance(table, sys.modules["polars"].LazyFrame):
+        # Only the chosen columns are computed.
+        shape = Shape.of(Header(name, tuple(table.collect_schema().names())), wanted, options, notices)
+        chosen = pa.table(table.select([sys.modules["polars"].nth(at) for at in shape.choice.positions]).collect())
+        return _with_sample(shape, chosen), chosen
     elif isinstance(table, Mapping):
         names, columns = list(table), list(table.values())
     elif isinstance(table, pa.RecordBatch) or hasattr(table, "__arrow_c_stream__"):
         table = table if isinstance(table, pa.Table | pa.RecordBatch) else pa.table(table)
         names, columns = table.column_names, table.columns
     else:
-        raise InputError(f"{name} must be a path or a pandas, Arrow or Spark table, not {type(table).__name__}")
+        raise InputError(f"{name} must be a path or a pandas, polars, Arrow or Spark table, not {type(table).__name__}")
     shape = Shape.of(Header(name, tuple(map(str, names))), wanted, options, notices)
     try:
         chosen = pa.table({str(at): _as_arrow(columns[at]) for at in shape.choice.positions})
     except (pa.ArrowInvalid, TypeError) as error:
         raise InputError(f"{name} is not a set of columns of one length: {error}") from error
+    return _with_sample(shape, chosen), chosen
+
+
+def _with_sample(shape: Shape, chosen: pa.Table) -> Shape:
     for chunk in table_chunks(chosen.slice(0, 2000), shape):
         shape = shape.seen_in(chunk, has_typed_numbers=True)
-    return shape, chosen
+    return shape
 
 
 def table_chunks(chosen: pa.Table, shape: Shape, first_row: int = 1) -> Iterator[Chunk]:

@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint dist test-env java
+.PHONY: demo test quick lint dist test-env java
 
 # Plan a generated campaign. Needs neither Java nor Spark.
 demo: $(VENV)/.has-reachmax
@@ -11,6 +11,10 @@ demo: $(VENV)/.has-reachmax
 # A part of the suite: make test PYTEST_ARGS='-m "not spark"'
 test: test-env
 	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+# About two minutes: no Spark, no browser, no installs and no examples from the manual.
+quick: $(VENV)/.has-extras
+	$(BIN)/python -m pytest --numprocesses auto -m "not spark and not slow" $(PYTEST_ARGS)
 
 lint: $(VENV)/.has-extras
 	$(BIN)/ruff check

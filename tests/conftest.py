@@ -18,6 +18,12 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "spark" in item.fixturenames:
             item.add_marker(pytest.mark.spark)
+        if item.path.parent.name == "production" or item.path.name in (
+            "test_manual.py",
+            "test_browser.py",
+            "test_published.py",
+        ):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

@@ -13,6 +13,7 @@ from reachmax.model.numerals import parse_number
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables import small
 from reachmax.tables.inert import csv_bytes
+from reachmax.tables.names import nearest_name
 from reachmax.tables.storage import LocalStorage
 from tables.reading import Heard, write
 
@@ -261,11 +262,11 @@ def test_prose(encoding, load):
 def test_the_nearest_name():
     names = pa.array([f"site-{number}.example" for number in range(50_000)] + ["Radio One", "tv", "007"])
     typed = ["radio one", "Raido One", "TV ", "7", "site-31415.exmaple", "qqqqqq"]
-    assert [small.nearest_name(name, names) for name in typed] == [
+    assert [nearest_name(name, names) for name in typed] == [
         *("Radio One", "Radio One", "tv", "007", "site-31415.example", None)
     ]
-    assert small.nearest_name("0042", pa.array(range(1000))) == "42"
-    assert small.nearest_name("tv", pa.array([], pa.string())) is None
+    assert nearest_name("0042", pa.array(range(1000))) == "42"
+    assert nearest_name("tv", pa.array([], pa.string())) is None
 
 
 def test_a_json_key_that_comes_late(load):

@@ -7,6 +7,7 @@ class LogKind(NamedTuple):
     name: str  # as `prepare --kind` and prepared.json spell it
     columns: tuple[str, ...]
     allows_wide: bool = False
+    optional: tuple[str, ...] = ("level",)
 
     @property
     def has_sources(self) -> bool:
@@ -16,5 +17,10 @@ class LogKind(NamedTuple):
     def has_levels(self) -> bool:
         return "level" in self.columns
 
+    @property
+    def counts_repeats(self) -> bool:
+        return "count" in self.columns
+
 
 WEIGHTS = LogKind("weights", ("target", "weight"))
+SEGMENTS = LogKind("segments", ("target", "weight", "segment"), optional=("weight", "segment"))

@@ -1,5 +1,6 @@
 """Joining the small tables to the graph's sources."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,15 +15,22 @@ from reachmax.planning.result import Result
 from reachmax.settings.reading import ReadOptions
 from reachmax.settings.tables import Tables
 from reachmax.tables.arrays import from_numpy, from_texts, is_null, pc, to_numpy
-from reachmax.tables.small import Rows, nearest_name, read_competitor, read_plan, read_sources
+from reachmax.tables.names import nearest_name
+from reachmax.tables.small import Rows, read_competitor, read_plan, read_sources
 from reachmax.tables.storage import Storage, join
 
 _READERS = {"sources": read_sources, "competitor": read_competitor, "plan": read_plan, "current": read_plan}
 _NAMED_IN_A_WARNING = 3
 
 
-def read_small_tables(tables: Tables, reading: ReadOptions, storage: Storage, notices: Notices) -> dict[str, Rows]:
-    given = {name: table for name in _READERS if (table := getattr(tables, name)) is not None}
+def read_small_tables(
+    tables: Tables,
+    reading: ReadOptions,
+    storage: Storage,
+    notices: Notices,
+    readers: Mapping[str, Callable[..., Rows]] = _READERS,
+) -> dict[str, Rows]:
+    given = {name: table for name in readers if (table := getattr(tables, name)) is not None}
     for name in given.keys() & {"plan", "current", "competitor"}:
         # A result, or its folder, stands for its plan.
         if isinstance(given[name], Result):
@@ -30,7 +38,7 @@ def read_small_tables(tables: Tables, reading: ReadOptions, storage: Storage, no
         elif isinstance(given[name], str) and (entry := storage.stat(given[name])) and entry.is_folder:
             allocation = join(given[name], "allocation.csv")
             given[name] = allocation if storage.stat(allocation) else given[name]
-    return {name: _READERS[name](table, reading, storage, notices) for name, table in given.items()}
+    return {name: readers[name](table, reading, storage, notices) for name, table in given.items()}
 
 
 @dataclass(frozen=True)

@@ -61,5 +61,12 @@ class ExposureReading(LogReading):
 
 
 @group
-class ReadOptions(ExposureReading, EdgeReading):
+class ImpressionReading(LogReading):
+    count_col: str | int | None = option(
+        "COLUMN", column, "how many impressions a row is (default: `impressions`, or 1)"
+    )
+
+
+@group
+class ReadOptions(ImpressionReading, ExposureReading, EdgeReading):
     """All that the readers may be told."""

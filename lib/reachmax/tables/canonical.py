@@ -10,7 +10,7 @@ from reachmax.model.log_kind import LogKind
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables.arrays import from_numpy, from_texts, pc, repeated
 from reachmax.tables.cells.chunk import BATCH_ROWS, Chunk, Sieve
-from reachmax.tables.cells.ids import as_integers, read_ids
+from reachmax.tables.cells.ids import as_integers, read_ids, read_labels
 from reachmax.tables.cells.numbers import read_numbers
 from reachmax.tables.cells.yes_no import read_outcomes, read_ticks
 from reachmax.tables.shape import Shape
@@ -55,13 +55,21 @@ class Converter:
     def _columns(self, cells: dict[str, pa.Array], shape: Shape, sieve: Sieve) -> dict[str, pa.Array]:
         # The window comes first: what lies outside it is not this run's concern.
         numbers = {"time": shape.clock.read(cells["time"], sieve)} if "time" in cells else {}
-        ids = {role: read_ids(role, cells[role], sieve) for role in ("source", "target") if role in cells}
+        ids: dict[str, pa.Array] = {
+            role: read_ids(role, cells[role], sieve) for role in ("source", "target") if role in cells
+        }
         for role in self.kind.columns:
             if role == "outcome":
                 numbers[role] = read_outcomes(cells[role], sieve)
             elif role == "value":
                 numbers[role] = read_numbers(role, cells[role], shape.marks_of(role), sieve)
                 sieve.refuse(np.isnan(numbers[role]), role, cells[role], "is empty")
+            elif role == "count" and role in cells:
+                numbers[role] = read_numbers(role, cells[role], shape.marks_of(role), sieve)
+                sieve.refuse(np.isnan(numbers[role]), role, cells[role], "is empty")
+                sieve.tally.no_impressions += sieve.drop(numbers[role] == 0)
+            elif role == "segment" and role in cells:
+                ids[role] = read_labels(role, cells[role], sieve)
             elif role in _ONE_BY_DEFAULT and role in cells:
                 numbers[role] = np.nan_to_num(read_numbers(role, cells[role], shape.marks_of(role), sieve), nan=1.0)
             elif role in _ONE_BY_DEFAULT:
@@ -83,6 +91,6 @@ class Converter:
             yield self._batch(edges | {"source": sources.take(from_numpy(source_numbers[start : start + BATCH_ROWS]))})
 
     def _batch(self, columns: dict[str, pa.Array], rows: np.ndarray | None = None) -> pa.RecordBatch:
-        names = self.kind.columns
+        names = [name for name in self.kind.columns if name in columns]
         arrays = [columns[name] if rows is None else columns[name].take(from_numpy(rows)) for name in names]
         return pa.RecordBatch.from_arrays([as_integers(a) if len(a) >= _MANY_ROWS else a for a in arrays], list(names))

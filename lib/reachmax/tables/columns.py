@@ -18,6 +18,14 @@ SYNONYMS = {
     "time": "timestamp datetime date day dt ds ts eventtime eventdate eventtimestamp",
     "outcome": "success converted conversion click clicked response",
     "level": "levels",
+    "count": "impressions impression imps impr",
+    "impressions": "impression imps impr",
+    "cpm": "ecpm netcpm cpmrate costperthousand costpermille",
+    "spend": "spent",
+    "min_spend": "minimumspend",
+    "max_spend": "maximumspend",
+    "group": "groups",
+    "segment": "segments",
     "value": "values utility benefit",
     "weight": "weights population importance",
     "cost": "costs price unitcost unitprice costperunit priceperunit",
@@ -151,7 +159,7 @@ class Wanted:
         )
 
     def _remedy(self, role: str) -> str:
-        if self.is_log and role in ("source", "target", "time", "outcome"):
+        if self.is_log and role in ("source", "target", "time", "outcome", "count"):
             return f"Give its name or position with --{role}-col"
         return f"Head the right column {role!r}"
 

@@ -89,6 +89,10 @@ class Log:
     # Spark DataFrames, and names in Spark's catalog.
     frames: list[Any] = field(default_factory=list)
 
+    @property
+    def kind(self) -> LogKind:
+        return self.converter.kind
+
     @cached_property
     def estimated_rows(self) -> int:
         """From the largest file and the size of the others. What only Spark can reach counts as 0."""
@@ -199,16 +203,19 @@ def _wanted(kind: LogKind, options: ReadOptions) -> Wanted:
             raise InputError(f"--{name} must be {' or '.join(choices)}")
     if not kind.has_sources:
         also = {"target": (str(options.target_col or "target"), "id"), "weight": ("weight", "value")}
-        return Wanted("targets", kind.columns, also=also)
+        required = tuple(role for role in kind.columns if role not in kind.optional)
+        return Wanted("targets", required, tuple(role for role in kind.columns if role in kind.optional), also=also)
     roles = list(kind.columns)
     clock = Clock.of(options)
     is_only_for_window = clock.has_window and "time" not in roles
     if is_only_for_window:
         roles.append("time")
-    optional = ["level"]
+    optional = list(kind.optional)
     if options.wide:
         if not kind.allows_wide or options.source_col is not None:
-            raise InputError("--wide gives only sources and targets: it cannot go with --source-col, fit or facilities")
+            raise InputError(
+                "--wide gives only sources and targets: it cannot go with --source-col, fit, media or facilities"
+            )
         roles.remove("source")
         optional.append("target")
     given = {role: column for role in roles if (column := getattr(options, f"{role}_col", None)) is not None}

@@ -3,7 +3,7 @@
 from array import array
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -12,13 +12,14 @@ from reachmax.errors import InputError, shown
 from reachmax.tables.arrays import from_numpy, from_texts, is_text, pc, to_numpy
 from reachmax.tables.canonical import cells_by_role
 from reachmax.tables.cells.chunk import Chunk, Sieve
-from reachmax.tables.cells.ids import read_ids
+from reachmax.tables.cells.ids import read_ids, read_labels
 from reachmax.tables.cells.numbers import read_lists, read_numbers
 from reachmax.tables.columns import Wanted
 from reachmax.tables.inert import EXACT_COLUMN, restore
 from reachmax.tables.shape import Shape
 from reachmax.tables.tally import Tally
 
+_LABELS = ("group",)
 _LISTS = ("probabilities", "turnover_probabilities")
 
 
@@ -33,6 +34,8 @@ class Rows:
     lists: dict[str, tuple[np.ndarray, np.ndarray]]
     # Such as "sources.csv, row 12".
     place: Callable[[int], str]
+    # Columns of names, in which an empty cell is the empty text.
+    labels: dict[str, list[str]] = field(default_factory=dict)
 
 
 class RowsBuilder:
@@ -47,6 +50,7 @@ class RowsBuilder:
         self._ids: list[pa.Array] = []
         self._values: dict[str, array[float]] = {}
         self._ends: dict[str, array[int]] = {}
+        self._labels: dict[str, list[str]] = {}
         self._chunk_starts: list[int] = []
         self._chunk_places: list[tuple[str, np.ndarray | range]] = []
 
@@ -55,6 +59,8 @@ class RowsBuilder:
             if role in _LISTS:
                 self._values.setdefault(role, array("d"))
                 self._ends.setdefault(role, array("q", [0]))
+            elif role in _LABELS and role != self._key:
+                self._labels.setdefault(role, [])
             elif role not in (self._key, EXACT_COLUMN):
                 self._values.setdefault(role, array("d"))
         for chunk in chunks:
@@ -68,7 +74,7 @@ class RowsBuilder:
         ids, self._ids = pa.concat_arrays(self._ids or [from_texts([])]), []
         columns = {role: np.frombuffer(values, float) for role, values in self._values.items()}
         lists = {role: (np.frombuffer(ends, np.int64), columns.pop(role)) for role, ends in self._ends.items()}
-        rows = Rows(self.name, ids, columns, lists, self._place)
+        rows = Rows(self.name, ids, columns, lists, self._place, self._labels)
         if "probability" in columns and "probabilities" in lists:
             has_both = np.flatnonzero(~np.isnan(columns["probability"]) & (np.diff(lists["probabilities"][0]) > 0))
             if len(has_both):
@@ -77,6 +83,8 @@ class RowsBuilder:
 
     def _pad(self) -> None:
         """Give empty cells to the rows of files that lack a column."""
+        for labels in self._labels.values():
+            labels += [""] * (self._size - len(labels))
         for role, values in self._values.items():
             if role in self._ends:
                 self._ends[role].extend(array("q", [len(values)]) * (self._size + 1 - len(self._ends[role])))
@@ -97,6 +105,8 @@ class RowsBuilder:
                 lengths, values = read_lists(role, column, shape.marks_of(role), sieve)
                 _append(self._ends[role], np.cumsum(lengths[keep], dtype=np.int64) + len(self._values[role]))
                 _append(self._values[role], values if isinstance(keep, slice) else values[np.repeat(keep, lengths)])
+            elif role in _LABELS:
+                self._labels[role] += read_labels(role, column, sieve).filter(from_numpy(sieve.keep)).to_pylist()
             else:
                 values = read_numbers(role, column, shape.marks_of(role), sieve)
                 if role in self._required and role != "units":
@@ -145,6 +155,9 @@ def _without_repeats(rows: Rows, key: str) -> Rows:
     for role, values in rows.numbers.items():
         ours, theirs = values[originals], values[repeats]
         refuse(np.flatnonzero((ours != theirs) & ~(np.isnan(ours) & np.isnan(theirs))), role)
+    labels = {role: np.array(names, object) for role, names in rows.labels.items()}
+    for role, names in labels.items():
+        refuse(np.flatnonzero(names[originals] != names[repeats]), role)
     lists = {}
     for role, (offsets, values) in rows.lists.items():
         lengths = np.diff(offsets)
@@ -157,4 +170,11 @@ def _without_repeats(rows: Rows, key: str) -> Rows:
         )
         lists[role] = (np.append(0, np.cumsum(lengths[firsts])), values[is_kept])
     numbers = {role: values[firsts] for role, values in rows.numbers.items()}
-    return Rows(rows.name, encoded.dictionary, numbers, lists, lambda row: rows.place(int(firsts[row])))
+    return Rows(
+        rows.name,
+        encoded.dictionary,
+        numbers,
+        lists,
+        lambda row: rows.place(int(firsts[row])),
+        {role: names[firsts].tolist() for role, names in labels.items()},
+    )

@@ -14,22 +14,10 @@ from reachmax.tables.formats.lines import DamageError, Encoding, compression_of,
 from reachmax.tables.formats.memory import examine_memory, table_chunks
 from reachmax.tables.formats.stored import examine
 from reachmax.tables.inert import EXACT_COLUMN
-from reachmax.tables.names import nearest_name
 from reachmax.tables.rows import Rows, RowsBuilder
 from reachmax.tables.shape import Shape
 from reachmax.tables.storage import Storage
 from reachmax.tables.tally import Tally
-
-__all__ = [
-    "Rows",
-    "nearest_name",
-    "read_competitor",
-    "read_plan",
-    "read_points",
-    "read_sites",
-    "read_sources",
-    "read_text",
-]
 
 _CURVE = ("probability", "decay", "probabilities")
 _ANY_ID = ("id", "name")
@@ -48,6 +36,25 @@ def read_competitor(table: Any, options: ReadOptions, storage: Storage, notices:
 
 def read_plan(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
     return _read(_plan_as_table(table), _wanted("plan", ("source", "units"), (), options), options, storage, notices)
+
+
+def read_rate_card(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
+    optional = ("cpm", "min_spend", "max_spend", "group", "probability")
+    return _read(table, _wanted("rates", ("source",), optional, options), options, storage, notices)
+
+
+def read_groups(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
+    wanted = Wanted("groups", ("group",), ("min_spend", "max_spend"), also={"group": ("group", *_ANY_ID)})
+    return _read(table, wanted, options, storage, notices)
+
+
+def read_media_plan(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
+    """It has at least one of the columns `units`, `impressions` and `spend`."""
+    wanted = _wanted("plan", ("source",), ("units", "impressions", "spend"), options)
+    rows = _read(_plan_as_table(table), wanted, options, storage, notices)
+    if not rows.numbers:
+        raise InputError(f"{rows.name} has no column named units, impressions or spend. Head the right column so")
+    return rows
 
 
 def read_sites(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:

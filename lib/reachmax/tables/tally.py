@@ -15,6 +15,7 @@ class Tally:
     empty_ids: int = 0
     bad_rows: int = 0
     outside_window: int = 0
+    no_impressions: int = 0
     doubtful_comments: int = 0
     marked_rows: int = 0
     windows_1252_rows: int = 0
@@ -45,6 +46,8 @@ class Tally:
                 notices.warn(f"{log_name}: " + message.format(f"{count:,} {thing}{'s' * (count > 1)}"))
         if self.marked_rows:
             notices.say(f"{log_name}: rows that start with # or % and fit the table are data ({self.marked_rows:,})")
+        if self.no_impressions:
+            notices.say(f"{log_name}: skipped the rows with no impressions ({self.no_impressions:,})")
         if self.outside_window:
             notices.say(f"{log_name}: {self.outside_window:,} of {self.rows:,} rows lie outside the time window")
         return {

@@ -30,13 +30,21 @@ def read_ids(role: str, cells: pa.Array, sieve: Sieve) -> pa.Array:
     return cells.cast(pa.large_string())
 
 
+def read_labels(role: str, cells: pa.Array, sieve: Sieve) -> pa.Array:
+    """The names of groups or segments, as text. An empty cell is the empty text."""
+    cells = sieve.unpacked(role, cells)
+    if pa.types.is_nested(cells.type):
+        raise sieve.wrong_type(role, cells)
+    return pc.fill_null(cells.cast(pa.large_string()), from_texts([""])[0])
+
+
 def as_integers(ids: pa.Array) -> pa.Array:
     """Text ids as int64 if each is the very spelling of one, since integers are quicker to number and to shuffle."""
     if not is_text(ids) or not ids[0].as_py().isdigit():
         return ids
     offsets, data = text_offsets(ids), text_bytes(ids)
     lengths, digits = np.diff(offsets), data[offsets[0] : offsets[-1]]
-    if lengths.max() > 18 or digits.min() < ord("0") or digits.max() > ord("9"):
+    if lengths.min() == 0 or lengths.max() > 18 or digits.min() < ord("0") or digits.max() > ord("9"):
         return ids
     return ids if ((data[offsets[:-1]] == ord("0")) & (lengths > 1)).any() else ids.cast(pa.int64())
 

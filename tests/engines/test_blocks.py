@@ -9,7 +9,7 @@ from pytest import approx
 
 import reachmax
 from reachmax import InputError
-from reachmax.engines.blocks import block, catalogue, keys
+from reachmax.engines.blocks import building, catalogue, keys
 from reachmax.engines.blocks.buckets import one_array
 from reachmax.engines.blocks.degrees import Degrees, Totals, merged
 from reachmax.engines.local import buffers, memory
@@ -96,7 +96,7 @@ def test_a_bucket_s_text_may_pass_two_gibibytes():
 
 
 def test_a_block_past_32_bits_is_refused(monkeypatch):
-    monkeypatch.setattr(block, "_MOST_ROWS", 2)
+    monkeypatch.setattr(building, "_MOST_ROWS", 2)
     with pytest.raises(InputError, match="raise --partitions"):
         reachmax.allocate({"source": [1, 2, 3], "target": [1, 2, 3]}, 1)
 

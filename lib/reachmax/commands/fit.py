@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from reachmax.apps.exposures import EXPOSURES, Counts, count
 from reachmax.commands.command import command
-from reachmax.engines.blocks.block import number_targets
 from reachmax.engines.blocks.catalogue import names_of
 from reachmax.engines.blocks.keys import number
+from reachmax.engines.blocks.targets import number_targets
 from reachmax.errors import InputError
 from reachmax.model.arrays import Array, Floats
 from reachmax.notices import Notices

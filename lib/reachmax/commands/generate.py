@@ -6,7 +6,7 @@ from dataclasses import asdict
 from reachmax.apps.generate import Design
 from reachmax.commands.command import command, require
 from reachmax.notices import Notices
-from reachmax.planning.workspace import chosen_engine, reason_for_spark
+from reachmax.planning.engine_choice import chosen_engine, reason_for_spark
 from reachmax.settings.declare import choice, group, option, switch
 from reachmax.settings.engine import EngineOptions
 from reachmax.settings.job import Job

@@ -11,14 +11,14 @@ from reachmax.settings.declare import choice, group
 from reachmax.settings.engine import EngineOptions
 from reachmax.settings.job import Job
 from reachmax.settings.output import Destination
-from reachmax.settings.reading import EdgeReading
+from reachmax.settings.reading import EdgeReading, ImpressionReading
 from reachmax.settings.tables import Edges
 from reachmax.tables.folder import staged
 from reachmax.tables.storage import join
 
 
 @group
-class Options(EdgeReading, EngineOptions, Destination, Edges):
+class Options(ImpressionReading, EdgeReading, EngineOptions, Destination, Edges):
     kind: str = choice(tuple(KINDS), "the command that will use the folder, which decides the columns to keep")
 
 

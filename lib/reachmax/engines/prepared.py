@@ -10,12 +10,14 @@ import numpy as np
 import pyarrow as pa
 import xxhash
 
-from reachmax.engines.blocks.block import Block
+from reachmax.engines.blocks.building import block_type
 from reachmax.engines.blocks.catalogue import Catalogue
 from reachmax.engines.blocks.degrees import Totals
+from reachmax.engines.blocks.targets import Block
 from reachmax.engines.store import Inventory
 from reachmax.errors import InputError
 from reachmax.model.log_kind import LogKind
+from reachmax.objectives.kinds import KINDS
 from reachmax.tables.arrays import from_numpy, to_numpy
 from reachmax.tables.storage import Storage, join, name_of
 from reachmax.version import __version__
@@ -27,14 +29,13 @@ MANIFEST, SOURCES, BLOCKS = "prepared.json", "sources.reachmax", "blocks.reachma
 _HEADER = struct.Struct("<24s16sqQQ")
 _MAGIC = b"reachmax prepared graph\n"
 _SOURCES_NUMBER = -1
-_BLOCK_ARRAYS = ("keys", "offsets", "target", "level", "value", "rise")
 _ADVICE = "Run `reachmax prepare` again, with --overwrite."
 
 
 @dataclass(frozen=True)
 class Prepared:
     path: str
-    kind: str
+    kind: LogKind
     graph_id: bytes
     block_paths: list[str]
     manifest: dict[str, Any]
@@ -72,7 +73,9 @@ def find_prepared(storage: Storage, path: str) -> Prepared | None:
     if SOURCES not in names:
         raise _damaged(join(path, SOURCES), "this file is missing")
     block_paths = [join(folder, name) for name, _ in manifest["blocks"]]
-    return Prepared(path, manifest["kind"], bytes.fromhex(manifest["graph_id"]), block_paths, manifest)
+    if manifest["kind"] not in KINDS:
+        raise InputError(f"{path} was prepared with --kind {manifest['kind']}, by a newer reachmax. Upgrade reachmax.")
+    return Prepared(path, KINDS[manifest["kind"]], bytes.fromhex(manifest["graph_id"]), block_paths, manifest)
 
 
 def write_index(
@@ -109,15 +112,15 @@ def write_index(
 
 
 def block_bytes(block: Block, graph_id: bytes, number: int) -> bytes:
-    arrays = {name: from_numpy(getattr(block, name)) for name in _BLOCK_ARRAYS}
+    arrays = {name: from_numpy(getattr(block, name)) for name in block.STORED}
     return _sealed(arrays | {"target_ids": block.target_ids}, graph_id, number)
 
 
-def read_block(data: Any, path: str, graph_id: bytes, number: int, verify: bool = True) -> Block:
+def read_block(kind: LogKind, data: Any, path: str, graph_id: bytes, number: int, verify: bool = True) -> Block:
     """The arrays are views of `data`, not copies."""
     columns = _unsealed(data, path, graph_id, number, verify)
-    arrays = {name: to_numpy(columns[name]) for name in _BLOCK_ARRAYS}
-    return Block(n_targets=len(columns["target_ids"]), target_ids=columns["target_ids"], **arrays)  # type: ignore[arg-type]
+    arrays = {name: to_numpy(columns[name]) for name in block_type(kind).STORED}
+    return block_type(kind)(n_targets=len(columns["target_ids"]), target_ids=columns["target_ids"], **arrays)  # type: ignore[arg-type]
 
 
 def contents(storage: Storage, path: str) -> Any:

@@ -8,10 +8,9 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from reachmax.engines.blocks.block import Block
 from reachmax.engines.blocks.catalogue import Catalogue
 from reachmax.engines.blocks.degrees import Degrees, Totals
-from reachmax.engines.blocks.tiles import tiles
+from reachmax.engines.blocks.targets import Block
 from reachmax.errors import InputError
 from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.graph import Graph
@@ -73,7 +72,7 @@ class Store(ABC):
 
     def keyed(self, queries: Sequence[Query]) -> list[Query]:
         """Blocks know sources by key, not by number."""
-        return [Query(self.keys[query.sources], query.run) for query in queries]
+        return [query._replace(sources=self.keys[query.sources]) for query in queries]
 
     @abstractmethod
     def sums(self, queries: Sequence[Query]) -> list[Floats]: ...
@@ -86,22 +85,22 @@ class Store(ABC):
 
 
 def answer(query: Query, block: Block) -> Any:
-    return query.run(block.graph(query.sources))
+    return query.run(block.graph(query.sources, query.sample))
 
 
 def summands(queries: Sequence[Query], block: Block, share: int = 0, n_shares: int = 1) -> list[Any]:
     """Each query's sum over a share of the block's targets; 0 for a share that is empty."""
-    return [sum(map(query.run, tiles(block.graph(query.sources), share, n_shares))) for query in queries]
+    return [sum(map(query.run, block.shares(query.sources, query.sample, share, n_shares))) for query in queries]
 
 
 class Engine(Protocol):
     name: str
     storage: Storage
 
-    def load(self, log: Log, weights: Log | None) -> Store:
+    def load(self, log: Log, weights: Log | None, with_lots: bool) -> Store:
         """Shuffle a log into blocks."""
 
-    def load_prepared(self, prepared: Any, weights: Log | None) -> Store:
+    def load_prepared(self, prepared: Any, weights: Log | None, with_lots: bool) -> Store:
         """Take the blocks of a `Prepared` folder."""
 
     def write_blocks(self, log: Log, folder: str, graph_id: bytes) -> tuple[Inventory, list[str]]:

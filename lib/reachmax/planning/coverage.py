@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from reachmax.engines.blocks.block import build_block, weighed
+from reachmax.engines.blocks.building import build_block
 from reachmax.engines.blocks.catalogue import Catalogue
-from reachmax.engines.blocks.degrees import Degrees
 from reachmax.engines.blocks.keys import as_text, source_keys
+from reachmax.engines.blocks.targets import weighed
 from reachmax.engines.choice import open_engine
 from reachmax.engines.local.engine import LocalStore
 from reachmax.engines.store import Inventory
@@ -18,12 +18,12 @@ from reachmax.model.arrays import Floats, Ints
 from reachmax.model.outcome import Outcome
 from reachmax.model.terms import Terms
 from reachmax.notices import Notices
-from reachmax.objectives.facility_location import FacilityLocation
+from reachmax.objectives.facility_location import COVER, FacilityLocation
 from reachmax.planning.conclusion import Stopwatch, conclude
 from reachmax.planning.describe import Setting
+from reachmax.planning.engine_choice import reason_for_spark
 from reachmax.planning.limits import budget_of, limits_of
 from reachmax.planning.sources import SourceIndex
-from reachmax.planning.workspace import reason_for_spark
 from reachmax.settings.job import Job
 from reachmax.tables.arrays import from_numpy
 from reachmax.tables.folder import check_out
@@ -75,12 +75,14 @@ def _store(coverage: Coverage) -> LocalStore:
     keys = source_keys(ids)
     catalogue = Catalogue.of_ids(ids)
     edges = _batch(source=keys[coverage.source], target=coverage.target, level=coverage.level)
-    block = weighed(build_block([edges]), [_batch(target=np.arange(len(weights)), weight=weights)], "")
+    block = weighed(
+        build_block(COVER, [edges]), [_batch(target=np.arange(len(weights)), weight=weights)], ""
+    ).without_ids(False)
     source = catalogue.find(ids)[coverage.source]
     degree = np.bincount(source, minlength=len(ids))
     audience = np.bincount(source, weights[coverage.target], len(ids)).astype(np.float64)
     top_level = np.full(len(ids), coverage.top_level)
-    return LocalStore(Inventory(catalogue, degree, audience, top_level, Degrees.of(block).totals), [block], None)
+    return LocalStore(Inventory(catalogue, degree, audience, top_level, block.degrees().totals), [block], None)
 
 
 def _batch(**columns: np.ndarray) -> pa.RecordBatch:

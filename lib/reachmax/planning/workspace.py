@@ -2,10 +2,9 @@
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 
-from reachmax.engines.choice import open_engine
 from reachmax.engines.local.memory import prepared_shortage, shortage
 from reachmax.engines.prepared import Prepared, find_prepared
 from reachmax.engines.store import Engine, Store
@@ -13,13 +12,13 @@ from reachmax.errors import InputError
 from reachmax.model.log_kind import WEIGHTS, LogKind
 from reachmax.notices import Notices
 from reachmax.objectives.kinds import KINDS
+from reachmax.planning.engine_choice import chosen_engine, reason_for_spark
 from reachmax.settings.declare import flag
 from reachmax.settings.job import Job, listed
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables.folder import check_out
-from reachmax.tables.formats.memory import is_spark_table
 from reachmax.tables.log import Log, open_log
-from reachmax.tables.storage import LocalStorage, Storage, is_remote
+from reachmax.tables.storage import LocalStorage, Storage
 
 
 @dataclass(frozen=True)
@@ -28,10 +27,10 @@ class Workspace:
     edges: Log | Prepared
     weights: Log | None
 
-    def load(self) -> Store:
+    def load(self, with_lots: bool = False) -> Store:
         if isinstance(self.edges, Prepared):
-            return self.engine.load_prepared(self.edges, self.weights)
-        return self.engine.load(self.edges, self.weights)
+            return self.engine.load_prepared(self.edges, self.weights, with_lots)
+        return self.engine.load(self.edges, self.weights, with_lots)
 
     @property
     def log(self) -> Log:
@@ -42,14 +41,18 @@ class Workspace:
 
 @contextmanager
 def workspace(
-    job: Job, kind: LogKind, notices: Notices, guard_out: Callable[[Storage, str, bool], None] = check_out
+    job: Job,
+    kind: LogKind,
+    notices: Notices,
+    guard_out: Callable[[Storage, str, bool], None] = check_out,
+    targets_kind: LogKind = WEIGHTS,
 ) -> Iterator[Workspace]:
     def look(storage: Storage) -> tuple[Log | Prepared, Log | None]:
         if job.output.out is not None:
             guard_out(storage, job.output.out, job.output.overwrite)
         edges = _open_edges(job.tables.edges, kind, job.reading, storage, notices)
         has_weights = job.tables.targets is not None
-        return edges, open_log(job.tables.targets, WEIGHTS, job.reading, storage, notices) if has_weights else None
+        return edges, open_log(job.tables.targets, targets_kind, job.reading, storage, notices) if has_weights else None
 
     why_spark, seen = reason_for_spark(job), None
     if job.engine.engine != "spark" and not why_spark:
@@ -60,36 +63,6 @@ def workspace(
             )
     with chosen_engine(job, why_spark, notices) as engine:
         yield Workspace(engine, *(seen if seen and engine.name == "local" else look(engine.storage)))
-
-
-def reason_for_spark(job: Job) -> str | None:
-    """What only Spark can do among these options."""
-    for name, place in job.places:
-        if isinstance(place, str) and is_remote(place):
-            return f"{flag(name)} {place} is on a cluster's file system"
-        if name in ("edges", "targets") and is_spark_table(place):
-            return f"{name} is a Spark table"
-    if job.reading.table:
-        return "--table names a table of Spark's catalog"
-    return "--master is given" if job.engine.master and job.engine.engine == "auto" else None
-
-
-def chosen_engine(job: Job, why_spark: str | None, notices: Notices) -> AbstractContextManager[Engine]:
-    if why_spark and job.engine.engine == "local":
-        raise InputError(f"{why_spark}, which needs --engine spark")
-    if job.engine.engine == "auto":
-        notices.say(f"engine: spark, as {why_spark}" if why_spark else "engine: local, as the work fits this machine")
-    tables = [place for _, place in job.places if is_spark_table(place)]
-    return open_engine(
-        "spark" if why_spark or job.engine.engine == "spark" else "local",
-        notices,
-        partitions=job.engine.partitions,
-        entry_limit=job.engine.driver_edges,
-        session=tables[0].sparkSession if tables else None,
-        master=job.engine.master,
-        needs_catalog=bool(job.reading.table),
-        verbose=job.output.verbose,
-    )
 
 
 def _open_edges(
@@ -111,9 +84,13 @@ def _open_edges(
 
 
 def _require_columns(prepared: Prepared, kind: LogKind, notices: Notices) -> None:
-    stored = set(KINDS[prepared.kind].columns) if prepared.kind in KINDS else set()
+    stored = set(prepared.kind.columns)
     if stored == set(kind.columns):
         return
     if stored != set(kind.columns) - {"level"}:
-        raise InputError(f"{prepared.path} was prepared with --kind {prepared.kind}, but this needs --kind {kind.name}")
+        why = "counts a repeated row once" if kind.counts_repeats else "keeps other columns"
+        raise InputError(
+            f"{prepared.path} was prepared with --kind {prepared.kind.name}, which {why}, but this needs --kind "
+            f"{kind.name}. Prepare the log again with that."
+        )
     notices.warn(f"{prepared.path} was prepared without levels (--kind {kind.name} keeps them): every edge has level 1")

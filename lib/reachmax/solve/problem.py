@@ -10,6 +10,7 @@ from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Flags, Floats, Ints
 from reachmax.model.graph import Graph
 from reachmax.model.plan import Plan
+from reachmax.model.sample import EVERYONE, Sample
 from reachmax.objectives.base import Objective
 
 Answer = TypeVar("Answer")
@@ -22,7 +23,8 @@ class Query(NamedTuple):
     """`run` is called on each block, with the graph of these sources in this order. It may be pickled."""
 
     sources: Ints
-    run: Callable[[Graph], Any]
+    run: Callable[[Any], Any]
+    sample: Sample = EVERYONE  # the other targets weigh 0. Any but the default needs blocks that were loaded with lots.
 
 
 class Edges(Protocol):

@@ -1,72 +1,74 @@
-"""A block: all the edges of some targets, without repeats, as primitive arrays.
+"""A block of edges without repeats, in the order of their sources.
 
 The rows (tv, ann) (web, bob) (tv, bob) (tv, ann), where tv has the key 3 and web 8, become
 
     keys [3, 8]    offsets [0, 2, 3]    target [0, 1, 1]    target_ids [ann, bob]
-
-A target's number means nothing outside its block, and a block that is built again may number them otherwise.
 """
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from reachmax.engines.blocks.buckets import joined, one_array
-from reachmax.engines.blocks.keys import are_rows_of, id_array, narrowed, number, rows_of, target_keys
+from reachmax.engines.blocks.degrees import Degrees
+from reachmax.engines.blocks.keys import narrowed, number, rows_of
 from reachmax.engines.blocks.layout import clustering_order
-from reachmax.errors import InputError
+from reachmax.engines.blocks.targets import Block
+from reachmax.engines.blocks.tiles import tiles
 from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Array, Flags, Floats, Ints, frozen
 from reachmax.model.graph import NO_LEVELS, NO_VALUES, Graph
-from reachmax.tables.arrays import from_numpy, pc, to_numpy
+from reachmax.model.sample import EVERYONE, Sample
+from reachmax.tables.arrays import from_numpy, to_numpy
 
-_MOST_ROWS = 2**31 - 1
 
+@dataclass(frozen=True, kw_only=True)
+class EdgeBlock(Block):
+    STORED = ("keys", "offsets", "target", "level", "value", "rise")
 
-@dataclass(frozen=True)
-class Block:
     keys: Array  # of its sources, ascending
     offsets: Array  # uint32
     target: Array  # uint32
-    n_targets: int
-    target_ids: pa.Array | None  # kept only until the weights are known
     level: Array = field(default_factory=lambda: NO_LEVELS)
     value: Floats = field(default_factory=lambda: NO_VALUES)
     rise: Floats = field(default_factory=lambda: NO_VALUES)
-    weight: Floats = field(default_factory=lambda: NO_VALUES)
-    stray_weights: int = 0  # how many targets have a weight but no edge
 
-    def graph(self, keys: Ints) -> Graph:
-        """The edges of these sources; one that the block lacks has none."""
+    @staticmethod
+    def of(targets: Array, target_ids: pa.Array, columns: dict[str, pa.Array]) -> "EdgeBlock":
+        return _built(targets, target_ids, columns)
+
+    def graph(self, keys: Ints, sample: Sample = EVERYONE) -> Graph:
         start, stop = np.zeros(len(keys), np.int64), np.zeros(len(keys), np.int64)
         if len(self.keys):
             places = np.minimum(np.searchsorted(self.keys, keys.astype(self.keys.dtype)), len(self.keys) - 1)
             start[:] = self.offsets[places]
             stop[:] = self.offsets[places + (self.keys[places] == keys)]
-        return Graph.of(start, stop, self.target, self.n_targets, self.level, self.value, self.rise, self.weight)
+        graph = Graph.of(start, stop, self.target, self.n_targets, self.level, self.value, self.rise, self.weight)
+        if sample == EVERYONE:
+            return graph
+        return graph._replace(weight=frozen(graph.weights() * ((self.lot >= sample.low) & (self.lot < sample.high))))
 
-    def audience(self) -> Floats:
+    def shares(self, keys: Ints, sample: Sample, share: int, n_shares: int) -> Iterator[Graph]:
+        return tiles(self.graph(keys, sample), share, n_shares)
+
+    def degrees(self) -> Degrees:
+        top_level = self.level[self.offsets[1:] - 1] if len(self.level) else NO_LEVELS
+        return Degrees(self.keys, np.diff(self.offsets), self._audience(), top_level, self.totals(len(self.target)))
+
+    def _audience(self) -> Floats:
         """For each source, the sum of weight times value. Empty where that is just its number of edges."""
         if not len(self.weight) and not len(self.rise):
             return NO_VALUES
         worth = self.weight[self.target] if len(self.weight) else 1.0
         return np.add.reduceat(worth * self.rise if len(self.rise) else worth, self.offsets[:-1].astype(np.int64))
 
-    def total_weight(self) -> float:
-        return float(self.weight.sum()) if len(self.weight) else float(self.n_targets)
 
-
-def build_block(chunks: list[pa.RecordBatch]) -> Block:
-    """Empties the list, to free the rows early."""
-    if not chunks:
-        return Block(
-            np.empty(0, np.int32), np.zeros(1, np.uint32), np.empty(0, np.uint32), 0, id_array(np.empty(0, np.int32))
-        )
-    if sum(chunk.num_rows for chunk in chunks) > _MOST_ROWS:
-        raise InputError(f"one block would hold more than {_MOST_ROWS:,} rows: raise --partitions")
-    columns = joined(chunks)
-    targets, target_ids = number_targets(columns.pop("target"))
+def _built(targets: Array, target_ids: pa.Array, columns: dict[str, pa.Array]) -> EdgeBlock:
+    if not len(targets):
+        no_keys, offsets = np.empty(0, np.int32), np.zeros(1, np.uint32)
+        return EdgeBlock(n_targets=0, target_ids=target_ids, keys=no_keys, offsets=offsets, target=targets)
     shift = len(target_ids).bit_length()
     sources, source_keys = to_numpy(columns.pop("source")), None
     if sources.min() < 0 or int(sources.max()).bit_length() + shift > 63:
@@ -86,54 +88,15 @@ def build_block(chunks: list[pa.RecordBatch]) -> Block:
     pairs <<= shift
     pairs |= targets
     del targets
-    offers: dict[str, Array] = {}
+    offers: dict[str, Any] = {}
     if "level" in columns:
         pairs, offers = _rising_offers(pairs, shift, {name: to_numpy(column) for name, column in columns.items()})
     else:
         pairs.sort()
     keys, offsets, target = _compress(pairs, shift, not offers)
     keys = narrowed(keys if source_keys is None else source_keys[keys])
-    return Block(keys, offsets, target, len(target_ids), target_ids, **offers)  # type: ignore[arg-type]
-
-
-def number_targets(ids: pa.Array) -> tuple[Array, pa.Array]:
-    """Each row's target as a number from 0, and the distinct ids."""
-    if pa.types.is_integer(ids.type):
-        numbers, distinct = number(to_numpy(ids))
-        return numbers, id_array(distinct)
-    # Numbering the hashes and then checking every row against its number's text is faster than Arrow's hash table.
-    numbers, keys = number(target_keys(ids)[0])
-    example = np.empty(len(keys), np.uint32)
-    example[numbers] = np.arange(len(numbers), dtype=np.uint32)
-    texts = rows_of(ids, example)
-    if are_rows_of(ids, texts, numbers):
-        return numbers, texts
-    encoded = pc.dictionary_encode(ids)
-    return to_numpy(encoded.indices).view(np.uint32), encoded.dictionary
-
-
-def unweighed(block: Block) -> Block:
-    """The block when no weights will come, so that its targets' ids can go."""
-    return replace(block, target_ids=None)
-
-
-def weighed(block: Block, chunks: list[pa.RecordBatch], table_name: str) -> Block:
-    """The block with the weights that these rows of the targets table give, and without its targets' ids."""
-    if not chunks:
-        return unweighed(block)
-    columns = joined(chunks)
-    numbers, ids = number_targets(one_array([block.target_ids, columns["target"]]))
-    numbers, listed = numbers[block.n_targets :], to_numpy(columns["weight"])
-    weight = np.ones(len(ids))
-    weight[numbers] = listed
-    if len(clashes := np.flatnonzero(weight[numbers] != listed)):
-        first, target = clashes[0], numbers[clashes[0]]
-        raise InputError(
-            f"{table_name}: the target {str(ids[int(target)].as_py())!r} is listed twice, with the weights "
-            f"{listed[first]:g} and {weight[target]:g}. Keep one of its rows."
-        )
-    return replace(
-        block, target_ids=None, weight=weight[: block.n_targets].copy(), stray_weights=len(ids) - block.n_targets
+    return EdgeBlock(
+        n_targets=len(target_ids), target_ids=target_ids, keys=keys, offsets=offsets, target=target, **offers
     )
 
 

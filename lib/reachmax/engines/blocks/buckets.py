@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
 import pyarrow as pa
 
 from reachmax.engines.blocks.keys import as_text, id_array, rows_of, source_keys, split, target_keys
-from reachmax.tables.arrays import from_numpy, pc
+from reachmax.tables.arrays import from_numpy, pc, repeated
 
 _ROWS_AT_ONCE, _MOST_ROWS_AT_ONCE = 2**19, 2**24
 _ROWS_PER_CHUNK = 4096  # fewer, and the overhead of a chunk would outweigh its rows
@@ -50,9 +51,28 @@ def deal(batches: Iterable[pa.RecordBatch], n_buckets: int, names: Names) -> Ite
 
 def joined(chunks: list[pa.RecordBatch]) -> dict[str, pa.Array]:
     """Each column as one array, in the narrowest type that holds all chunks. Empties the list."""
-    columns = {name: [chunk.column(name) for chunk in chunks] for name in chunks[0].schema.names}
+    names = dict.fromkeys(name for chunk in chunks for name in chunk.schema.names)
+    columns = {name: [_column(chunk, name) for chunk in chunks] for name in names}
     chunks.clear()
     return {name: one_array(columns.pop(name)) for name in list(columns)}
+
+
+def collapsed(chunks: list[pa.RecordBatch], counts_repeats: bool) -> list[pa.RecordBatch]:
+    """The same rows with each repeat once, counted if need be. Empties the list."""
+    table = pa.table(joined(chunks))
+    if not counts_repeats:
+        return table.group_by(table.column_names, use_threads=False).aggregate([]).to_batches()
+    ids = ["source", "target"]
+    counted = table.select(ids).append_column("count", _column(table, "count"))
+    sums = counted.group_by(ids, use_threads=False).aggregate([("count", "sum")])
+    return sums.select([*ids, "count_sum"]).rename_columns([*ids, "count"]).to_batches()
+
+
+def _column(rows: pa.RecordBatch | pa.Table, name: str) -> pa.Array:
+    """A file of single impressions has no counts, and one of weights may have no segments."""
+    if name in rows.schema.names:
+        return rows.column(name)
+    return from_numpy(np.ones(len(rows))) if name == "count" else repeated("", len(rows))
 
 
 def one_array(arrays: list[pa.Array]) -> pa.Array:

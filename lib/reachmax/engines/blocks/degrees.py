@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachmax.engines.blocks.block import Block
 from reachmax.engines.blocks.keys import narrowed
 from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Array, Floats, Ints, frozen
@@ -28,12 +27,6 @@ class Degrees(NamedTuple):
     audience: Floats = NO_VALUES  # empty where it equals the degree
     top_level: Array = NO_LEVELS  # empty where there are no levels
     totals: Totals = Totals()
-
-    @staticmethod
-    def of(block: Block) -> "Degrees":
-        totals = Totals(len(block.target), block.n_targets, block.total_weight(), block.stray_weights)
-        top_level = block.level[block.offsets[1:] - 1] if len(block.level) else NO_LEVELS
-        return Degrees(block.keys, np.diff(block.offsets), block.audience(), top_level, totals)
 
     def part(self, rows: Array | slice, with_totals: bool = True) -> "Degrees":
         """Some of the sources, packed small for sending."""

@@ -11,6 +11,7 @@ from reachmax.kernels.jit import kernel, shared
 from reachmax.kernels.prefetch import prefetch
 from reachmax.kernels.scramble import scramble
 from reachmax.model.arrays import Array, Ints, frozen
+from reachmax.model.sample import N_LOTS
 from reachmax.tables.arrays import from_numpy, pc, text_bytes, text_offsets, to_numpy
 
 _SIGN = np.uint64(1 << 63)
@@ -29,6 +30,11 @@ def source_keys(ids: pa.Array) -> Array:
     if pa.types.is_integer(ids.type) and to_numpy(ids).min(initial=0) >= 0:
         return to_numpy(ids)
     return _keys_of_text(*_text_buffers(ids), False)[0]
+
+
+def lots_of(ids: pa.Array) -> Array:
+    """Each target's lot, which says nothing of its bucket."""
+    return _lots(frozen(target_keys(ids)[0].astype(np.int64, copy=False)))
 
 
 def as_text(ids: pa.Array) -> pa.Array:
@@ -159,6 +165,14 @@ def _bucket_order(keys: Ints, n_buckets: int) -> tuple[Array, Ints]:
         order[cursor[buckets[row]]] = row
         cursor[buckets[row]] += np.uint64(1)
     return order, offsets
+
+
+@kernel
+def _lots(keys: Ints) -> Array:
+    lots = np.empty(len(keys), np.uint16)
+    for row in range(len(keys)):
+        lots[row] = scramble(scramble(np.uint64(keys[row])) ^ _SIGN) % np.uint64(N_LOTS)
+    return lots
 
 
 @kernel

@@ -9,15 +9,17 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from reachmax.engines.blocks.block import Block, build_block, unweighed, weighed
 from reachmax.engines.blocks.buckets import Names, deal, joined
+from reachmax.engines.blocks.building import build_block
 from reachmax.engines.blocks.catalogue import Catalogue
 from reachmax.engines.blocks.degrees import Degrees, merged
+from reachmax.engines.blocks.targets import Block, weighed
 from reachmax.engines.local.buffers import BucketBuffers
 from reachmax.engines.local.memory import prepared_shortage, refuse_if, shortage
 from reachmax.engines.prepared import Prepared, block_bytes, contents, read_block
 from reachmax.engines.store import Inventory, Store, answer, require_rows, summands
 from reachmax.model.arrays import Floats
+from reachmax.model.graph import Graph
 from reachmax.notices import Notices
 from reachmax.progress import Progress, track
 from reachmax.solve.problem import Query
@@ -38,13 +40,15 @@ class LocalStore(Store):
         # Enough for every edge. It binds only against a competitor, where a target takes an entry for each layer.
         super().__init__(inventory, len(blocks), entry_limit or max(2 * inventory.totals.n_edges, _LEAST_ENTRY_LIMIT))
         self._blocks, self.is_near = blocks, entry_limit is None
-        if len(blocks) == 1 and self.is_near:
-            self.whole = blocks[0].graph(self.keys)
+        self._hold_whole()
 
     def add_sources(self, count: int) -> None:
         super().add_sources(count)
-        if self.whole is not None:
-            self.whole = self._blocks[0].graph(self.keys)
+        self._hold_whole()
+
+    def _hold_whole(self) -> None:
+        if len(self._blocks) == 1 and self.is_near and isinstance(whole := self._blocks[0].graph(self.keys), Graph):
+            self.whole = whole
 
     def sums(self, queries: Sequence[Query]) -> list[Floats]:
         self.rounds += 1
@@ -73,19 +77,23 @@ class LocalEngine:
 
     name = "local"
 
-    def load(self, log: Log, weights: Log | None) -> Store:
+    def load(self, log: Log, weights: Log | None, with_lots: bool) -> Store:
         dealt = self._deal(log)
-        weigh = self._weigher(weights, len(dealt.buckets))
-        blocks = list(self._each_bucket(lambda bucket: weigh(bucket, build_block(dealt.buckets[bucket])), dealt))
+        weigh = self._weigher(weights, len(dealt.buckets), with_lots)
+        blocks = list(
+            self._each_bucket(lambda bucket: weigh(bucket, build_block(log.kind, dealt.buckets[bucket])), dealt)
+        )
         return LocalStore(_inventory(_summed_degrees(blocks), dealt), blocks, self.entry_limit)
 
-    def load_prepared(self, prepared: Prepared, weights: Log | None) -> Store:
+    def load_prepared(self, prepared: Prepared, weights: Log | None, with_lots: bool) -> Store:
         refuse_if(prepared_shortage(prepared.manifest["n_edges"]), prepared.path)
-        weigh = self._weigher(weights, len(prepared.block_paths))
+        weigh = self._weigher(weights, len(prepared.block_paths), with_lots)
 
         def read(number: int) -> Block:
             path = prepared.block_paths[number]
-            return weigh(number, read_block(contents(self.storage, path), path, prepared.graph_id, number))
+            return weigh(
+                number, read_block(prepared.kind, contents(self.storage, path), path, prepared.graph_id, number)
+            )
 
         count = len(prepared.block_paths)
         blocks = list(track(parallel_map(read, range(count)), "checking blocks", count))
@@ -99,9 +107,9 @@ class LocalEngine:
         names = [f"part-{bucket:05d}" for bucket in range(len(dealt.buckets))]
 
         def write(bucket: int) -> Degrees:
-            block = build_block(dealt.buckets[bucket])
+            block = build_block(log.kind, dealt.buckets[bucket])
             self.storage.write(join(folder, names[bucket]), block_bytes(block, graph_id, bucket))
-            return Degrees.of(block)
+            return block.degrees()
 
         return _inventory(merged(self._each_bucket(write, dealt)), dealt), names
 
@@ -148,11 +156,11 @@ class LocalEngine:
             require_rows(log, tally, sum(map(len, buckets)))
         return _Dealt(buckets, names.distinct(), tally.report(log.name, self.notices))
 
-    def _weigher(self, weights: Log | None, n_buckets: int) -> Callable[[int, Block], Block]:
+    def _weigher(self, weights: Log | None, n_buckets: int, with_lots: bool) -> Callable[[int, Block], Block]:
         if weights is None:
-            return lambda _, block: unweighed(block)
+            return lambda _, block: block.without_ids(with_lots)
         buckets = self._deal(weights, n_buckets).buckets
-        return lambda bucket, block: weighed(block, buckets[bucket], weights.name)
+        return lambda bucket, block: weighed(block, buckets[bucket], weights.name).without_ids(with_lots)
 
     @staticmethod
     def _each_bucket(work: Callable[[int], Answer], dealt: _Dealt) -> Iterator[Answer]:
@@ -164,7 +172,7 @@ class LocalEngine:
 
 def _summed_degrees(blocks: list[Block]) -> Degrees:
     shares = [blocks[first::_SUMMING_THREADS] for first in range(min(_SUMMING_THREADS, len(blocks)))]
-    return merged(parallel_map(lambda share: merged(map(Degrees.of, share)), shares))
+    return merged(parallel_map(lambda share: merged(block.degrees() for block in share), shares))
 
 
 def _inventory(degrees: Degrees, dealt: _Dealt) -> Inventory:

@@ -13,17 +13,19 @@ from pyspark import RDD, StorageLevel
 from pyspark.sql import SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from reachmax.engines.blocks.block import Block, build_block, unweighed, weighed
 from reachmax.engines.blocks.buckets import joined
+from reachmax.engines.blocks.building import build_block
 from reachmax.engines.blocks.catalogue import Catalogue
 from reachmax.engines.blocks.degrees import Degrees, merged
 from reachmax.engines.blocks.keys import split
+from reachmax.engines.blocks.targets import Block, weighed
 from reachmax.engines.prepared import Prepared, block_bytes, contents, read_block
 from reachmax.engines.spark.hadoop import HadoopStorage
 from reachmax.engines.spark.rounds import SparkStore, watched
 from reachmax.engines.spark.scan import estimated_rows
 from reachmax.engines.spark.shuffle import Extras, shuffled
 from reachmax.engines.store import Inventory, Store, require_rows
+from reachmax.model.log_kind import LogKind
 from reachmax.notices import Notices
 from reachmax.tables.log import Log
 from reachmax.tables.storage import LocalStorage, Storage, name_of
@@ -54,25 +56,27 @@ class SparkEngine:
         while self._cached:
             self._cached.pop().unpersist(blocking=True)
 
-    def load(self, log: Log, weights: Log | None) -> Store:
+    def load(self, log: Log, weights: Log | None, with_lots: bool) -> Store:
         n_blocks = self._block_count(log)
         with watched(self.spark.sparkContext, f"reading {log.name}"):
-            built = shuffled(self.spark, log, n_blocks, _built_without_ids if weights is None else build_block)
-            built = self._cache(built if weights is None else self._weighed(built, weights, n_blocks))
+            built = shuffled(self.spark, log, n_blocks, partial(build_block, log.kind))
+            built = self._cache(self._joined(built, weights, n_blocks, with_lots))
             inventory = self._inventory(built, log)
         return self._store(inventory, built.keys(), n_blocks)
 
-    def load_prepared(self, prepared: Prepared, weights: Log | None) -> Store:
+    def load_prepared(self, prepared: Prepared, weights: Log | None, with_lots: bool) -> Store:
         n_blocks, inventory = len(prepared.block_paths), prepared.inventory(self.storage)
         is_on_disk = self._is_on_disk(prepared)
         with watched(self.spark.sparkContext, f"reading {prepared.path}"):
-            if weights is not None:
+            if weights is not None or with_lots:
                 blocks = self._mapped(prepared, True, n_blocks) if is_on_disk else self._fetched(prepared)
-                built = self._cache(self._weighed(blocks.map(lambda block: (block, Extras())), weights, n_blocks))
+                built = self._cache(
+                    self._joined(blocks.map(lambda block: (block, Extras())), weights, n_blocks, with_lots)
+                )
                 inventory = Inventory.of(_summed_degrees(built)[0], inventory.catalogue, inventory.row_counts)
                 return self._store(inventory, built.keys(), n_blocks)
             if not is_on_disk:
-                blocks = self._cache(self._fetched(prepared).map(unweighed))
+                blocks = self._cache(self._fetched(prepared).map(lambda block: block.without_ids(False)))
                 blocks.count()
                 return self._store(inventory, blocks, n_blocks)
             # Files that executors map need no cache, so a task can take several, and starting one is slow.
@@ -82,7 +86,7 @@ class SparkEngine:
 
     def write_blocks(self, log: Log, folder: str, graph_id: bytes) -> tuple[Inventory, list[str]]:
         with watched(self.spark.sparkContext, f"preparing {log.name}"):
-            built = self._cache(shuffled(self.spark, log, self._block_count(log), build_block))
+            built = self._cache(shuffled(self.spark, log, self._block_count(log), partial(build_block, log.kind)))
             inventory = self._inventory(built, log)
             files = self.spark.createDataFrame(built.mapPartitionsWithIndex(partial(_as_file, graph_id)), "data binary")
             # The text writer is Spark's only way for executors to put raw bytes on any file system.
@@ -102,7 +106,7 @@ class SparkEngine:
             return [combine(a[0][0], b[0][0])] if a[0] and b[0] else a[0] + b[0], a[1].plus(b[1])
 
         with watched(self.spark.sparkContext, f"reading {log.name}"):
-            summaries = shuffled(self.spark, log, self._block_count(log), summary, repeats_count=True)
+            summaries = shuffled(self.spark, log, self._block_count(log), summary, keeps_rows=True)
             answer, extras = summaries.treeReduce(combined)
         require_rows(log, extras.tally, len(answer))
         extras.tally.report(log.name, self.notices)
@@ -128,10 +132,13 @@ class SparkEngine:
         self._cached.append(rdd.setName("reachmax blocks").persist(StorageLevel.MEMORY_AND_DISK))
         return rdd
 
-    def _weighed(self, built: RDD[Built], weights: Log, n_blocks: int) -> RDD[Built]:
-        rows, name = self._cache(shuffled(self.spark, weights, n_blocks, list)), weights.name
-        rows.values().reduce(Extras.plus).tally.report(name, self.notices)
-        return built.zip(rows).map(lambda pair: (weighed(pair[0][0], pair[1][0], name), pair[0][1]))
+    def _joined(self, built: RDD[Built], weights: Log | None, n_blocks: int, with_lots: bool) -> RDD[Built]:
+        """The blocks with all that is joined to their targets' ids, and without those ids."""
+        if weights is not None:
+            rows, name = self._cache(shuffled(self.spark, weights, n_blocks, list)), weights.name
+            rows.values().reduce(Extras.plus).tally.report(name, self.notices)
+            built = built.zip(rows).map(lambda pair: (weighed(pair[0][0], pair[1][0], name), pair[0][1]))
+        return built.map(lambda pair: (pair[0].without_ids(with_lots), pair[1]))
 
     def _inventory(self, built: RDD[Built], log: Log) -> Inventory:
         degrees, extras = _summed_degrees(built)
@@ -148,17 +155,17 @@ class SparkEngine:
         """The blocks in order, so with a task for each, partition i holds block i."""
         places = [(str(Path(path).expanduser().resolve()), number) for number, path in enumerate(prepared.block_paths)]
         return self.spark.sparkContext.parallelize(places, n_tasks).map(
-            partial(_mapped_block, prepared.graph_id, verify)
+            partial(_mapped_block, prepared.kind, prepared.graph_id, verify)
         )
 
     def _fetched(self, prepared: Prepared) -> RDD[Block]:
         """Through the cluster's file system. Partition i holds block i."""
-        paths, graph_id = prepared.block_paths, prepared.graph_id
+        kind, paths, graph_id = prepared.kind, prepared.block_paths, prepared.graph_id
         numbers = {name_of(path): number for number, path in enumerate(paths)}
         files = self.spark.read.format("binaryFile").load(paths[0].rpartition("/")[0]).select("path", "content").rdd
         numbered = files.map(lambda file: (numbers.get(name_of(file[0]), -1), file[1]))
         placed = numbered.filter(lambda file: file[0] >= 0).partitionBy(len(paths), operator.index)
-        return placed.map(lambda file: read_block(file[1], paths[file[0]], graph_id, file[0]))
+        return placed.map(lambda file: read_block(kind, file[1], paths[file[0]], graph_id, file[0]))
 
     def _store(self, inventory: Inventory, blocks: RDD[Block], n_blocks: int) -> Store:
         return SparkStore(inventory, blocks, n_blocks, self.entry_limit or self._safe_entry_limit())
@@ -171,13 +178,9 @@ class SparkEngine:
         return min(_MOST_ENTRIES, most_result // 33, java.java.lang.Runtime.getRuntime().maxMemory() // 100)
 
 
-def _built_without_ids(chunks: list[pa.RecordBatch]) -> Block:
-    return unweighed(build_block(chunks))
-
-
-def _mapped_block(graph_id: bytes, verify: bool, place: tuple[str, int]) -> Block:
+def _mapped_block(kind: LogKind, graph_id: bytes, verify: bool, place: tuple[str, int]) -> Block:
     path, number = place
-    return read_block(contents(LocalStorage(), path), path, graph_id, number, verify)
+    return read_block(kind, contents(LocalStorage(), path), path, graph_id, number, verify)
 
 
 def _as_file(graph_id: bytes, number: int, built: Iterable[Built]) -> Iterator[tuple[bytes]]:
@@ -193,7 +196,7 @@ def _summed_degrees(built: RDD[Built]) -> tuple[Degrees, Extras]:
 
 
 def _degree_shares(n_shares: int, built: Built) -> Iterator[tuple[int, tuple[Degrees, Extras]]]:
-    degrees = Degrees.of(built[0])
+    degrees = built[0].degrees()
     for share, rows in enumerate(split(degrees.keys, n_shares)):
         yield share, (degrees.part(rows, with_totals=share == 0), built[1] if share == 0 else Extras())
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from pyspark import RDD, SparkContext
 
-from reachmax.engines.blocks.block import Block
+from reachmax.engines.blocks.targets import Block
 from reachmax.engines.store import Inventory, Store, answer, summands
 from reachmax.model.arrays import Floats
 from reachmax.progress import Progress

@@ -12,7 +12,7 @@ from pyspark import RDD
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as sql
 
-from reachmax.engines.blocks.buckets import Names, deal, joined
+from reachmax.engines.blocks.buckets import Names, collapsed, deal
 from reachmax.engines.blocks.keys import source_keys, split
 from reachmax.engines.spark.scan import map_batches
 from reachmax.tables.arrays import from_numpy
@@ -44,13 +44,13 @@ def shuffled(
     log: Log,
     n_buckets: int,
     work: Callable[[list[pa.RecordBatch]], Answer],
-    repeats_count: bool = False,
+    keeps_rows: bool = False,
 ) -> RDD[tuple[Answer, Extras]]:
     """Partition i holds one element: `work` done on the rows of bucket i."""
     slots = _slots(spark, n_buckets)
     chunks = map_batches(spark, log, partial(_send, slots), "slot int, kind int, data binary")
     return chunks.repartition(n_buckets, "slot").rdd.mapPartitionsWithIndex(
-        partial(_receive, slots, work, repeats_count)
+        partial(_receive, slots, work, log.kind.counts_repeats, keeps_rows)
     )
 
 
@@ -95,7 +95,8 @@ def _records(n_buckets: int, batches: Iterator[pa.RecordBatch], tally: Tally) ->
 def _receive(
     slots: list[int],
     work: Callable[[list[pa.RecordBatch]], Answer],
-    repeats_count: bool,
+    counts_repeats: bool,
+    keeps_rows: bool,
     bucket: int,
     records: Iterable[Any],
 ) -> Iterator[tuple[Answer, Extras]]:
@@ -111,9 +112,8 @@ def _receive(
         else:
             chunks.append(pa.ipc.open_stream(pa.py_buffer(data)).read_next_batch())
             rows += chunks[-1].num_rows
-            if rows > most_rows and not repeats_count:  # a robot that is seen a billion times must not fill the memory
-                table = pa.table(joined(chunks))
-                chunks = table.group_by(table.column_names, use_threads=False).aggregate([]).to_batches()
+            if rows > most_rows and not keeps_rows:  # a robot that is seen a billion times must not fill the memory
+                chunks = collapsed(chunks, counts_repeats)
                 rows = sum(chunk.num_rows for chunk in chunks)
                 most_rows = max(most_rows, 2 * rows)
     yield work(chunks), extras

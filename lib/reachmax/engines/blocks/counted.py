@@ -1,0 +1,133 @@
+"""A block of impressions: each target's count on each source, in the order of the targets.
+
+The rows (tv, ann) (web, bob) (tv, bob) (tv, ann), where tv has the key 3 and web 8, become
+
+    keys [3, 8]    cell_source [0, 0, 1]    cell_count [1, 2, 1]    offsets [0, 1, 3]    cell [1, 0, 2]
+
+Nearly every source gets money in a media plan, so every round reads every edge, and this order reads them in one sweep.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from reachmax.engines.blocks.degrees import Degrees
+from reachmax.engines.blocks.keys import narrowed, number
+from reachmax.engines.blocks.targets import Block
+from reachmax.kernels.jit import kernel
+from reachmax.model.arrays import Array, Floats, Ints, frozen
+from reachmax.model.graph import NO_VALUES
+from reachmax.model.histories import Histories, Segmented
+from reachmax.model.sample import EVERYONE, NO_LOTS, Sample
+from reachmax.tables.arrays import to_numpy
+
+_SHARED_COUNTS = 64  # an edge with a higher count is rare, and gets a cell of its own
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountedBlock(Block):
+    STORED = ("keys", "offsets", "cell", "cell_source", "cell_count", "impressions")
+
+    keys: Array  # of its sources, ascending
+    offsets: Array  # uint32
+    cell: Array  # uint32
+    cell_source: Ints  # places in `keys`
+    cell_count: Ints
+    impressions: Ints  # of each source
+
+    @staticmethod
+    def of(targets: Array, target_ids: pa.Array, columns: dict[str, pa.Array]) -> "CountedBlock":
+        numbers, distinct = number(to_numpy(columns.pop("source")))
+        keys = np.sort(distinct)
+        shift = len(keys).bit_length()
+        pairs = _pairs(frozen(targets), frozen(numbers), np.searchsorted(keys, distinct), shift)
+        del numbers
+        if "count" in columns:
+            order = np.argsort(pairs)
+            pairs, counts = pairs[order], to_numpy(columns["count"])[order]
+        else:
+            pairs.sort()
+            counts = NO_VALUES
+        offsets, cell, cell_source, cell_count, impressions = _counted(
+            frozen(pairs), frozen(counts), shift, len(target_ids), len(keys)
+        )
+        return CountedBlock(
+            n_targets=len(target_ids),
+            target_ids=target_ids,
+            keys=narrowed(keys),
+            offsets=offsets,
+            cell=cell,
+            cell_source=cell_source,
+            cell_count=cell_count,
+            impressions=impressions,
+        )
+
+    def graph(self, keys: Ints, sample: Sample = EVERYONE) -> Segmented:
+        """`keys` must hold all the block's sources."""
+        return Segmented(next(self.shares(keys, sample, 0, 1)), self.segment, self.segment_names)
+
+    def shares(self, keys: Ints, sample: Sample, share: int, n_shares: int) -> Iterator[Histories]:
+        order = np.argsort(keys)
+        source = order[np.searchsorted(keys[order], self.keys)][self.cell_source]
+        first, last = (self.n_targets * end // n_shares for end in (share, share + 1))
+        lot = NO_LOTS if sample == EVERYONE else self.lot[first:last]
+        arrays = self.offsets[first : last + 1], self.cell, source, self.cell_count, self.weight[first:last], lot
+        yield Histories._make((*map(frozen, arrays), *sample))
+
+    def degrees(self) -> Degrees:
+        """A source's degree is its impressions, and its top level the most that it showed one target."""
+        highest = np.zeros(len(self.keys), np.int32)
+        np.maximum.at(highest, self.cell_source, np.minimum(self.cell_count, 2**31 - 1).astype(np.int32))
+        return Degrees(self.keys, self.impressions, NO_VALUES, highest, self.totals(len(self.cell)))
+
+
+@kernel
+def _pairs(targets: Array, numbers: Array, ranks: Ints, shift: int) -> Ints:
+    """One integer a row, target above source, so that a single sort gathers each target's repeats."""
+    pairs = np.empty(len(targets), np.int64)
+    for row in range(len(pairs)):
+        pairs[row] = np.int64(targets[row]) << shift | ranks[numbers[row]]
+    return pairs
+
+
+@kernel
+def _counted(
+    pairs: Ints, counts: Floats, shift: int, n_targets: int, n_sources: int
+) -> tuple[Array, Array, Ints, Ints, Ints]:
+    offsets = np.zeros(n_targets + 1, np.uint32)
+    source, total = np.empty(len(pairs) + 1, np.uint32), np.empty(len(pairs) + 1, np.int64)
+    n_edges, previous, running = 0, -1, 0
+    for row in range(len(pairs)):
+        # Each row writes its edge anew, which needs no branch that could be mispredicted.
+        is_new, previous = pairs[row] != previous, pairs[row]
+        n_edges += is_new
+        running = running * (not is_new) + (int(counts[row]) if len(counts) else 1)
+        source[n_edges], total[n_edges] = previous & ((1 << shift) - 1), running
+        offsets[(previous >> shift) + 1] = n_edges
+    for target in range(n_targets):
+        offsets[target + 1] = max(offsets[target + 1], offsets[target])
+
+    impressions, first_cell, n_own = np.zeros(n_sources, np.int64), np.zeros(n_sources + 1, np.int64), 0
+    for edge in range(1, n_edges + 1):
+        impressions[source[edge]] += total[edge]
+        if total[edge] > _SHARED_COUNTS:
+            n_own += 1
+        else:
+            first_cell[source[edge] + 1] = max(first_cell[source[edge] + 1], total[edge])
+    for place in range(n_sources):
+        first_cell[place + 1] += first_cell[place]
+    n_cells = first_cell[n_sources]
+    cell_source, cell_count = np.empty(n_cells + n_own, np.int64), np.empty(n_cells + n_own, np.int64)
+    for place in range(n_sources):
+        for shared in range(first_cell[place], first_cell[place + 1]):
+            cell_source[shared], cell_count[shared] = place, shared - first_cell[place] + 1
+    cell = np.empty(n_edges, np.uint32)
+    for edge in range(1, n_edges + 1):
+        if total[edge] > _SHARED_COUNTS:
+            cell[edge - 1], cell_source[n_cells], cell_count[n_cells] = n_cells, source[edge], total[edge]
+            n_cells += 1
+        else:
+            cell[edge - 1] = first_cell[source[edge]] + total[edge] - 1
+    return offsets, cell, cell_source, cell_count, impressions

@@ -1,0 +1,42 @@
+"""Which engine a job runs on, and why."""
+
+from contextlib import AbstractContextManager
+
+from reachmax.engines.choice import open_engine
+from reachmax.engines.store import Engine
+from reachmax.errors import InputError
+from reachmax.notices import Notices
+from reachmax.settings.declare import flag
+from reachmax.settings.job import Job
+from reachmax.tables.formats.memory import is_spark_table
+from reachmax.tables.storage import is_remote
+
+
+def reason_for_spark(job: Job) -> str | None:
+    """What only Spark can do among these options."""
+    for name, place in job.places:
+        if isinstance(place, str) and is_remote(place):
+            return f"{flag(name)} {place} is on a cluster's file system"
+        if name in ("edges", "targets") and is_spark_table(place):
+            return f"{name} is a Spark table"
+    if job.reading.table:
+        return "--table names a table of Spark's catalog"
+    return "--master is given" if job.engine.master and job.engine.engine == "auto" else None
+
+
+def chosen_engine(job: Job, why_spark: str | None, notices: Notices) -> AbstractContextManager[Engine]:
+    if why_spark and job.engine.engine == "local":
+        raise InputError(f"{why_spark}, which needs --engine spark")
+    if job.engine.engine == "auto":
+        notices.say(f"engine: spark, as {why_spark}" if why_spark else "engine: local, as the work fits this machine")
+    tables = [place for _, place in job.places if is_spark_table(place)]
+    return open_engine(
+        "spark" if why_spark or job.engine.engine == "spark" else "local",
+        notices,
+        partitions=job.engine.partitions,
+        entry_limit=job.engine.driver_edges,
+        session=tables[0].sparkSession if tables else None,
+        master=job.engine.master,
+        needs_catalog=bool(job.reading.table),
+        verbose=job.output.verbose,
+    )

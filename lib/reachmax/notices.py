@@ -3,11 +3,14 @@
 import logging
 from dataclasses import dataclass, field
 
+from reachmax.errors import InputError
+
 logger = logging.getLogger("reachmax")
 
 
 @dataclass
 class Notices:
+    strict: bool = False
     warnings: list[str] = field(default_factory=list)
     _said: set[str] = field(default_factory=set)
 
@@ -17,6 +20,8 @@ class Notices:
             logger.info("%s", message)
 
     def warn(self, message: str) -> None:
+        if self.strict:
+            raise InputError(f"{message.removesuffix('.')}. --strict makes this warning an error.")
         if message not in self.warnings:
             self.warnings.append(message)
             logger.warning("%s", message)

@@ -11,7 +11,7 @@ import pytest
 from reachmax.errors import InputError
 from reachmax.model.numerals import parse_number
 from reachmax.settings.reading import ReadOptions
-from reachmax.tables import small
+from reachmax.tables import places, small
 from reachmax.tables.inert import csv_bytes
 from reachmax.tables.names import nearest_name
 from reachmax.tables.storage import LocalStorage
@@ -242,7 +242,7 @@ def test_the_competitor(load):
     assert as_dict(rows) == {"tv": {"units": 1, "probability": 0.5}}
 
 
-@pytest.mark.parametrize("reader", [small.read_sites, small.read_points])
+@pytest.mark.parametrize("reader", [places.read_sites, places.read_points])
 def test_published_sensor_positions(reader, load, notices, public_data):
     table = as_dict(load(public_data / "dialects/mote_locs.txt", reader))
     assert (len(table), table["1"], table["54"]) == (54, {"x": 21.5, "y": 23}, {"x": 26.5, "y": 2})
@@ -251,7 +251,7 @@ def test_published_sensor_positions(reader, load, notices, public_data):
 
 def test_a_place_needs_both_coordinates(load):
     with pytest.raises(InputError, match="row 3: the y is empty"):
-        load("target,x,y,weight\na,-1,2,\nb,1,,3\n", small.read_points)
+        load("target,x,y,weight\na,-1,2,\nb,1,,3\n", places.read_points)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

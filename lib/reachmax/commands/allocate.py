@@ -12,7 +12,7 @@ from reachmax.settings.engine import EngineOptions
 from reachmax.settings.job import Job
 from reachmax.settings.output import Output
 from reachmax.settings.reading import EdgeReading
-from reachmax.settings.search import Search
+from reachmax.settings.search import Holdout, Search
 from reachmax.settings.tables import Competitor, Current, Edges, Sources, Targets
 
 TERMS = Terms(
@@ -28,7 +28,18 @@ TERMS = Terms(
 
 @group
 class Options(
-    Output, EdgeReading, EngineOptions, Search, SourceDefaults, Competitor, Current, Targets, Sources, Aim, Edges
+    Output,
+    EdgeReading,
+    EngineOptions,
+    Holdout,
+    Search,
+    SourceDefaults,
+    Competitor,
+    Current,
+    Targets,
+    Sources,
+    Aim,
+    Edges,
 ):
     pass
 

@@ -13,14 +13,14 @@ from reachmax.settings.engine import EngineOptions
 from reachmax.settings.job import Job
 from reachmax.settings.output import Output
 from reachmax.settings.reading import EdgeReading
-from reachmax.settings.search import Search
+from reachmax.settings.search import Holdout, Search
 from reachmax.settings.tables import Current, Edges, Sources, Targets
 
 TERMS = Terms("cover", "Coverage plan", "Targets covered")
 
 
 @group
-class Options(Output, EdgeReading, EngineOptions, Search, Capacity, Current, Targets, Sources, Aim, Edges):
+class Options(Output, EdgeReading, EngineOptions, Holdout, Search, Capacity, Current, Targets, Sources, Aim, Edges):
     pass
 
 

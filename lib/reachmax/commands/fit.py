@@ -76,7 +76,7 @@ def fit(options: Options) -> Fit:
     # Not at the top: executors import this file, and have no use for SciPy.
     from reachmax.apps.estimation import PRIOR_SUCCESSES, pooled_curve, source_curves
 
-    notices = Notices()
+    notices = Notices(options.strict)
     if options.out is not None and options.out.lower().endswith(_OTHER_FORMATS):
         raise InputError(f"--out {options.out}: fit writes plain CSV, so give it a name that ends in .csv")
     with workspace(Job.of(options), EXPOSURES, notices, check_out_file) as space:

@@ -61,7 +61,7 @@ def maximize(options: Options) -> Result:
     all are 0. A source that `costs` leaves out costs 1. `diminishing=True` promises that each further unit of one
     source adds no more than the last, which allows a faster solver.
     """
-    watch, notices, storage = Stopwatch(), Notices(), LocalStorage()
+    watch, notices, storage = Stopwatch(), Notices(options.strict), LocalStorage()
     job = Job.of(options)
     require_aim(job.aim, TERMS)
     if options.out is not None:

@@ -38,7 +38,7 @@ def prepare(options: Options) -> dict[str, int]:
     """
     require(options, "out")
     kind, graph_id = KINDS[options.kind], os.urandom(16)
-    with workspace(Job.of(options), kind, Notices()) as space:
+    with workspace(Job.of(options), kind, Notices(options.strict)) as space:
         storage, log = space.engine.storage, space.log
         with staged(storage, str(options.out), options.overwrite, MANIFEST, (MANIFEST, SOURCES, BLOCKS)) as folder:
             inventory, blocks = space.engine.write_blocks(log, join(folder, BLOCKS), graph_id)

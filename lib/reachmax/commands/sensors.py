@@ -30,7 +30,8 @@ from reachmax.settings.reading import TableReading
 from reachmax.settings.search import Search
 from reachmax.settings.tables import Current, Sources, Table
 from reachmax.tables.arrays import from_numpy, is_null, pc, to_numpy
-from reachmax.tables.small import Rows, read_points, read_sites
+from reachmax.tables.places import read_points, read_sites
+from reachmax.tables.rows import Rows
 
 _BYTES_PER_LINK = 128  # at the peak, while the links are sorted
 
@@ -63,7 +64,7 @@ def sensors(options: Options) -> Result:
 
     `sites` is a table of source, x, y and optionally cost; `points` one of target, x, y and optionally weight.
     """
-    watch, notices = Stopwatch(), Notices()
+    watch, notices = Stopwatch(), Notices(options.strict)
     job = Job.of(options)
     require(options, "sites", "points", "radii")
     require_aim(job.aim, TERMS)

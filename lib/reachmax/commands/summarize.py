@@ -84,7 +84,7 @@ class Options(Output, TextReading, Search, Budget, Text):
 )
 def summarize(options: Options) -> Summary:
     """Pick whole sentences of a plain text file, of at most `budget` words in all. The result has `.sentences`."""
-    watch, notices = Stopwatch(), Notices()
+    watch, notices = Stopwatch(), Notices(options.strict)
     job = Job.of(options)
     if options.file is None:
         raise InputError("name the file to summarize, as in `reachmax summarize reviews.txt --budget 50`")

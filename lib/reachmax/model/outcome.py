@@ -52,6 +52,29 @@ class Overlap:
 
 
 @dataclass(frozen=True)
+class Scenario:
+    """The plan for one of several budgets. Its rows are the funded sources, largest spend first."""
+
+    budget: float
+    objective: float
+    spent: float
+    upper_bound: float  # infinite where nothing is proven
+    source: list[str]
+    units: NDArray[np.int64]
+    spend: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """One of the best plans that have no room for another unit."""
+
+    units: dict[str, int]
+    objective: float
+    spent: float
+    frequency: float  # how many of its sources reach a target that it reaches, on average and by weight
+
+
+@dataclass(frozen=True)
 class Outcome:
     terms: Terms
     objective: float
@@ -81,6 +104,13 @@ class Outcome:
     current_objective: float | None = None
     current_spent: float | None = None
     current_feasible: bool | None = None  # within the budget, the capacities and the minimums
+    optimal: bool = False  # proven: no plan is worth more, or with a goal, none gets there for less
+    spend_lower_bound: float | None = None  # with a goal: no plan reaches it for less
+    holdout_share: float | None = None
+    holdout_objective: float | None = None  # of a plan made without that share of the targets, on them, scaled up
+    competitor_spent: float | None = None  # its plan at our costs
+    scenarios: list[Scenario] = field(default_factory=list)  # by ascending budget
+    alternatives: list[Alternative] = field(default_factory=list)  # the best first
     details: dict[str, Any] = field(default_factory=dict)  # further keys of summary.json, such as skipped_rows
 
     @property

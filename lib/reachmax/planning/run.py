@@ -21,7 +21,7 @@ from reachmax.settings.job import Job
 
 def plan_on_log(job: Job, model: Model, terms: Terms) -> Result:
     """Makes a plan or values the given one, and writes the result if there is an --out."""
-    watch, notices = Stopwatch(), Notices()
+    watch, notices = Stopwatch(), Notices(job.output.strict)
     if job.tables.plan is None:
         require_aim(job.aim, terms)
     with workspace(job, model.kind, notices) as space:
@@ -34,7 +34,7 @@ def plan_on_log(job: Job, model: Model, terms: Terms) -> Result:
 def _outcome(space: Workspace, job: Job, model: Model, terms: Terms, notices: Notices, watch: Stopwatch) -> Outcome:
     # The small tables first, so that a slip in one of them does not wait for a billion rows.
     tables = read_small_tables(job.tables, job.reading, space.engine.storage, notices)
-    store = space.load()
+    store = model.load(space, False)
     inventory = store.inventory
     if space.weights is not None and (strays := inventory.totals.stray_weights):
         notices.warn(f"{space.weights.name}: {strays:,} of its targets are not in the edges, and count for nothing")
@@ -66,7 +66,7 @@ def _outcome(space: Workspace, job: Job, model: Model, terms: Terms, notices: No
     outcome = conclude(problem, setting, job.aim, job.search, notices, watch, plans.get("plan"), plans.get("current"))
     rounds = store.rounds if space.engine.name == "spark" else None
     details = outcome.details | inventory.row_counts | {"partitions": store.n_blocks}
-    return replace(outcome, rounds=rounds, assumptions=assumptions, details=details)
+    return model.finish(replace(outcome, rounds=rounds, assumptions=assumptions, details=details), problem, index)
 
 
 def _most_spent(index: SourceIndex, limits: Limits, budget: float | None) -> int:

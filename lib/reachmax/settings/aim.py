@@ -1,5 +1,7 @@
 """What a plan is to achieve."""
 
+from collections.abc import Sequence
+
 from reachmax.settings import values
 from reachmax.settings.declare import Group, Parsed, group, option, positional
 from reachmax.settings.values import Goal
@@ -15,3 +17,11 @@ class Aim(Budget):
     goal: Parsed[float | str, Goal | None] = option(
         "VALUE|N%", values.goal, "instead of a budget: reach this value, or share of all targets"
     )
+    budgets: Parsed[Sequence[float | str] | str, tuple[float, ...] | None] = option(
+        "A,B,C", values.budgets, "also plan for each of these budgets, from one read of the log"
+    )
+
+    @property
+    def main_budget(self) -> float | None:
+        """The one that the plan and the report are for."""
+        return max(self.budgets) if self.budgets and self.budget is None and self.goal is None else self.budget

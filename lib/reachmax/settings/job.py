@@ -9,7 +9,7 @@ from reachmax.settings.defaults import SourceDefaults
 from reachmax.settings.engine import EngineOptions
 from reachmax.settings.output import Output
 from reachmax.settings.reading import ReadOptions
-from reachmax.settings.search import Search
+from reachmax.settings.search import Holdout, Search
 from reachmax.settings.tables import Tables
 
 
@@ -19,6 +19,7 @@ class Job:
     aim: Aim
     defaults: SourceDefaults
     search: Search
+    holdout: Holdout
     reading: ReadOptions
     engine: EngineOptions
     output: Output
@@ -32,6 +33,7 @@ class Job:
             Aim.of(options),
             SourceDefaults.of(options),
             Search.of(options),
+            Holdout.of(options),
             ReadOptions.of(options),
             EngineOptions.of(options),
             Output.of(options),

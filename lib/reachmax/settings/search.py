@@ -1,7 +1,7 @@
 """How a plan is searched for, and how hard its bound is tightened."""
 
-from reachmax.settings.declare import Group, choice, group, option
-from reachmax.settings.values import count
+from reachmax.settings.declare import Group, Parsed, choice, group, option
+from reachmax.settings.values import count, holdout
 
 BASELINES = ("degree", "degree-prob", "random")
 METHODS = ("auto", "greedy", "enumerate", *BASELINES, "unaware")
@@ -24,3 +24,12 @@ class Search(Bounding):
     method: str = choice(METHODS, "auto takes the strongest guarantee that is affordable")
     depth: int | None = option("1|2|3", count(1, 3), "how many sources an enumerated start funds (default: 3)")
     improve: int = option("N", count(), "local search after the method; 100 takes about ten seconds", 0)
+
+
+@group
+class Holdout(Group):
+    heading = "solver"
+
+    holdout: Parsed[float | str, float | None] = option(
+        "N%", holdout, "also plan without this share of the targets, and value that plan on them"
+    )

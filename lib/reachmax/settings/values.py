@@ -7,6 +7,7 @@ import itertools
 import math
 import numbers
 import os
+import re
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -56,6 +57,31 @@ def goal(value: Any) -> Goal:
     if str(value).strip().endswith("%"):
         return Goal(number()(str(value).strip()[:-1]) / 100, True)
     return Goal(number(most=1e300)(value), False)
+
+
+def share(value: Any) -> float:
+    try:
+        return number(0, 1)(value)
+    except ValueError:
+        raise ValueError("a share from 0 to 100%, such as 20% or 0.2") from None
+
+
+def holdout(value: Any) -> float:
+    if share(value) == 1:
+        raise ValueError("less than 100%, or nobody is left to plan on")
+    return share(value)
+
+
+def budgets(value: Any) -> tuple[float, ...]:
+    items = value if isinstance(value, Iterable) and not isinstance(value, str) else str(value).split(",")
+    expected = "amounts with commas between them and none inside, such as 500,1000,2000"
+    # In `1,000,2,000` the commas group thousands too.
+    if not len(items := list(items)) or any(re.match(r"0\d", str(item).strip()) for item in items):
+        raise ValueError(expected)
+    try:
+        return tuple(sorted(set(map(amount, items))))
+    except ValueError:
+        raise ValueError(expected) from None
 
 
 def radii(value: Any) -> tuple[float, ...]:

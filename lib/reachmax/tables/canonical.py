@@ -61,7 +61,7 @@ class Converter:
         for role in self.kind.columns:
             if role == "outcome":
                 numbers[role] = read_outcomes(cells[role], sieve)
-            elif role == "value":
+            elif role in ("value", "distance"):
                 numbers[role] = read_numbers(role, cells[role], shape.marks_of(role), sieve)
                 sieve.refuse(np.isnan(numbers[role]), role, cells[role], "is empty")
             elif role == "count" and role in cells:

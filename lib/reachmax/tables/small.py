@@ -20,51 +20,42 @@ from reachmax.tables.storage import Storage
 from reachmax.tables.tally import Tally
 
 _CURVE = ("probability", "decay", "probabilities")
-_ANY_ID = ("id", "name")
-_PLACE_ID = (*_ANY_ID, "moteid", "nodeid", "node", "pointid", "point", "sensorid", "sensor", "location")
+ANY_ID = ("id", "name")
 
 
 def read_sources(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
     optional = ("cost", "capacity", "minimum", *_CURVE, "turnover_probabilities")
-    return _read(table, _wanted("sources", ("source",), optional, options), options, storage, notices)
+    return read_rows(table, wanted_columns("sources", ("source",), optional, options), options, storage, notices)
 
 
 def read_competitor(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
-    wanted = _wanted("competitor", ("source", "units"), _CURVE, options)
-    return _read(_plan_as_table(table), wanted, options, storage, notices)
+    wanted = wanted_columns("competitor", ("source", "units"), _CURVE, options)
+    return read_rows(_plan_as_table(table), wanted, options, storage, notices)
 
 
 def read_plan(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
-    return _read(_plan_as_table(table), _wanted("plan", ("source", "units"), (), options), options, storage, notices)
+    return read_rows(
+        _plan_as_table(table), wanted_columns("plan", ("source", "units"), (), options), options, storage, notices
+    )
 
 
 def read_rate_card(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
     optional = ("cpm", "min_spend", "max_spend", "group", "probability")
-    return _read(table, _wanted("rates", ("source",), optional, options), options, storage, notices)
+    return read_rows(table, wanted_columns("rates", ("source",), optional, options), options, storage, notices)
 
 
 def read_groups(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
-    wanted = Wanted("groups", ("group",), ("min_spend", "max_spend"), also={"group": ("group", *_ANY_ID)})
-    return _read(table, wanted, options, storage, notices)
+    wanted = Wanted("groups", ("group",), ("min_spend", "max_spend"), also={"group": ("group", *ANY_ID)})
+    return read_rows(table, wanted, options, storage, notices)
 
 
 def read_media_plan(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
     """It has at least one of the columns `units`, `impressions` and `spend`."""
-    wanted = _wanted("plan", ("source",), ("units", "impressions", "spend"), options)
-    rows = _read(_plan_as_table(table), wanted, options, storage, notices)
+    wanted = wanted_columns("plan", ("source",), ("units", "impressions", "spend"), options)
+    rows = read_rows(_plan_as_table(table), wanted, options, storage, notices)
     if not rows.numbers:
         raise InputError(f"{rows.name} has no column named units, impressions or spend. Head the right column so")
     return rows
-
-
-def read_sites(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
-    wanted = _wanted("sites", ("source", "x", "y"), ("cost",), options, _PLACE_ID)
-    return _read(table, wanted, options, storage, notices)
-
-
-def read_points(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
-    wanted = _wanted("points", ("target", "x", "y"), ("weight",), options, (*_PLACE_ID, "source", "site"))
-    return _read(table, wanted, options, storage, notices)
 
 
 def read_text(path: str | os.PathLike[str], options: ReadOptions, storage: Storage, notices: Notices) -> str:
@@ -84,12 +75,12 @@ def read_text(path: str | os.PathLike[str], options: ReadOptions, storage: Stora
     return "\n".join(texts)
 
 
-def _wanted(
+def wanted_columns(
     title: str,
     required: tuple[str, ...],
     optional: tuple[str, ...],
     options: ReadOptions,
-    ids: tuple[str, ...] = _ANY_ID,
+    ids: tuple[str, ...] = ANY_ID,
 ) -> Wanted:
     """The id column may be named as it is in the log."""
     key = required[0]
@@ -108,7 +99,7 @@ def _plan_as_table(plan: Any) -> Any:
     return plan
 
 
-def _read(table: Any, wanted: Wanted, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
+def read_rows(table: Any, wanted: Wanted, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
     is_path = isinstance(table, str | os.PathLike)
     builder = RowsBuilder(os.fspath(table) if is_path else f"the {wanted.title} table", wanted)
     if is_path:

@@ -14,11 +14,15 @@ _AMOUNT = Range("a finite number, 0 or more")
 _COUNT = Range("a whole number, 0 or more", high=2**53, is_whole=True)
 RANGES = {
     **dict.fromkeys(("probability", "probabilities", "turnover_probabilities"), _CHANCE),
-    **dict.fromkeys(("cost", "decay", "weight", "value", "cpm", "spend", "min_spend", "max_spend"), _AMOUNT),
+    **dict.fromkeys(
+        ("cost", "decay", "weight", "value", "distance", "cpm", "spend", "min_spend", "max_spend"), _AMOUNT
+    ),
     **dict.fromkeys(("minimum", "units", "impressions"), _COUNT),
     **dict.fromkeys(("x", "y"), FINITE),
     "capacity": _COUNT._replace(high=math.inf),
     "count": Range("a whole number from 0 to 1,000,000,000", high=1e9, is_whole=True),
+    "lat": Range("a latitude from -90 to 90", -90, 90),
+    "lon": Range("a longitude from -180 to 360", -180, 360),
     "level": Range("a whole number from 1 to 100,000", 1, 100_000, is_whole=True),
 }
 

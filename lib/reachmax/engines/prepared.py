@@ -1,7 +1,6 @@
 """The folder that `prepare` writes. docs/architecture.md describes the format."""
 
 import json
-import mmap
 import struct
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +18,7 @@ from reachmax.errors import InputError
 from reachmax.model.log_kind import LogKind
 from reachmax.objectives.kinds import KINDS
 from reachmax.tables.arrays import from_numpy, to_numpy
-from reachmax.tables.storage import Storage, join, name_of
+from reachmax.tables.storage import Storage, contents, join, name_of
 from reachmax.version import __version__
 
 FORMAT_VERSION = 1
@@ -121,15 +120,6 @@ def read_block(kind: LogKind, data: Any, path: str, graph_id: bytes, number: int
     columns = _unsealed(data, path, graph_id, number, verify)
     arrays = {name: to_numpy(columns[name]) for name in block_type(kind).STORED}
     return block_type(kind)(n_targets=len(columns["target_ids"]), target_ids=columns["target_ids"], **arrays)  # type: ignore[arg-type]
-
-
-def contents(storage: Storage, path: str) -> Any:
-    """The file's bytes: mapped where it is on a disk of this machine, so that they need not all fit in memory."""
-    with storage.open(path) as file:
-        try:
-            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        except (OSError, ValueError):
-            return file.read()
 
 
 def _sealed(arrays: dict[str, pa.Array], graph_id: bytes, number: int) -> bytes:

@@ -23,6 +23,7 @@ from reachmax.tables.formats.parquet import ParquetFile
 from reachmax.tables.formats.stored import examine
 from reachmax.tables.formats.text_file import TextFile
 from reachmax.tables.header import Header
+from reachmax.tables.log_columns import log_columns
 from reachmax.tables.shape import Shape
 from reachmax.tables.storage import LocalStorage, Storage, is_remote
 from reachmax.tables.tally import Tally
@@ -171,7 +172,7 @@ class Log:
 
 def open_log(edges: Any, kind: LogKind, options: ReadOptions, storage: Storage, notices: Notices) -> Log:
     """Look at a log's first rows, say what was chosen, and refuse what is plainly wrong before any long work."""
-    wanted = _wanted(kind, options)
+    wanted = log_columns(kind, options)
     tables = [] if edges is None else list(edges) if isinstance(edges, list | tuple) else [edges]
     log = Log("", wanted, Converter(kind, options), storage, notices)
     if wanted.is_log and options.table:
@@ -195,40 +196,6 @@ def open_log(edges: Any, kind: LogKind, options: ReadOptions, storage: Storage, 
     if log.paths and log.is_reachable:
         _ = log.stored
     return log
-
-
-def _wanted(kind: LogKind, options: ReadOptions) -> Wanted:
-    for name, choices in (("header", ("yes", "no")), ("decimal", ("point", "comma"))):
-        if getattr(options, name) not in (None, *choices):
-            raise InputError(f"--{name} must be {' or '.join(choices)}")
-    if not kind.has_sources:
-        also = {"target": (str(options.target_col or "target"), "id"), "weight": ("weight", "value")}
-        required = tuple(role for role in kind.columns if role not in kind.optional)
-        return Wanted("targets", required, tuple(role for role in kind.columns if role in kind.optional), also=also)
-    roles = list(kind.columns)
-    clock = Clock.of(options)
-    is_only_for_window = clock.has_window and "time" not in roles
-    if is_only_for_window:
-        roles.append("time")
-    optional = list(kind.optional)
-    if options.wide:
-        if not kind.allows_wide or options.source_col is not None:
-            raise InputError(
-                "--wide gives only sources and targets: it cannot go with --source-col, fit, media or facilities"
-            )
-        roles.remove("source")
-        optional.append("target")
-    given = {role: column for role in roles if (column := getattr(options, f"{role}_col", None)) is not None}
-    required = tuple(role for role in roles if role not in optional)
-    return Wanted(
-        "edges",
-        required,
-        tuple(r for r in roles if r in optional),
-        given,
-        wide=options.wide,
-        is_log=True,
-        prefers_partition=is_only_for_window and clock.has_whole_days,
-    )
 
 
 def _slices(

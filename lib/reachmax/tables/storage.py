@@ -1,10 +1,11 @@
 """The few file operations that reachmax needs, so that a local disk and a cluster's file system look alike."""
 
 import glob
+import mmap
 import os
 import shutil
 from pathlib import Path
-from typing import BinaryIO, NamedTuple, Protocol
+from typing import Any, BinaryIO, NamedTuple, Protocol
 from urllib.parse import unquote, urlparse
 
 
@@ -72,6 +73,15 @@ class LocalStorage:
             shutil.rmtree(place)
         else:
             place.unlink(missing_ok=True)
+
+
+def contents(storage: Storage, path: str) -> Any:
+    """The file's bytes: mapped where it is on a disk of this machine, so that they need not all fit in memory."""
+    with storage.open(path) as file:
+        try:
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        except (OSError, ValueError):
+            return file.read()
 
 
 def is_remote(path: str) -> bool:

@@ -19,7 +19,7 @@ from reachmax.engines.blocks.catalogue import Catalogue
 from reachmax.engines.blocks.degrees import Degrees, merged
 from reachmax.engines.blocks.keys import split
 from reachmax.engines.blocks.targets import Block, weighed
-from reachmax.engines.prepared import Prepared, block_bytes, contents, read_block
+from reachmax.engines.prepared import Prepared, block_bytes, read_block
 from reachmax.engines.spark.hadoop import HadoopStorage
 from reachmax.engines.spark.rounds import SparkStore, watched
 from reachmax.engines.spark.scan import estimated_rows
@@ -28,7 +28,7 @@ from reachmax.engines.store import Inventory, Store, require_rows
 from reachmax.model.log_kind import LogKind
 from reachmax.notices import Notices
 from reachmax.tables.log import Log
-from reachmax.tables.storage import LocalStorage, Storage, name_of
+from reachmax.tables.storage import LocalStorage, Storage, contents, name_of
 
 Answer = TypeVar("Answer")
 Built = tuple[Block, Extras]

@@ -17,7 +17,11 @@ from pathlib import Path
 from reachmax.errors import InputError
 from reachmax.tables.storage import LocalStorage, Storage, is_remote, join, name_of
 
-RESULT_FILES = ("allocation.csv", "steps.csv", "report.html", "summary.txt", "summary.json")
+RESULT_FILES = (
+    *("allocation.csv", "steps.csv", "segments.csv", "changes.csv", "assignments.csv"),
+    *("alternatives.csv", "scenarios.csv", "scenario_plans.csv"),
+    *("report.html", "summary.txt", "summary.json"),
+)
 
 # Spark and Arrow pass over names that start with an underscore.
 _STAGING = "_reachmax_staging"

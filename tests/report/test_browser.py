@@ -7,7 +7,8 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from reachmax.report.page import render_fragment, render_page
+from reachmax.report.fragment import render_fragment
+from reachmax.report.page import render_page
 from report.outcomes import AWKWARD_IDS, KINDS
 
 NO_NETWORK = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]

@@ -10,7 +10,8 @@ import pytest
 
 import reachmax
 from reachmax.model.outcome import Baseline
-from reachmax.report.page import render_fragment, render_page
+from reachmax.report.fragment import render_fragment
+from reachmax.report.page import render_page
 from report.outcomes import CHANNELS, KINDS, generated, worked
 
 

@@ -39,6 +39,7 @@ def test_the_worked_example():
         "objective": 4.24,
         "upper_bound": 4.2441,
         "certified_ratio": 4.24 / 4.2441,
+        "optimal": False,
         "guarantee": 1 - 1 / np.e,
         "budget": 4,
         "spent": 4,

@@ -45,13 +45,16 @@ TERMS = Terms(
 
 class Summary(Result):
     def __init__(self, outcome: Outcome, sentences: list[str]) -> None:
-        super().__init__(outcome, {"summary.txt": "".join(f"{printable(line)}\n" for line in sentences).encode()})
+        super().__init__(outcome)
         self._sentences = sentences
 
     @property
     def sentences(self) -> list[str]:
         """The chosen sentences, in the order of the text."""
         return list(self._sentences)
+
+    def _own_files(self) -> dict[str, bytes]:
+        return {"summary.txt": "".join(f"{printable(line)}\n" for line in self._sentences).encode()}
 
     def __str__(self) -> str:
         return "\n".join(map(printable, self._sentences))

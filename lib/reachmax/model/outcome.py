@@ -1,5 +1,6 @@
 """Everything that a finished run knows, as plain data: what the result folder and the report are made from."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,7 +17,7 @@ class PlanTable:
     source: list[str]
     units: NDArray[np.int64]  # 0 where only the current plan funds the source
     spend: NDArray[np.float64]
-    audience: NDArray[np.int64]  # the targets that the source reaches, at its level
+    audience: NDArray[Any]  # the targets that the source reaches at its level: their number, or else their weight
     exclusive: NDArray[np.float64]  # what the objective would lose without this source
     limit: list[str]  # "", "minimum", "capacity" or "pinned": the bound that the units sit on
     current_units: NDArray[np.int64] | None = None
@@ -112,6 +113,10 @@ class Outcome:
     scenarios: list[Scenario] = field(default_factory=list)  # by ascending budget
     alternatives: list[Alternative] = field(default_factory=list)  # the best first
     details: dict[str, Any] = field(default_factory=dict)  # further keys of summary.json, such as skipped_rows
+
+    @property
+    def has_bound(self) -> bool:
+        return math.isfinite(self.upper_bound)
 
     @property
     def certified_ratio(self) -> float:

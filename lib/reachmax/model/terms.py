@@ -22,6 +22,13 @@ class Terms(NamedTuple):
         return bool(self.audience)
 
     @property
+    def target(self) -> str:
+        return "person" if self.targets == "people" else self.targets.removesuffix("s")
+
+    def count_targets(self, count: int) -> str:
+        return f"{count:,} {self.target if count == 1 else self.targets}"
+
+    @property
     def result(self) -> str:
         """The measure as it follows a number: "12 points covered", but "12 in value served"."""
         is_count = self.measure.lower().startswith((self.targets, "weighted"))

@@ -6,15 +6,18 @@ from typing import Any
 from reachmax.engines.choice import open_engine
 from reachmax.model.outcome import Outcome
 from reachmax.notices import Notices
-from reachmax.report.page import render_fragment, render_page
+from reachmax.report.fragment import render_fragment
+from reachmax.report.page import render_page
 from reachmax.report.text import render_text
+from reachmax.tables import results
 from reachmax.tables.folder import publish
-from reachmax.tables.results import result_files, summary
 from reachmax.tables.storage import Storage, is_remote
 
 
 class Result:
     """A plan and what is known of it. It holds nothing of the graph, and shows itself in a notebook."""
+
+    # A command with a report of its own overrides `_page`, `_own_files`, `__str__` or `_repr_html_`.
 
     def __init__(self, outcome: Outcome, extra_files: dict[str, bytes] | None = None) -> None:
         self._outcome = outcome
@@ -27,8 +30,28 @@ class Result:
 
     @property
     def upper_bound(self) -> float:
-        """No plan within the same budget and limits is worth more."""
+        """No plan within the same budget and limits is worth more. Infinite where nothing is proven."""
         return self._outcome.upper_bound
+
+    @property
+    def optimal(self) -> bool:
+        """Whether it is proven that no plan is worth more or, with a goal, that none gets there for less."""
+        return self._outcome.optimal
+
+    @property
+    def spend_lower_bound(self) -> float | None:
+        """With a goal: no plan reaches it for less."""
+        return self._outcome.spend_lower_bound
+
+    @property
+    def holdout_objective(self) -> float | None:
+        """With a holdout: the value of a plan on the targets that it was made without, scaled up to all."""
+        return self._outcome.holdout_objective
+
+    @property
+    def warnings(self) -> list[str]:
+        """What may be wrong with the input, and so with the plan."""
+        return list(self._outcome.warnings)
 
     @property
     def spent(self) -> float:
@@ -43,14 +66,34 @@ class Result:
     @property
     def steps(self) -> dict[str, list[Any]]:
         """The columns of steps.csv: the path to the plan, which is the reach curve."""
-        steps = self._outcome.steps
-        numbers = {name: getattr(steps, name).tolist() for name in ("units", "gain", "objective", "spent")}
-        return {"step": list(range(1, len(steps.source) + 1)), "source": list(steps.source), **numbers}
+        return results.steps(self._outcome)
+
+    @property
+    def changes(self) -> dict[str, list[Any]] | None:
+        """With a current plan: the columns of changes.csv."""
+        return results.changes(self._outcome)
+
+    @property
+    def alternatives(self) -> list[dict[str, Any]]:
+        """With `top`: the rank, allocation, objective, spent and frequency of the best plans, the best first."""
+        return [
+            {"rank": rank, "allocation": dict(plan.units)} | _floats(plan, "objective", "spent", "frequency")
+            for rank, plan in enumerate(self._outcome.alternatives, 1)
+        ]
+
+    @property
+    def scenarios(self) -> list[dict[str, Any]]:
+        """With `budgets`: each one's budget, objective, spent, upper_bound and allocation, the smallest first."""
+        return [
+            _floats(plan, "budget", "objective", "spent", "upper_bound")
+            | {"allocation": dict(zip(plan.source, plan.units.tolist(), strict=True))}
+            for plan in self._outcome.scenarios
+        ]
 
     @property
     def summary(self) -> dict[str, Any]:
         """What summary.json holds."""
-        return summary(self._outcome)
+        return results.summary(self._outcome)
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write the result folder, to a path or to a URI of Spark's file system."""
@@ -59,7 +102,15 @@ class Result:
             self._publish(engine.storage, path, overwrite)
 
     def _publish(self, storage: Storage, path: str, overwrite: bool) -> None:
-        publish(storage, path, self._extra_files | result_files(self._outcome, render_page(self._outcome)), overwrite)
+        files = results.result_files(self._outcome, self._page(), self._extra_files | self._own_files())
+        publish(storage, path, files, overwrite)
+
+    def _page(self) -> str:
+        return render_page(self._outcome)
+
+    def _own_files(self) -> dict[str, bytes]:
+        """Further files of the result folder, or replacements for the usual ones."""
+        return {}
 
     def __str__(self) -> str:
         return render_text(self._outcome)
@@ -69,3 +120,7 @@ class Result:
 
     def _repr_html_(self) -> str:
         return render_fragment(self._outcome)
+
+
+def _floats(plan: object, *names: str) -> dict[str, Any]:
+    return {name: float(getattr(plan, name)) for name in names}

@@ -62,7 +62,10 @@ def current_section(outcome: Outcome) -> Markup:
         (wording.plan_name(outcome), outcome.objective, "plan"),
     ]
     return section(
-        "Against the current plan", tag("p", wording.against_current(outcome)), _bars(bars), _changes(outcome)
+        "Against the current plan",
+        tag("p", wording.against_current(outcome)),
+        labelled_bars(bars),
+        spend_moves(outcome),
     )
 
 
@@ -78,11 +81,15 @@ def competitor_section(outcome: Outcome) -> Markup:
         bars.append(("The competitor, if you spent nothing", outcome.competitor_unopposed, "other"))
     note = "The competitor's plan is taken as fixed: it does not react to yours."
     return section(
-        "Against the competitor", tag("p", wording.against_competitor(outcome)), _bars(bars), tag("p.note", note)
+        "Against the competitor",
+        tag("p", wording.against_competitor(outcome)),
+        labelled_bars(bars),
+        tag("p.note", note),
     )
 
 
-def _bars(bars: list[tuple[str, float, str]]) -> Markup:
+def labelled_bars(bars: list[tuple[str, float, str]]) -> Markup:
+    """Each bar is a name, a value and a class of page.css: plan, gain, rival or other."""
     values = [value for _, value, _ in bars]
     show = column(values, narrow=True)
     return tag(
@@ -91,7 +98,7 @@ def _bars(bars: list[tuple[str, float, str]]) -> Markup:
     )
 
 
-def _changes(outcome: Outcome) -> Markup:
+def spend_moves(outcome: Outcome) -> Markup:
     """Where the money moves: the largest changes, from the largest rise to the largest cut."""
     plan, terms = outcome.plan, wording.terms_of(outcome)
     if plan.current_spend is None or plan.current_units is None:

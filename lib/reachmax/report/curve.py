@@ -1,7 +1,4 @@
-"""The result against the spend, beside simpler strategies.
-
-Labels and dots are placed in percent and only the lines are stretched, so text keeps its size at every page width.
-"""
+"""The result against the spend, beside simpler strategies."""
 
 import math
 from typing import NamedTuple
@@ -12,13 +9,11 @@ from numpy.typing import NDArray
 
 from reachmax.model.outcome import Outcome
 from reachmax.report import wording
+from reachmax.report.chart import Dot, Level, Line, legend_key, line_chart
 from reachmax.report.figures import amount, brief, column, money, share, signed
-from reachmax.report.markup import NOTHING, percent, row, section, table, tag
+from reachmax.report.markup import NOTHING, row, section, table, tag
 
-_MAX_POINTS = 200
-_GRID = 1000  # the lines' coordinates run from 0 to this
 _MAX_DOTS = 25  # with so few steps, the line between two of them is no plan that can be bought
-_SHORTEST_AXIS = 1e-300
 _BASELINE_STYLES = 4
 _STRATEGIES = {
     "degree": "Largest audience first",
@@ -35,11 +30,6 @@ class _Line(NamedTuple):
     objective: NDArray[np.float64]
 
 
-class _Axis(NamedTuple):
-    ticks: list[float]
-    end: float
-
-
 def curve_section(outcome: Outcome) -> Markup:
     if not len(outcome.steps.source) or outcome.spent <= 0 or outcome.objective <= 0:
         return NOTHING
@@ -49,11 +39,10 @@ def curve_section(outcome: Outcome) -> Markup:
         if len(line.spent)
     ]
     baselines.sort(key=lambda line: -line.objective[-1])
-    terms = wording.terms_of(outcome)
     return section(
         "What the budget buys",
         tag("p", _halfway(outcome), _against_baselines(outcome, baselines)),
-        tag("figure", tag("p.axis", terms.measure), _chart(outcome, baselines), tag("p.axis.x", terms.spend)),
+        _chart(outcome, baselines),
         _legend(outcome, baselines),
     )
 
@@ -79,84 +68,31 @@ def _against_baselines(outcome: Outcome, baselines: list[_Line]) -> str:
 
 
 def _chart(outcome: Outcome, baselines: list[_Line]) -> Markup:
-    lines = [*reversed(baselines), _Line("", "plan", outcome.steps.spent, outcome.steps.objective)]
-    current = (outcome.current_spent or 0.0, outcome.current_objective or 0.0)
-    x = _axis(max(outcome.spent, current[0], *(line.spent.max() for line in lines)))
-    highest = max(outcome.objective, current[1], outcome.goal or 0, *(line.objective.max() for line in lines))
-    y = _axis(highest, ends_on_tick=True)
-
-    def height(value: float) -> str:
-        return percent(y.end - value, y.end)
-
-    def level(kind: str, value: float) -> Markup:
-        return tag(f"line.{kind}", x1=0, x2="100%", y1=height(value), y2=height(value))
-
-    def dot(kind: str, spent: float, objective: float, radius: int) -> Markup:
-        return tag(f"circle.{kind}", cx=percent(spent, x.end), cy=height(objective), r=radius)
-
-    parts = [level("grid" if tick else "base", tick) for tick in y.ticks]
-    parts += [tag("text.y", brief(tick), x=-8, y=height(tick), dy=4) for tick in y.ticks]
-    parts += [tag("text.x", brief(tick), x=percent(tick, x.end), y="100%", dy=20) for tick in x.ticks]
-    if outcome.goal is not None:
-        parts += [
-            level("goal", outcome.goal),
-            tag("text.label", f"Goal: {amount(outcome.goal)}", x=4, y=height(outcome.goal), dy=-6),
-        ]
-    strokes = (tag(f"polyline.{line.style}", points=_points(line, x, y)) for line in lines)
-    parts.append(tag("svg", *strokes, viewBox=f"0 0 {_GRID} {_GRID}", preserveAspectRatio="none"))
-    if len(outcome.steps.spent) <= _MAX_DOTS:
-        parts += [dot("plan", *step, 3) for step in zip(outcome.steps.spent, outcome.steps.objective, strict=True)]
+    steps, terms = outcome.steps, wording.terms_of(outcome)
+    series = [*reversed(baselines), _Line("", "plan", steps.spent, steps.objective)]
+    lines = [Line(line.style, np.append(0, line.spent), np.append(0, line.objective)) for line in series]
+    dots = []
+    if len(steps.spent) <= _MAX_DOTS:
+        dots += [Dot("plan", spent, value, 3) for spent, value in zip(steps.spent, steps.objective, strict=True)]
     if outcome.current_objective is not None and outcome.current_spent is not None:
-        parts.append(dot("current", outcome.current_spent, outcome.current_objective, 5))
-    parts.append(dot("plan", outcome.spent, outcome.objective, 5))
-    label = "The result against the spend."
-    margin = max(len(brief(tick)) for tick in y.ticks)
-    return tag(
-        "div.chart", tag("svg", *parts, role="img", aria_label=label), style=f"padding-left:calc({margin}ch + 10px)"
-    )
-
-
-def _axis(largest: float, ends_on_tick: bool = False) -> _Axis:
-    """From zero, with at most six round ticks."""
-    largest = max(largest, _SHORTEST_AXIS)
-    power = 10.0 ** math.floor(math.log10(largest) - 1)
-    step = next(power * factor for factor in (2, 5, 10, 20, 25) if largest <= 5 * power * factor)
-    end = math.ceil(largest / step - 1e-9) * step if ends_on_tick else largest
-    return _Axis([i * step for i in range(int(end / step + 1e-9) + 1)], end)
-
-
-def _points(line: _Line, x: _Axis, y: _Axis) -> str:
-    across = np.append(0, line.spent) / x.end * _GRID
-    down = (1 - np.append(0, line.objective) / y.end) * _GRID
-    # Points are kept at even distances along the line, so that a steep start keeps its shape.
-    along = np.append(0, np.cumsum(np.abs(np.diff(across)) + np.abs(np.diff(down))))
-    kept = dict.fromkeys(np.searchsorted(along, np.linspace(0, along[-1], _MAX_POINTS)).tolist())
-    return " ".join(f"{across[i]:.1f},{down[i]:.1f}" for i in kept)
+        dots.append(Dot("current", outcome.current_spent, outcome.current_objective))
+    dots.append(Dot("plan", outcome.spent, outcome.objective))
+    levels = [] if outcome.goal is None else [Level(f"Goal: {amount(outcome.goal)}", outcome.goal)]
+    return line_chart(terms.spend, terms.measure, lines, dots, levels)
 
 
 def _legend(outcome: Outcome, baselines: list[_Line]) -> Markup:
-    def stroke(style: str) -> Markup:
-        return tag(f"line.{style}", x1=1, x2=27, y1=7, y2=7)
-
-    def dot(style: str) -> Markup:
-        return tag(f"circle.{style}", cx=14, cy=7, r=5)
-
-    entries = [(stroke("plan") + dot("plan"), wording.plan_name(outcome), outcome.spent, outcome.objective)]
+    entries = [(legend_key(wording.plan_name(outcome), "plan", "plan"), outcome.spent, outcome.objective)]
     if outcome.current_objective is not None and outcome.current_spent is not None:
-        entries.append((dot("current"), "Current plan", outcome.current_spent, outcome.current_objective))
-    entries += [(stroke(line.style), line.name, line.spent[-1], line.objective[-1]) for line in baselines]
+        entries.append((legend_key("Current plan", dot="current"), outcome.current_spent, outcome.current_objective))
+    entries += [(legend_key(line.name, line.style), line.spent[-1], line.objective[-1]) for line in baselines]
     if len(entries) == 1:
         return NOTHING
-    spend = column((entry[2] for entry in entries), is_money=True, narrow=True)
-    result = column((entry[3] for entry in entries), narrow=True)
+    spend = column((entry[1] for entry in entries), is_money=True, narrow=True)
+    result = column((entry[2] for entry in entries), narrow=True)
     rows = [
-        row(
-            tag("span.key", tag("svg", key, width=28, height=14, aria_hidden="true"), name),
-            spend(spent),
-            result(objective),
-            _lead(outcome.objective, objective) if i else "",
-        )
-        for i, (key, name, spent, objective) in enumerate(entries)
+        row(key, spend(spent), result(objective), _lead(outcome.objective, objective) if i else "")
+        for i, (key, spent, objective) in enumerate(entries)
     ]
     return table("legend", ["Strategy", wording.terms_of(outcome).spend, "Result", "Plan's lead"], rows)
 

@@ -5,24 +5,36 @@ from reachmax.report import wording
 from reachmax.report.plan_rows import plan_rows
 
 _NAME_WIDTH = 36
+_MAX_WARNINGS = 5
 
 
 def render_text(outcome: Outcome, max_rows: int = 20) -> str:
-    """The headline, its bound and the plan. Warnings are left out: the log has shown them already."""
+    """The headline, the warnings, the bound and the plan."""
     lines = [
         f"{wording.headline(outcome)}: {wording.quality(outcome)}",
+        *warning_lines(outcome),
         wording.scope(outcome),
         wording.bound(outcome),
         *wording.findings(outcome),
     ]
     plan = plan_rows(outcome, max_rows)
     if plan.totals:
-        body = [[_fit(row.name), *row.cells, row.limit] for row in plan.sources]
-        totals = [[row.name, *row.cells, ""] for row in plan.totals]
-        header, *rows, total = _align([[*plan.header, ""], *body, *totals])
-        rule = "-" * len(header)
-        lines += ["", header, rule, *rows, rule, total]
+        body = [[row.name, *row.cells, row.limit] for row in plan.sources + plan.totals]
+        lines += ["", *ruled_table([*plan.header, ""], body[:-1], body[-1])]
     return "\n".join(lines)
+
+
+def warning_lines(outcome: Outcome) -> list[str]:
+    """For right below the headline: the log has shown them too, but it scrolls away and is seldom saved."""
+    return [f"WARNING: {text}" for text in wording.warnings(outcome, _MAX_WARNINGS)]
+
+
+def ruled_table(header: list[str], rows: list[list[str]], total: list[str] | None = None) -> list[str]:
+    """Each row is an id as the user gave it, then numbers, and last a note, which may be empty."""
+    body = [[_fit(name), *cells] for name, *cells in rows]
+    head, *lines = _align([header, *body, *([total] if total else [])])
+    rule = "-" * len(head)
+    return [head, rule, *lines[: len(body)], *([rule, lines[-1]] if total else [])]
 
 
 def _align(rows: list[list[str]]) -> list[str]:

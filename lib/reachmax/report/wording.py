@@ -38,6 +38,12 @@ def shorten(text: str, length: int = _SENTENCE_LENGTH) -> str:
     return printable(text)
 
 
+def warnings(outcome: Outcome, most: int) -> list[str]:
+    texts = [shorten(warning) for warning in outcome.warnings[:most]]
+    hidden = len(outcome.warnings) - len(texts)
+    return [*texts, f"summary.json lists {hidden:,} more."] if hidden else texts
+
+
 def headline(outcome: Outcome) -> str:
     return f"{amount(outcome.objective)} {terms_of(outcome).result}"
 
@@ -51,7 +57,7 @@ def scope(outcome: Outcome) -> str:
     sentence = f"{plan_name(outcome)} {cost} on {funded:,} of {counted(outcome.n_sources, terms.source)}."
     if not terms.is_share or outcome.objective <= 0:
         return sentence
-    everyone = f"all {outcome.n_targets:,} {terms.targets}"
+    everyone = f"{'all ' * (outcome.n_targets > 1)}{terms.count_targets(outcome.n_targets)}"
     if is_weighted(outcome):
         everyone = f"the total weight of {amount(outcome.total_weight)}"
     return f"That is {share(outcome.objective, outcome.total_weight)} of {everyone}. {sentence}"

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 EXACT_COLUMN = "source_exact"
 _EXACT_PREFIX = "id:"  # names the encoding, and keeps a spreadsheet from taking the cell for a number
-_MONEY_COLUMNS = frozenset({"cost", "spend", "spent", "current_spend"})
+_MONEY_COLUMNS = frozenset({"cost", "spend", "spent", "current_spend", "budget"})
+_ID_COLUMNS = ("source", "sources", "target", "segment", "group")
 
 # Controls, line separators, bidirectional controls, surrogates and the byte order mark. Joiners are left alone: they
 # belong to ordinary Persian, Indic scripts and emoji.
@@ -46,15 +47,16 @@ def money_between(start: float, end: float) -> float:
 
 
 def csv_bytes(columns: Mapping[str, Sequence[Any] | NDArray[Any]]) -> bytes:
-    """A UTF-8 table. If a `source` has to be neutralised, a last column keeps the exact id for `restore`."""
+    """A UTF-8 table. If an id has to be neutralised, a last column, such as `source_exact`, keeps it for `restore`."""
     cells = {name: _cells(name, values) for name, values in columns.items()}
-    sources = cells["source"]
-    unsafe = [source for source in set(sources) if _UNSAFE_START.match(source) or _ESCAPED_IN_CELL.search(source)]
-    if unsafe:
-        shown = {source: _neutralise(source) for source in unsafe}
-        exact = {source: _EXACT_PREFIX + quote(source, safe="", errors="surrogatepass") for source in unsafe}
-        cells["source"] = [shown.get(source, source) for source in sources]
-        cells[EXACT_COLUMN] = [exact.get(source, "") for source in sources]
+    for name in (name for name in _ID_COLUMNS if name in columns):
+        ids = cells[name]
+        unsafe = [text for text in set(ids) - {None} if _UNSAFE_START.match(text) or _ESCAPED_IN_CELL.search(text)]
+        if unsafe:
+            shown = {text: _neutralise(text) for text in unsafe}
+            exact = {text: _EXACT_PREFIX + quote(text, safe="", errors="surrogatepass") for text in unsafe}
+            cells[name] = [shown.get(text, text) for text in ids]
+            cells[f"{name}_exact"] = [exact.get(text, "") for text in ids]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(cells)

@@ -6,19 +6,31 @@ from typing import Any
 
 import numpy as np
 
-from reachmax.model.outcome import Outcome
+from reachmax.model.outcome import Alternative, Outcome
 from reachmax.tables.inert import csv_bytes, money_between, tidy_money
 from reachmax.version import __version__
 
 FORMAT_VERSION = 1
 
+Columns = dict[str, list[Any]]
 
-def result_files(outcome: Outcome, page: str) -> dict[str, bytes]:
-    """Each file's name and content, in the order of writing: summary.json, the mark of completeness, comes last."""
+
+def result_files(outcome: Outcome, page: str, own: dict[str, bytes] | None = None) -> dict[str, bytes]:
+    """Each file's name and content, in the order of writing: summary.json, the mark of completeness, comes last.
+
+    A command's `own` files are added, or take the place of those with their names.
+    """
+    optional = {
+        "changes.csv": changes(outcome),
+        "alternatives.csv": alternatives(outcome),
+        "scenarios.csv": scenarios(outcome),
+        "scenario_plans.csv": scenario_plans(outcome),
+    }
+    tables = {"allocation.csv": allocation(outcome), "steps.csv": steps(outcome)} | _without_none(optional)
     return {
-        "allocation.csv": _allocation(outcome),
-        "steps.csv": _steps(outcome),
+        **{name: csv_bytes(columns) for name, columns in tables.items()},
         "report.html": page.encode(),
+        **(own or {}),
         "summary.json": (json.dumps(summary(outcome), indent=2, allow_nan=False) + "\n").encode(),
     }
 
@@ -27,11 +39,15 @@ def summary(outcome: Outcome) -> dict[str, Any]:
     """What summary.json holds, as plain Python values."""
     where_they_apply = {
         "goal": outcome.goal,
+        "spend_lower_bound": _tidy(outcome.spend_lower_bound),
+        "holdout": outcome.holdout_share,
+        "holdout_objective": outcome.holdout_objective,
         "rounds": outcome.rounds if outcome.engine == "spark" else None,
         "competitor_objective": outcome.competitor_objective,
         "competitor_unopposed": outcome.competitor_unopposed,
+        "competitor_spent": _tidy(outcome.competitor_spent),
         "current_objective": outcome.current_objective,
-        "current_spent": None if outcome.current_spent is None else float(tidy_money(outcome.current_spent)),
+        "current_spent": _tidy(outcome.current_spent),
         "current_feasible": outcome.current_feasible,
         "baselines": {line.name: line.objective[-1] if len(line.objective) else 0.0 for line in outcome.baselines}
         or None,
@@ -43,10 +59,11 @@ def summary(outcome: Outcome) -> dict[str, Any]:
         "command": outcome.terms.command,
         "objective": outcome.objective,
         "upper_bound": outcome.upper_bound,
-        "certified_ratio": outcome.certified_ratio,
+        "certified_ratio": outcome.certified_ratio if outcome.has_bound else None,
+        "optimal": outcome.optimal,
         "guarantee": outcome.guarantee,
-        "budget": float(tidy_money(outcome.budget)),
-        "spent": float(tidy_money(outcome.spent)),
+        "budget": _tidy(outcome.budget),
+        "spent": _tidy(outcome.spent),
         "budget_left": money_between(outcome.spent, outcome.budget),
         "stop_reason": outcome.stop_reason,
         "method": outcome.method,
@@ -63,37 +80,69 @@ def summary(outcome: Outcome) -> dict[str, Any]:
     return _strict(fields | details)
 
 
-def _allocation(outcome: Outcome) -> bytes:
+def allocation(outcome: Outcome) -> Columns:
     plan = outcome.plan
-    funded = np.flatnonzero(plan.units)
-    rows = funded.tolist()
-    columns: dict[str, Any] = {
-        "source": [plan.source[row] for row in rows],
-        "units": plan.units[funded],
-        "spend": plan.spend[funded],
-        "exclusive": plan.exclusive[funded],
-        "audience": plan.audience[funded],
-        "limit": [plan.limit[row] for row in rows],
+    names = ["source", "units", "spend", "exclusive", *["audience"] * outcome.terms.has_targets, "limit"]
+    names += ["current_units", "current_spend"] if plan.current_units is not None else []
+    return _plan_columns(outcome, names, np.flatnonzero(plan.units).tolist())
+
+
+def changes(outcome: Outcome) -> Columns | None:
+    """Every source that either plan funds, from the largest rise in spend to the largest cut."""
+    plan = outcome.plan
+    if plan.current_spend is None:
+        return None
+    order = np.argsort(plan.current_spend - plan.spend, kind="stable").tolist()
+    return _plan_columns(outcome, ["source", "current_units", "units", "current_spend", "spend"], order)
+
+
+def steps(outcome: Outcome) -> Columns:
+    path = outcome.steps
+    numbers = {name: getattr(path, name).tolist() for name in ("units", "gain", "objective", "spent")}
+    return {"step": list(range(1, len(path.source) + 1)), "source": list(path.source), **numbers}
+
+
+def alternatives(outcome: Outcome) -> Columns | None:
+    plans = outcome.alternatives
+    if not plans:
+        return None
+    numbers = {name: [float(getattr(plan, name)) for plan in plans] for name in ("objective", "spent", "frequency")}
+    return {"rank": list(range(1, len(plans) + 1)), "sources": list(map(_sources_of, plans)), **numbers}
+
+
+def scenarios(outcome: Outcome) -> Columns | None:
+    if not outcome.scenarios:
+        return None
+    names = ("budget", "objective", "spent", "upper_bound")
+    return {name: _strict([getattr(scenario, name) for scenario in outcome.scenarios]) for name in names}
+
+
+def scenario_plans(outcome: Outcome) -> Columns | None:
+    plans = outcome.scenarios
+    if not plans:
+        return None
+    return {
+        "budget": [plan.budget for plan in plans for _ in plan.source],
+        "source": [source for plan in plans for source in plan.source],
+        "units": [units for plan in plans for units in plan.units.tolist()],
+        "spend": [spend for plan in plans for spend in plan.spend.tolist()],
     }
-    if not outcome.terms.has_targets:
-        del columns["audience"]
-    if plan.current_units is not None and plan.current_spend is not None:
-        columns |= {"current_units": plan.current_units[funded], "current_spend": plan.current_spend[funded]}
-    return csv_bytes(columns)
 
 
-def _steps(outcome: Outcome) -> bytes:
-    steps = outcome.steps
-    return csv_bytes(
-        {
-            "step": range(1, len(steps.source) + 1),
-            "source": steps.source,
-            "units": steps.units,
-            "gain": steps.gain,
-            "objective": steps.objective,
-            "spent": steps.spent,
-        }
-    )
+def _plan_columns(outcome: Outcome, names: list[str], rows: list[int]) -> Columns:
+    whole = {name: getattr(outcome.plan, name) for name in names}
+    return {
+        name: column[rows].tolist() if isinstance(column, np.ndarray) else [column[row] for row in rows]
+        for name, column in whole.items()
+    }
+
+
+def _sources_of(plan: Alternative) -> str:
+    return " + ".join(source if units == 1 else f"{source} x{units}" for source, units in plan.units.items())
+
+
+def _tidy(amount: float | None) -> float | None:
+    return None if amount is None else float(tidy_money(amount))
 
 
 def _without_none(fields: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,96 @@
+"""A line chart with its axes and legend.
+
+Labels and dots are placed in percent and only the lines are stretched, so text keeps its size at every page width.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from markupsafe import Markup
+
+from reachmax.model.arrays import Floats
+from reachmax.report.figures import brief
+from reachmax.report.markup import percent, tag
+
+_MAX_POINTS = 200
+_GRID = 1000  # the lines' coordinates run from 0 to this
+_SHORTEST_AXIS = 1e-300
+
+
+class Line(NamedTuple):
+    style: str  # a class of page.css: plan, or other0 to other3
+    x: Floats
+    y: Floats
+
+
+class Dot(NamedTuple):
+    style: str  # plan or current
+    x: float
+    y: float
+    radius: int = 5
+
+
+class Level(NamedTuple):
+    """A dashed line across the chart, such as a goal."""
+
+    label: str
+    y: float
+
+
+class _Axis(NamedTuple):
+    ticks: list[float]
+    end: float
+
+
+def line_chart(
+    x_title: str, y_title: str, lines: Sequence[Line], dots: Sequence[Dot] = (), levels: Sequence[Level] = ()
+) -> Markup:
+    """Both axes start at zero. Later lines and dots are drawn over earlier ones."""
+    x = _axis(max([*(line.x.max() for line in lines), *(dot.x for dot in dots)]))
+    heights = [line.y.max() for line in lines] + [dot.y for dot in dots] + [level.y for level in levels]
+    y = _axis(max(heights), ends_on_tick=True)
+
+    def height(value: float) -> str:
+        return percent(y.end - value, y.end)
+
+    def across(style: str, value: float) -> Markup:
+        return tag(f"line.{style}", x1=0, x2="100%", y1=height(value), y2=height(value))
+
+    parts = [across("grid" if tick else "base", tick) for tick in y.ticks]
+    parts += [tag("text.y", brief(tick), x=-8, y=height(tick), dy=4) for tick in y.ticks]
+    parts += [tag("text.x", brief(tick), x=percent(tick, x.end), y="100%", dy=20) for tick in x.ticks]
+    for level in levels:
+        parts += [across("goal", level.y), tag("text.label", level.label, x=4, y=height(level.y), dy=-6)]
+    strokes = (tag(f"polyline.{line.style}", points=_points(line, x, y)) for line in lines)
+    parts.append(tag("svg", *strokes, viewBox=f"0 0 {_GRID} {_GRID}", preserveAspectRatio="none"))
+    parts += [tag(f"circle.{dot.style}", cx=percent(dot.x, x.end), cy=height(dot.y), r=dot.radius) for dot in dots]
+    drawing = tag("svg", *parts, role="img", aria_label=f"{y_title} against {x_title.lower()}")
+    margin = max(len(brief(tick)) for tick in y.ticks)
+    chart = tag("div.chart", drawing, style=f"padding-left:calc({margin}ch + 10px)")
+    return tag("figure", tag("p.axis", y_title), chart, tag("p.axis.x", x_title))
+
+
+def legend_key(name: str, line: str = "", dot: str = "") -> Markup:
+    """A series' name behind a sample of its line, its dot or both. It suits a row of a table of class `legend`."""
+    stroke = tag(f"line.{line}", x1=1, x2=27, y1=7, y2=7) if line else None
+    mark = tag(f"circle.{dot}", cx=14, cy=7, r=5) if dot else None
+    return tag("span.key", tag("svg", stroke, mark, width=28, height=14, aria_hidden="true"), name)
+
+
+def _axis(largest: float, ends_on_tick: bool = False) -> _Axis:
+    """From zero, with at most six round ticks."""
+    largest = max(largest, _SHORTEST_AXIS)
+    power = 10.0 ** math.floor(math.log10(largest) - 1)
+    step = next(power * factor for factor in (2, 5, 10, 20, 25) if largest <= 5 * power * factor)
+    end = math.ceil(largest / step - 1e-9) * step if ends_on_tick else largest
+    return _Axis([i * step for i in range(int(end / step + 1e-9) + 1)], end)
+
+
+def _points(line: Line, x: _Axis, y: _Axis) -> str:
+    across, down = line.x / x.end * _GRID, (1 - line.y / y.end) * _GRID
+    # Points are kept at even distances along the line, so that a steep start keeps its shape.
+    along = np.append(0, np.cumsum(np.abs(np.diff(across)) + np.abs(np.diff(down))))
+    kept = dict.fromkeys(np.searchsorted(along, np.linspace(0, along[-1], _MAX_POINTS)).tolist())
+    return " ".join(f"{across[i]:.1f},{down[i]:.1f}" for i in kept)

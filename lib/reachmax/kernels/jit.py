@@ -10,38 +10,59 @@
 
 import contextlib
 import functools
-import hashlib
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar, cast
 
-import numba
+from numba import types
+from numba.core.registry import CPUDispatcher
 from numba.extending import overload, register_jitable
+
+from reachmax.kernels.cache import KernelCache, Signature
+from reachmax.kernels.fingerprint import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).parent.parent
+_KERNEL_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy"}
 _SHARED_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+_options: dict[Callable[..., Any], dict[str, Any]] = {}  # of each shared function
+_implementations: dict[Callable[..., Any], dict[type, Callable[..., Any]]] = {}  # of each operation, by state
+_insisting: list[None] = []  # an entry for each open `compiling`
+
+
+class _Kernel(CPUDispatcher):
+    def __init__(self, py_func: Callable[..., Any], *arguments: Any, **keywords: Any) -> None:
+        super().__init__(py_func, *arguments, **keywords)
+        name = f"{py_func.__module__.rpartition('.')[2]}.{py_func.__name__}"
+        self._cache = KernelCache(name, self.targetctx.codegen(), functools.partial(_fingerprint, py_func))
+
+    def _compile_for_args(self, *arguments: Any) -> Callable[..., Any]:
+        """numba asks this for something to call, only while it has no machine code for the arguments' types."""
+        with self._cache.turn(tuple(map(self.typeof_pyval, arguments))):
+            return super()._compile_for_args(*arguments)
 
 
 def kernel(function: Function) -> Function:
-    # numba notices a change only in the kernel's own file, so the cache entry's name stands for the code it calls.
-    function.__qualname__ += f"_{_shared_code_digest()}"
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    # From a zip numba accepts caching and then fails at the first call; with no writable folder it refuses here.
-    if _PACKAGE.is_dir():
-        with contextlib.suppress(RuntimeError):
-            compiled.enable_caching()
-    return cast(Function, compiled)
+    return cast(Function, _Kernel(function, targetoptions=dict(_KERNEL_OPTIONS)))
+
+
+@contextlib.contextmanager
+def compiling() -> Iterator[None]:
+    """Meanwhile every kernel that this process calls is compiled and cached, however little it has to do."""
+    _insisting.append(None)
+    try:
+        yield
+    finally:
+        _insisting.pop()
 
 
 def shared(function: Function) -> Function:
-    return cast(Function, register_jitable(**_SHARED_OPTIONS)(function))
+    return _share(function, _SHARED_OPTIONS)
 
 
 def shared_sum(function: Function) -> Function:
     """Like `shared`, but free to reorder its additions so that they vectorise."""
-    return cast(Function, register_jitable(fastmath={"reassoc"}, **_SHARED_OPTIONS)(function))
+    return _share(function, {"fastmath": {"reassoc"}, **_SHARED_OPTIONS})
 
 
 def solver(function: Function) -> Function:
@@ -69,7 +90,7 @@ class Operation:
 
         overload(call, jit_options=_SHARED_OPTIONS, strict=False)(choose)
         self.call = call
-        self._implementations = implementations
+        self._implementations = _implementations[call] = implementations
 
     def of(self, state_type: type) -> Callable[[Function], Function]:
         def register(implementation: Function) -> Function:
@@ -79,9 +100,23 @@ class Operation:
         return register
 
 
-@functools.cache
-def _shared_code_digest() -> str:
-    folders = ("kernels", "model", "objectives", "solve")
-    sources = (path.read_bytes() for folder in folders for path in sorted(_PACKAGE.glob(f"{folder}/**/*.py")))
-    shared_code = b"".join(source for source in sources if b"@shared" in source or b"(NamedTuple)" in source)
-    return hashlib.blake2b(shared_code, digest_size=4).hexdigest()
+def _share(function: Function, options: dict[str, Any]) -> Function:
+    _options[function] = options
+    return cast(Function, register_jitable(**options)(function))
+
+
+def _fingerprint(function: Callable[..., Any], signature: Signature) -> str:
+    states = list(_tuple_classes(signature))
+
+    def hidden_parts(reached: Callable[..., Any]) -> list[Any]:
+        return [repr(_options.get(reached)), *map(_implementations.get(reached, {}).get, states)]
+
+    return fingerprint([function, repr(_KERNEL_OPTIONS), *states], hidden_parts)
+
+
+def _tuple_classes(kinds: Iterable[Any]) -> Iterator[type]:
+    for kind in kinds:
+        if isinstance(kind, types.BaseNamedTuple):
+            yield kind.instance_class
+        if isinstance(kind, types.BaseTuple):
+            yield from _tuple_classes(kind)

@@ -13,6 +13,7 @@ from reachmax.planning.assumptions import Assumption
 from reachmax.planning.limits import Limits
 from reachmax.planning.sources import SourceIndex
 from reachmax.planning.workspace import Workspace
+from reachmax.settings.aim import Aim
 from reachmax.settings.defaults import SourceDefaults
 from reachmax.solve.problem import Problem
 
@@ -23,6 +24,8 @@ class Model(NamedTuple):
     objective: Callable[[SourceIndex, Limits, int, SourceDefaults, Notices], Objective]
     assumptions: Callable[[SourceIndex, SourceDefaults], list[Assumption]] = lambda *_: []
     load: Callable[[Workspace, bool], Store] = Workspace.load
+    # The aim in the objective's terms, where the user's are others.
+    aim: Callable[[Aim, Store], Aim] = lambda aim, _: aim
     # Adds what only this command reports, while the edges are still loaded.
     finish: Callable[[Outcome, Problem, SourceIndex], Outcome] = lambda outcome, *_: outcome
 

@@ -84,7 +84,13 @@ class Store(ABC):
         return finish(self.collect(query))
 
 
+class BlockQuery(Query):
+    """For `collect`: `run` is handed the block and the sources' keys as a pair, instead of their graph."""
+
+
 def answer(query: Query, block: Block) -> Any:
+    if isinstance(query, BlockQuery):
+        return query.run((block, query.sources))
     return query.run(block.graph(query.sources, query.sample))
 
 

@@ -68,5 +68,12 @@ class ImpressionReading(LogReading):
 
 
 @group
-class ReadOptions(ImpressionReading, ExposureReading, EdgeReading):
+class DistanceReading(LogReading):
+    distance_col: str | int | None = option(
+        "COLUMN", column, "the column of distances or travel times to minimise (default: found by its name)"
+    )
+
+
+@group
+class ReadOptions(DistanceReading, ImpressionReading, ExposureReading, EdgeReading):
     """All that the readers may be told."""

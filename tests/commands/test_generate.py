@@ -1,3 +1,6 @@
+import json
+import uuid
+
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
@@ -37,6 +40,37 @@ def test_the_dense_shape(tmp_path):
     rows = edges.source.value_counts().to_numpy()
     assert np.polyfit(np.log(np.arange(1, 101)), np.log(rows), 1)[0] == approx(-0.8, abs=0.02)
     assert np.log(edges.target.value_counts()).std() == approx(1, abs=0.06)
+
+
+def test_the_ad_server_log(tmp_path, monkeypatch):
+    monkeypatch.setattr(generate, "_ROWS_PER_PART", 30_000)
+    sizes = reachmax.generate(tmp_path, shape="impressions", n_edges=80_000)
+    assert sizes == {"n_sources": 300, "n_targets": 10_000, "n_edges": 80_000}
+    log, rates = (pq.read_table(tmp_path / table).to_pandas() for table in ("edges", "sources"))
+    assert list(log) == ["timestamp", "site", "user_id", "creative_id", "country"]
+    assert len(log) == 80_000
+    people = log.user_id.unique()
+    assert 9000 < len(people) <= 10_000
+    assert all(str(uuid.UUID(person, version=4)) == person for person in people)
+    assert np.mean(log.user_id == log.user_id.shift()) < 0.01
+    # Across parts too, a busy person has one country, and about 40% of their impressions on one site.
+    busy = log[log.groupby("user_id").site.transform("size") >= 50].groupby("user_id")
+    assert busy.country.nunique().max() == 1
+    assert busy.site.agg(lambda sites: sites.value_counts(normalize=True).max()).median() == approx(0.42, abs=0.04)
+    assert sorted(rates.source) == sorted(log.site.unique())
+    assert 4 < rates.cpm.quantile(0.95) / rates.cpm.quantile(0.05) < 12
+    assert json.loads((tmp_path / "generated.json").read_text())["format_version"] == 1
+
+
+def test_integer_people_only_rename_the_ad_server_log(tmp_path):
+    logs = []
+    for name, options in {"uuids": {}, "integers": {"integer_ids": True}}.items():
+        reachmax.generate(tmp_path / name, shape="impressions", n_sources=5, n_targets=100, **options)
+        logs.append(pq.read_table(tmp_path / name / "edges").to_pandas())
+    assert logs[1].user_id.dtype == np.int64
+    assert len(logs[1]) == 800
+    assert logs[0].site.equals(logs[1].site)
+    assert np.array_equal(logs[0].user_id.factorize()[0], logs[1].user_id.factorize()[0])
 
 
 def test_a_complete_graph_can_be_made_but_no_fuller_one(tmp_path):

@@ -1,9 +1,10 @@
-"""Generated logs of two shapes. Each part depends only on the design and its own number, so parts can be made anywhere.
+"""Generated logs. Each part depends only on the design and its own number, so parts can be made anywhere.
 
-paper  the paper's section 5: source degrees follow a power law of exponent 2, and each source's targets are uniform and
-       distinct.
-dense  source popularity falls as rank ** -0.8 and target activity is lognormal(0, 1). Rows are independent, so some
-       repeat.
+paper        the paper's section 5: source degrees follow a power law of exponent 2, and each source's targets are
+             uniform and distinct.
+dense        source popularity falls as rank ** -0.8 and target activity is lognormal(0, 1). Rows are independent, so
+             some repeat.
+impressions  an ad server's log: as dense, but people keep to favourite sites, and the sources' table is a rate card.
 """
 
 import functools
@@ -12,13 +13,18 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from reachmax.apps import ad_server
 from reachmax.errors import InputError
 from reachmax.kernels.jit import kernel, shared
 from reachmax.kernels.scramble import scramble
 from reachmax.model.arrays import Floats, Ints, offsets_of
 from reachmax.tables.arrays import from_numpy
 
-_USUAL_SIZES = {"paper": (200_000, 2_000_000, 8_000_000), "dense": (2_000, 500_000, 10_000_000)}
+_USUAL_SIZES = {
+    "paper": (200_000, 2_000_000, 8_000_000),
+    "dense": (2_000, 500_000, 10_000_000),
+    "impressions": (300, 3_000_000, 24_000_000),
+}
 _ROWS_PER_PART, _CHANCES_PER_PART = 4_000_000, 8_000_000
 _ACTIVITY_GROUPS = 2**20
 
@@ -46,12 +52,14 @@ class Design:
         text_ids: bool,
     ) -> "Design":
         """Sizes that are not given keep the shape's usual proportion to one that is."""
-        given, usual = (n_sources, n_targets, n_edges), _USUAL_SIZES[shape]
+        given, usual, design = (n_sources, n_targets, n_edges), _USUAL_SIZES[shape], Design
+        if shape == "impressions":  # a longer campaign runs on no more sites
+            given, design = (n_sources or usual[0], n_targets, n_edges or 8 * (n_targets or usual[1])), _Impressions
         scale = next((size / norm for size, norm in zip(given[::-1], usual[::-1], strict=True) if size), 1)
         sources, targets, edges = (size or max(1, round(norm * scale)) for size, norm in zip(given, usual, strict=True))
         if shape == "paper" and edges > sources * targets:
             raise InputError(f"--n-edges {edges:,} is more than {sources:,} sources and {targets:,} targets can have")
-        return Design(shape, sources, targets, edges, seed, max_probability, trials, text_ids)
+        return design(shape, sources, targets, edges, seed, max_probability, trials, text_ids)
 
     @property
     def n_edge_parts(self) -> int:
@@ -97,6 +105,22 @@ class Design:
         activity = np.random.default_rng([self.seed, 2]).lognormal(0, 1, groups)
         group = random.permutation(_draw(activity * members, random, count))
         return group + groups * random.integers(members[group])
+
+
+class _Impressions(Design):
+    @property
+    def n_source_parts(self) -> int:
+        return 1
+
+    def edges(self, part: int) -> pa.RecordBatch:
+        random = np.random.default_rng([self.seed, 0, part])
+        people = self._active_targets(random, len(range(part, self.n_edges, self.n_edge_parts)))
+        words = _id_words(people + self.seed % 2**20 * self.n_targets)
+        ids = ad_server.uuids(words) if self.text_ids else from_numpy(people)
+        return ad_server.impressions(words, ids, _popularity(self.n_sources), random)
+
+    def sources(self, part: int) -> pa.RecordBatch:
+        return ad_server.rate_card(self.n_sources, np.random.default_rng([self.seed, 1, part]))
 
 
 def _popularity(n_sources: int) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 from reachmax.apps.generate import Design
 from reachmax.commands.command import command, require
+from reachmax.errors import InputError
 from reachmax.notices import Notices
 from reachmax.planning.engine_choice import chosen_engine, reason_for_spark
 from reachmax.settings.declare import choice, group, option, switch
@@ -22,32 +23,40 @@ _OWNED = (_GENERATED, "edges/part-*", "edges/_SUCCESS", "sources/part-*", "sourc
 
 @group
 class Options(EngineOptions, Seed, Destination):
-    shape: str = choice(("paper", "dense"), "power-law sources and uniform targets, or few popular sources")
-    n_sources: int | None = option("N", count(1, 2**31 - 1), "how many sources (default: in the shape's proportion)")
+    shape: str = choice(
+        ("paper", "dense", "impressions"),
+        "power-law sources and uniform targets, few popular sources, or an ad server's log with a rate card",
+    )
+    n_sources: int | None = option("N", count(1, 2**31 - 1), "how many sources (default: in proportion, or 300 sites)")
     n_targets: int | None = option("N", count(1), "how many targets (default: in the shape's proportion)")
-    n_edges: int | None = option("N", count(1), "how many rows (default: 8,000,000 for paper, 10,000,000 for dense)")
+    n_edges: int | None = option("N", count(1), "how many rows (default: 8, 10 or 24 million, by the shape)")
     max_probability: float = option("P", number(0, 1), "each source's first chance is uniform below this", 0.1)
     trials: int = option("N", count(1, 1000), "how many chances to draw for each source's curve", 10)
     text_ids: bool = switch("write targets as 32 hex digits instead of integers")
+    integer_ids: bool = switch("write the people of an ad server's log as integers instead of UUIDs")
 
 
 @command(
     Options,
-    main="shape n_sources n_targets n_edges seed out max_probability trials text_ids",
-    usage="--shape paper|dense --n-sources N --n-targets N --n-edges N --seed N --out DIR",
+    main="shape n_sources n_targets n_edges seed out max_probability trials text_ids integer_ids",
+    usage="--shape paper|dense|impressions --n-sources N --n-targets N --n-edges N --seed N --out DIR",
     examples=(
         "reachmax generate --shape paper --n-edges 8000000 --out data",
         "reachmax allocate --edges data/edges --sources data/sources --budget 1000 --out plan",
+        "reachmax generate --shape impressions --n-edges 1000000 --out campaign",
     ),
 )
 def generate(options: Options) -> dict[str, int]:
-    """Write a generated log to `out/edges` and its sources' curves to `out/sources`, both as Parquet.
+    """Write a generated log to `out/edges` and its sources' curves or prices to `out/sources`, both as Parquet.
 
     Returns `n_sources`, `n_targets` and `n_edges`.
     """
     require(options, "out")
     job, sizes = Job.of(options), (options.n_sources, options.n_targets, options.n_edges)
-    design = Design.of(options.shape, *sizes, options.seed, options.max_probability, options.trials, options.text_ids)
+    if options.text_ids and options.integer_ids:
+        raise InputError("give either --text-ids or --integer-ids, not both")
+    text_ids = options.text_ids or (options.shape == "impressions" and not options.integer_ids)
+    design = Design.of(options.shape, *sizes, options.seed, options.max_probability, options.trials, text_ids)
     with (
         chosen_engine(job, reason_for_spark(job), Notices()) as engine,
         staged(engine.storage, str(options.out), options.overwrite, _GENERATED, _OWNED) as folder,

@@ -46,6 +46,14 @@ class Money:
         return Decimal(repr(float(amount))).scaleb(self.digits)
 
 
+def goal_allowance(costs: Floats) -> float:
+    """The sum that ticks must hold when there is no budget: millions of the dearest unit, unless that would blur the
+    cheapest."""
+    dearest = float(costs.max())
+    cheapest = float(costs.min(where=costs > 0, initial=dearest))
+    return min(5e6 * dearest, max(2e10 * cheapest, 10 * dearest))
+
+
 def _is_exact(costs: Floats, digits: int) -> bool:
     ticks = np.rint(costs * 10.0**digits)
     return bool(np.array_equal(ticks / 10.0**digits, costs) and ticks.max(initial=0) < 1e15)

@@ -25,3 +25,8 @@ class Aim(Budget):
     def main_budget(self) -> float | None:
         """The one that the plan and the report are for."""
         return max(self.budgets) if self.budgets and self.budget is None and self.goal is None else self.budget
+
+    @property
+    def largest_budget(self) -> float | None:
+        """Of all that are planned for."""
+        return max((self.budget or 0, *self.budgets)) if self.budgets else self.budget

@@ -12,7 +12,7 @@ from reachmax.tables.arrays import from_numpy, from_texts, pc, repeated
 from reachmax.tables.cells.chunk import BATCH_ROWS, Chunk, Sieve
 from reachmax.tables.cells.ids import as_integers, read_ids, read_labels
 from reachmax.tables.cells.numbers import read_numbers
-from reachmax.tables.cells.yes_no import read_outcomes, read_ticks
+from reachmax.tables.meaning.yes_no import read_outcomes, read_ticks
 from reachmax.tables.shape import Shape
 from reachmax.tables.tally import Tally
 

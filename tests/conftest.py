@@ -5,10 +5,23 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from reachmax.kernels.jit import compiling
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
 settings.load_profile("seeded")
 
 os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+# Until a test starts its own S3 server, a client finds only a closed port of this machine, and looks up nothing.
+for name in [name for name in os.environ if name.startswith("AWS_")]:
+    del os.environ[name]
+os.environ |= {
+    "AWS_ENDPOINT_URL": "http://127.0.0.1:1",
+    "AWS_REGION": "us-east-1",
+    "AWS_DEFAULT_REGION": "us-east-1",
+    "AWS_ACCESS_KEY_ID": "made-up",
+    "AWS_SECRET_ACCESS_KEY": "made-up",
+    "AWS_EC2_METADATA_DISABLED": "true",
+}
 os.environ["PYSPARK_PYTHON"] = sys.executable
 # Commands that the tests start, spark-submit among them, come from the environment that runs the tests.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -24,6 +37,13 @@ def pytest_collection_modifyitems(items):
             "test_published.py",
         ):
             item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_kernels():
+    """Small inputs would otherwise be interpreted, and the machine code never tested."""
+    with compiling():
+        yield
 
 
 @pytest.fixture(scope="session")

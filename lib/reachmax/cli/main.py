@@ -14,7 +14,7 @@ from reachmax.cli.parser import parse
 from reachmax.errors import InputError
 from reachmax.notices import Notices, logger
 from reachmax.tables.inert import printable
-from reachmax.tables.storage import is_remote
+from reachmax.tables.paths import is_remote
 
 if TYPE_CHECKING:
     from reachmax.commands.command import Command
@@ -55,12 +55,14 @@ def main(arguments: Sequence[str], default_engine: str | None = None) -> int:
 
 
 def _perform(command: "Command", flags: dict[str, Any], default_engine: str | None) -> None:
-    from reachmax.engines.choice import open_engine
+    from reachmax.engines.choice import engine_for, open_engine
 
     with ExitStack() as stack:
-        storage = None
-        if is_remote(flags.get("config", "")):
-            spark = open_engine("spark", Notices(), master=flags.get("master"), verbose="verbose" in flags)
+        storage, config = None, flags.get("config", "")
+        if is_remote(config) or (engine_for(config) == "spark" and flags.get("engine") != "local"):
+            # The run goes on in this session, and the file may name a table.
+            master, verbose = flags.get("master"), "verbose" in flags
+            spark = open_engine("spark", Notices(), master=master, needs_catalog=True, verbose=verbose)
             storage = stack.enter_context(spark).storage
         logger.setLevel(logging.WARNING if flags.get("quiet") else logging.INFO)
         options = command.with_config(flags, storage)

@@ -1,6 +1,8 @@
 """Choosing an engine, and holding it for the length of a run."""
 
 import importlib.util
+import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,6 +11,17 @@ from reachmax.engines.local.engine import LocalEngine
 from reachmax.engines.store import Engine
 from reachmax.errors import InputError
 from reachmax.notices import Notices
+from reachmax.tables.paths import is_on_s3, is_remote
+
+
+def engine_for(path: str) -> str:
+    """The engine that `auto` takes to reach a path. Where there is a Spark, S3 is read with its credentials."""
+    return "spark" if is_remote(path) or (is_on_s3(path) and _has_spark()) else "local"
+
+
+def _has_spark() -> bool:
+    can_start = shutil.which("java") or {"JAVA_HOME", "SPARK_REMOTE"} & set(os.environ)
+    return bool(can_start) and all(map(importlib.util.find_spec, ("pyspark", "pandas")))
 
 
 @contextmanager

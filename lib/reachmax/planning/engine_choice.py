@@ -1,22 +1,27 @@
 """Which engine a job runs on, and why."""
 
+import os
 from contextlib import AbstractContextManager
 
-from reachmax.engines.choice import open_engine
+from reachmax.engines.choice import engine_for, open_engine
 from reachmax.engines.store import Engine
 from reachmax.errors import InputError
 from reachmax.notices import Notices
 from reachmax.settings.declare import flag
 from reachmax.settings.job import Job
 from reachmax.tables.formats.memory import is_spark_table
-from reachmax.tables.storage import is_remote
+from reachmax.tables.paths import is_remote, scheme_of
 
 
 def reason_for_spark(job: Job) -> str | None:
-    """What only Spark can do among these options."""
+    """What calls for Spark among these options."""
     for name, place in job.places:
-        if isinstance(place, str) and is_remote(place):
-            return f"{flag(name)} {place} is on a cluster's file system"
+        path = os.fspath(place) if isinstance(place, str | os.PathLike) else ""
+        if is_remote(path):
+            hint = " (the local engine reads s3://)" if scheme_of(path) in ("s3a", "s3n") else ""
+            return f"{flag(name)} {path} is on a cluster's file system{hint}"
+        if job.engine.engine == "auto" and engine_for(path) == "spark":
+            return f"{flag(name)} {path} is on S3 and Spark is installed (--engine local needs no Spark)"
         if name in ("edges", "targets") and is_spark_table(place):
             return f"{name} is a Spark table"
     if job.reading.table:

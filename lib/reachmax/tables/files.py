@@ -1,17 +1,23 @@
 """From the paths, folders and globs that users give to the files that hold a table."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 from urllib.parse import unquote
 
 from reachmax.errors import InputError
-from reachmax.tables.storage import Entry, Storage, name_of
+from reachmax.notices import Notices
+from reachmax.tables.ledgers import STREAM_LOG, Ledgers, committed, is_like_table_part, refuse_table, without_manifests
+from reachmax.tables.paths import name_of, parent_of
+from reachmax.tables.storage import Entry, Storage
 
-_NOT_DATA = re.compile(r"~\$.*|.*\.(crc|md)|.*_\$folder\$|readme(\..*)?|thumbs\.db|desktop\.ini", re.I)
-# Such a folder keeps deleted rows in its data files.
-_TABLE_FORMAT = re.compile(r"_delta_log|\.hoodie|.*\.metadata\.json")
+_NOT_DATA = re.compile(
+    r"~\$.*|.*\.(crc|md|md5|sha1|sha256|checksum|metadata|done)|.*_\$folder\$|readme(\..*)?|(md5|sha\d+)sums(\.txt)?"
+    r"|thumbs\.db|desktop\.ini",
+    re.I,
+)
 
 
 class File(NamedTuple):
@@ -20,15 +26,17 @@ class File(NamedTuple):
     partition: Mapping[str, str]
 
 
-def find_files(paths: Sequence[str], storage: Storage) -> list[File]:
+def find_files(paths: Sequence[str], storage: Storage, notices: Notices | None = None) -> list[File]:
     """Every file with something in it, once."""
     files: dict[str, File] = {}
+    ledgers, is_any_found = Ledgers(storage), False
     for path in paths:
         with readable(path):
-            entries = [entry for match in _matches(path, storage) for entry in _files_under(match, storage)]
-        if not entries:
-            raise InputError(f"{path} holds no data files")
+            entries = _data_files(path, storage, ledgers, notices)
         files |= {entry.path: File(entry.path, entry.size, _partition(entry.path)) for entry in entries if entry.size}
+        is_any_found |= bool(entries)
+    if not is_any_found:
+        raise InputError(f"{', '.join(paths)} holds no data files: a stream has not committed it")
     if not files:
         is_pipe = paths[0].startswith("/dev/")
         raise InputError(f"{', '.join(paths)} is {'a pipe. Save it to a file first' if is_pipe else 'empty'}")
@@ -48,11 +56,29 @@ def readable(path: str) -> Iterator[None]:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
 
 
-def _matches(path: str, storage: Storage) -> list[Entry]:
+def _data_files(path: str, storage: Storage, ledgers: Ledgers, notices: Notices | None) -> list[Entry]:
     if not path:
         raise InputError("a table's path is empty")
-    if entry := storage.stat(path):
-        return [entry]
+    named = storage.stat(path)
+    is_one_file = named is not None and not named.is_folder
+    by_stream: dict[str | None, list[Entry]] = defaultdict(list)
+    for match in [named] if named else _matches(path, storage):
+        # A shell's glob names a stream's files one by one, but any other file that is named is wanted.
+        is_wanted = is_one_file and not name_of(path).startswith("part-")
+        stream = None if is_wanted else ledgers.stream_around(parent_of(match.path))
+        files = _files_under(match, storage)
+        if part := next(filter(is_like_table_part, files), None):
+            ledgers.refuse_table_around(parent_of(part.path))
+        by_stream[stream] += files
+    entries = by_stream.pop(None, [])
+    for stream, files in by_stream.items():
+        entries += committed(str(stream), files, storage, is_whole=False)
+    if not is_one_file and not (entries := without_manifests(entries, storage, notices)):
+        raise InputError(f"{path} holds no data files")
+    return entries
+
+
+def _matches(path: str, storage: Storage) -> list[Entry]:
     if not re.search(r"[*?\[{]", path):
         raise InputError(f"{path}: no such file or folder")
     found = [entry for pattern in _expand_braces(path) for entry in storage.glob(pattern) if _is_data(entry)]
@@ -74,9 +100,10 @@ def _files_under(entry: Entry, storage: Storage) -> list[Entry]:
     if not entry.is_folder:
         return [entry]
     children = storage.children(entry.path)
-    if any(_TABLE_FORMAT.fullmatch(name_of(child.path)) for child in children):
-        raise InputError(f"{entry.path} belongs to a Delta, Hudi or Iceberg table. Read it on Spark with --table")
-    return [file for child in children if _is_data(child) for file in _files_under(child, storage)]
+    refuse_table(entry.path, children)
+    files = [file for child in children if _is_data(child) for file in _files_under(child, storage)]
+    is_stream = any(name_of(child.path) == STREAM_LOG for child in children)
+    return committed(entry.path, files, storage, is_whole=True) if is_stream else files
 
 
 def _is_data(entry: Entry) -> bool:

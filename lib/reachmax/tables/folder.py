@@ -2,20 +2,20 @@
 
 A folder is complete when it holds its marker (summary.json for a result). New files are written to a staging folder
 inside it, and then the two sets change places: the old marker leaves first and the new one arrives last. Nothing here
-relies on a rename being atomic.
+relies on a rename being atomic. On a local disk, runs that write one folder take turns.
 """
 
 import errno
 import os
-import posixpath
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from fnmatch import fnmatchcase
-from pathlib import Path
 
 from reachmax.errors import InputError
-from reachmax.tables.storage import LocalStorage, Storage, is_remote, join, name_of
+from reachmax.tables.lock import locked
+from reachmax.tables.paths import disk_path, join, name_of, parent_of
+from reachmax.tables.storage import Storage, is_own_disk
 
 RESULT_FILES = (
     *("allocation.csv", "steps.csv", "segments.csv", "changes.csv", "assignments.csv"),
@@ -48,7 +48,8 @@ def check_out_file(storage: Storage, path: str, overwrite: bool) -> None:
     """Refuse, before any work is done, an output file that may not be written."""
     _check_place(storage, path)
     entry = storage.stat(path)
-    if path.endswith("/") or (entry and entry.is_folder) or (Path(path).exists() and not Path(path).is_file()):
+    is_device = entry and is_own_disk(storage, path) and not disk_path(path).is_file()
+    if path.endswith(("/", os.sep)) or (entry and entry.is_folder) or is_device:
         raise InputError(f"--out {path} is a folder or a device, but a file is needed. Choose another name.")
     if entry and not overwrite:
         raise InputError(f"--out {path} already exists. Choose another name, or add --overwrite to replace it.")
@@ -63,14 +64,16 @@ def publish(storage: Storage, path: str, files: dict[str, bytes], overwrite: boo
 
 def publish_file(storage: Storage, path: str, data: bytes, overwrite: bool) -> None:
     """Write one file, which is never seen half-written."""
-    check_out_file(storage, path, overwrite)
-    draft = posixpath.join(posixpath.dirname(path), f"{_STAGING}.{name_of(path)}")
-    try:
-        storage.write(draft, data)
-        storage.rename(draft, path)
-    finally:
-        with suppress(OSError):
-            storage.delete(draft)
+    _check_place(storage, path)
+    draft = join(parent_of(path), f"{_STAGING}.{name_of(path)}")
+    with _turn(storage, parent_of(path)):
+        check_out_file(storage, path, overwrite)
+        try:
+            storage.write(draft, data)
+            storage.rename(draft, path)
+        finally:
+            with suppress(OSError):
+                storage.delete(draft)
 
 
 @contextmanager
@@ -81,7 +84,19 @@ def staged(storage: Storage, path: str, overwrite: bool, marker: str, owned: Seq
     A folder that matches goes whole.
     """
     check_out(storage, path, overwrite)
-    existed = storage.stat(path) is not None
+    with _turn(storage, path) as is_new, _staged(storage, path, overwrite, marker, owned, is_new) as folder:
+        yield folder
+
+
+def _turn(storage: Storage, folder: str) -> AbstractContextManager[bool]:
+    """Gives whether the folder is new."""
+    return locked(disk_path(folder)) if is_own_disk(storage, folder) else nullcontext(storage.stat(folder) is None)
+
+
+@contextmanager
+def _staged(
+    storage: Storage, path: str, overwrite: bool, marker: str, owned: Sequence[str], is_new: bool
+) -> Iterator[str]:
     storage.delete(join(path, _STAGING))
     # A name of its own keeps out the late writes of a killed run's executors.
     run = join(path, f"{_STAGING}/{os.urandom(8).hex()}")
@@ -98,7 +113,7 @@ def staged(storage: Storage, path: str, overwrite: bool, marker: str, owned: Seq
         with suppress(OSError):
             storage.delete(run)
             _remove_empty_folders(storage, path, [f"{_STAGING}/"])
-            if not existed and not storage.children(path):
+            if is_new and not storage.children(path):
                 storage.delete(path)
     with suppress(OSError):  # the result is in place, so the run has not failed
         storage.delete(join(path, _UNFINISHED))
@@ -167,16 +182,18 @@ def _remove_empty_folders(storage: Storage, path: str, names: Iterable[str]) -> 
 def _check_place(storage: Storage, path: str) -> None:
     if not path:
         raise InputError("--out is empty. Give it a name.")
-    if is_remote(path) or path.startswith("file:"):
-        return
     try:
-        place = Path(path).expanduser().absolute()
+        if storage.is_read_only(path):
+            raise OSError("Spark Connect can only read there. It writes to this machine's disks and to s3://")
+        if not is_own_disk(storage, path):
+            storage.stat(path)
+            return
+        place = disk_path(path).absolute()
         nearest = place if place.is_dir() else next(parent for parent in place.parents if parent.exists())
         if not nearest.is_dir():
             raise InputError(f"--out {path} cannot be made, because {nearest} is a file. Choose another name.")
-        if isinstance(storage, LocalStorage):
-            tempfile.TemporaryFile(dir=nearest).close()
+        tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
         if error.errno == errno.ENOSPC:
             raise
-        raise InputError(f"--out {path} cannot be written: {error.strerror}. Choose another place.") from None
+        raise InputError(f"--out {path} cannot be written: {error.strerror or error}. Choose another place.") from None

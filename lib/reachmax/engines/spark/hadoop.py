@@ -13,12 +13,12 @@ from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
-from reachmax.tables.storage import Entry, LocalStorage
+from reachmax.tables.storage import Entry, LocalStorage, Storage
 
 _TRANSFER_BYTES = 4 << 20
 
 
-class HadoopStorage:
+class HadoopStorage(Storage):
     """A path with no scheme lies on Hadoop's default file system, as it does for Spark."""
 
     def __init__(self, spark: SparkSession) -> None:
@@ -96,6 +96,9 @@ class HadoopStorage:
                 LocalStorage().delete(system.makeQualified(place).toUri().getPath())
             elif not system.delete(place, True) and system.exists(place):
                 raise OSError(f"the file system refused to delete {path}")
+
+    def is_direct(self, path: str) -> bool:
+        return False
 
     def _locate(self, path: str) -> tuple[Any, Any]:
         place = self._java_path(hadoop_path(path))

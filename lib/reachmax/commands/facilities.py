@@ -1,18 +1,18 @@
 """`facilities`: facility location with levels."""
 
 from reachmax.commands.command import command
-from reachmax.model.terms import Terms
-from reachmax.objectives.facility_location import FACILITIES
-from reachmax.planning.models import level_model
+from reachmax.model.terms import SITE_WORDS, Terms
+from reachmax.planning.facilities import Facilities
 from reachmax.planning.result import Result
 from reachmax.planning.run import plan_on_log
+from reachmax.settings import values
 from reachmax.settings.aim import Aim
-from reachmax.settings.declare import group
+from reachmax.settings.declare import Group, Parsed, group, option
 from reachmax.settings.defaults import Capacity
 from reachmax.settings.engine import EngineOptions
 from reachmax.settings.job import Job
 from reachmax.settings.output import Output
-from reachmax.settings.reading import EdgeReading
+from reachmax.settings.reading import DistanceReading, EdgeReading
 from reachmax.settings.search import Holdout, Search
 from reachmax.settings.tables import Current, Edges, Sources, Targets
 
@@ -21,14 +21,44 @@ TERMS = Terms(
     "Facility plan",
     "Value served",
     "Value served",
+    source="site",
+    units="Level",
+    spend="Cost",
     audience="Can serve",
     reaches="can serve",
     is_share=False,
+    own_words=SITE_WORDS | {"Largest audience first": "Best on its own first"},
+)
+DISTANCE_TERMS = TERMS._replace(
+    measure="Total distance",
+    weighted_measure="Total weighted distance",
+    own_words=SITE_WORDS | {"Largest audience first": "Most central first", "Only it adds": "Only it saves"},
 )
 
 
 @group
-class Options(Output, EdgeReading, EngineOptions, Holdout, Search, Capacity, Current, Targets, Sources, Aim, Edges):
+class Unserved(Group):
+    unserved_distance: Parsed[float | str, float | None] = option(
+        "DISTANCE", values.number(), "what a target with no distance to a chosen site counts as (default: very far)"
+    )
+
+
+@group
+class Options(
+    Output,
+    DistanceReading,
+    EdgeReading,
+    EngineOptions,
+    Holdout,
+    Search,
+    Unserved,
+    Capacity,
+    Current,
+    Targets,
+    Sources,
+    Aim,
+    Edges,
+):
     pass
 
 
@@ -36,8 +66,14 @@ class Options(Output, EdgeReading, EngineOptions, Holdout, Search, Capacity, Cur
     Options,
     main="edges budget goal out sources targets current capacity",
     usage="--edges TABLE --budget AMOUNT --out DIR",
-    examples=("reachmax facilities --edges offers.csv --targets demand.csv --budget 5 --out sites",),
+    examples=(
+        "reachmax facilities --edges offers.csv --targets demand.csv --budget 5 --out sites",
+        "reachmax facilities --edges trips.csv --distance-col minutes --budgets 1,2,3,4,5 --out sites",
+    ),
 )
 def facilities(options: Options) -> Result:
-    """Serve the most value: a source with b units offers its rows with `level <= b`, and a target takes the best."""
-    return plan_on_log(Job.of(options), level_model(FACILITIES), TERMS)
+    """Serve the most value, or at the least total distance: each target takes its best offer from the chosen sites.
+
+    `edges` has a `value` or a `distance`. A site with b units offers its rows with `level <= b`.
+    """
+    return plan_on_log(Job.of(options), Facilities(DISTANCE_TERMS, options.unserved_distance).model(), TERMS)

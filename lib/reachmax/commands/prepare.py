@@ -11,14 +11,14 @@ from reachmax.settings.declare import choice, group
 from reachmax.settings.engine import EngineOptions
 from reachmax.settings.job import Job
 from reachmax.settings.output import Destination
-from reachmax.settings.reading import EdgeReading, ImpressionReading
+from reachmax.settings.reading import DistanceReading, EdgeReading, ImpressionReading
 from reachmax.settings.tables import Edges
 from reachmax.tables.folder import staged
 from reachmax.tables.storage import join
 
 
 @group
-class Options(ImpressionReading, EdgeReading, EngineOptions, Destination, Edges):
+class Options(DistanceReading, ImpressionReading, EdgeReading, EngineOptions, Destination, Edges):
     kind: str = choice(tuple(KINDS), "the command that will use the folder, which decides the columns to keep")
 
 
@@ -42,5 +42,5 @@ def prepare(options: Options) -> dict[str, int]:
         storage, log = space.engine.storage, space.log
         with staged(storage, str(options.out), options.overwrite, MANIFEST, (MANIFEST, SOURCES, BLOCKS)) as folder:
             inventory, blocks = space.engine.write_blocks(log, join(folder, BLOCKS), graph_id)
-            manifest = write_index(storage, folder, kind, graph_id, inventory, blocks)
+            manifest = write_index(storage, folder, log.kind, graph_id, inventory, blocks)
     return {name: manifest[name] for name in ("n_sources", "n_targets", "n_edges")}

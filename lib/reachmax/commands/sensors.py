@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from reachmax.apps.sensors import Field
+from reachmax.apps.sensors import Field, Globe
 from reachmax.commands.command import command, require
 from reachmax.engines.blocks.keys import as_text
 from reachmax.engines.local.memory import machine_memory
 from reachmax.errors import InputError
 from reachmax.model.arrays import Floats
-from reachmax.model.terms import Terms
+from reachmax.model.exhibits import SiteMap
+from reachmax.model.outcome import Outcome
+from reachmax.model.terms import SITE_WORDS, Terms
 from reachmax.notices import Notices
 from reachmax.planning.conclusion import Stopwatch, require_aim
 from reachmax.planning.coverage import Coverage, file_system, plan_coverage
@@ -29,22 +31,31 @@ from reachmax.settings.output import Output
 from reachmax.settings.reading import TableReading
 from reachmax.settings.search import Search
 from reachmax.settings.tables import Current, Sources, Table
-from reachmax.tables.arrays import from_numpy, is_null, pc, to_numpy
-from reachmax.tables.places import read_points, read_sites
+from reachmax.tables.arrays import from_numpy, from_texts, is_null, pc, to_numpy
+from reachmax.tables.places import read_places
 from reachmax.tables.rows import Rows
 
 _BYTES_PER_LINK = 128  # at the peak, while the links are sorted
 
-
-TERMS = Terms("sensors", "Sensor plan", "Points covered", targets="points", source="site", units="Level")
+TERMS = Terms(
+    "sensors",
+    "Sensor plan",
+    "Points covered",
+    targets="points",
+    source="site",
+    units="Level",
+    spend="Cost",
+    is_sample=False,
+    own_words=SITE_WORDS | {"Largest audience first": "Covering the most first"},
+)
 
 
 @positional
 class Places(Group):
-    sites: Table | None = table("where a sensor may stand: source, x, y, and optionally cost")
-    points: Table | None = table("what to cover: target, x, y, and optionally weight")
+    sites: Table | None = table("where a sensor may stand: source, x, y (or lat, lon), and optionally cost")
+    points: Table | None = table("what to cover: target, x, y (or lat, lon), and optionally weight")
     radii: Parsed[Sequence[float] | float | str, tuple[float, ...] | None] = option(
-        "R1,R2,..", values.radii, "how far each power level reaches, ascending"
+        "R1,R2,..", values.radii, "how far each power level reaches, ascending; in metres with lat and lon"
     )
 
 
@@ -63,6 +74,7 @@ def sensors(options: Options) -> Result:
     """Cover the most points: a site at level k pays k times its cost, and covers all within the k-th radius.
 
     `sites` is a table of source, x, y and optionally cost; `points` one of target, x, y and optionally weight.
+    With lat and lon in place of x and y, the radii are metres on the globe.
     """
     watch, notices = Stopwatch(), Notices(options.strict)
     job = Job.of(options)
@@ -70,24 +82,40 @@ def sensors(options: Options) -> Result:
     require_aim(job.aim, TERMS)
     assert options.radii is not None
     with file_system(job, notices) as storage:
-        site_rows = read_sites(options.sites, job.reading, storage, notices)
-        point_rows = read_points(options.points, job.reading, storage, notices)
+        site_rows, point_rows = read_places(options.sites, options.points, job.reading, storage, notices)
         tables = read_small_tables(job.tables, job.reading, storage, notices)
         if "sources" in tables:
             _require_levels(tables["sources"], len(options.radii))
         assumptions = _assumptions(site_rows, point_rows, tables.get("sources"), options.radii)
         tables["sources"] = _with_site_costs(tables["sources"], site_rows) if "sources" in tables else site_rows
-        coverage, details = _coverage(site_rows, point_rows, options.radii, notices)
+        field = _field(site_rows, point_rows, options.radii, notices)
+        coverage, details = _coverage(field, site_rows, point_rows, options.radii, notices)
         outcome = plan_coverage(TERMS, coverage, tables, job, notices, watch)
-        result = Result(replace(outcome, assumptions=assumptions, details=outcome.details | details))
+        site_map = _site_map(outcome, field, coverage, options.radii)
+        result = Result(replace(outcome, site_map=site_map, assumptions=assumptions, details=outcome.details | details))
         if options.out is not None:
             result._publish(storage, options.out, options.overwrite)
     return result
 
 
-def _coverage(sites: Rows, points: Rows, radii: Sequence[float], notices: Notices) -> tuple[Coverage, dict[str, Any]]:
+def _field(sites: Rows, points: Rows, radii: Sequence[float], notices: Notices) -> Field:
+    positions = _positions(sites), _positions(points)
+    if "lat" in sites.numbers:
+        return Globe(*positions, radii)
+    everywhere = np.concatenate(positions)
+    may_be_degrees = np.abs(everywhere).max() <= 180 and (everywhere % 1).any()
+    if may_be_degrees and radii[0] > 10 * np.hypot(*np.ptp(everywhere, axis=0)):
+        notices.warn(
+            f"{sites.name}: every site covers every point, as x and y are taken in the unit of --radii. If they are "
+            "degrees, name the columns lon and lat"
+        )
+    return Field(*positions, radii)
+
+
+def _coverage(
+    field: Field, sites: Rows, points: Rows, radii: Sequence[float], notices: Notices
+) -> tuple[Coverage, dict[str, Any]]:
     """The problem, and what summary.json says of the points out of reach."""
-    field = Field(_positions(sites), _positions(points), radii)
     most_links = machine_memory() // _BYTES_PER_LINK
     if len(sites.ids) * len(points.ids) > most_links and (count := field.count_links()) > most_links:
         raise InputError(
@@ -98,17 +126,19 @@ def _coverage(sites: Rows, points: Rows, radii: Sequence[float], notices: Notice
     coverage = Coverage(sites.ids, weights, len(radii), *field.links())
     beyond = np.flatnonzero(np.bincount(coverage.target, minlength=len(weights)) == 0)
     gaps, lost = field.gaps(beyond), float(weights[beyond].sum())
+    unit = " m" if isinstance(field, Globe) else ""
     if len(beyond) == len(weights):
         raise InputError(
             f"no site of {sites.name} reaches any point of {points.name}: the largest of --radii is {radii[-1]:g}, and "
-            f"the nearest pair is {gaps.min():.6g} apart. Give radii and coordinates in the same unit."
+            f"the nearest pair is {gaps.min():.6g}{unit} apart. "
+            + ("Give the radii in metres." if unit else "Give radii and coordinates in the same unit.")
         )
     if len(beyond):
         farthest = str(points.ids[int(beyond[gaps.argmax()])].as_py())
         notices.warn(
             f"{points.name}: no site can reach {len(beyond):,} of the {len(weights):,} points, so "
             f"{share(lost, weights.sum())} of the total stays uncovered at any budget. The farthest, {farthest!r}, is "
-            f"{gaps.max():.6g} from its nearest site, and the largest radius is {radii[-1]:g}."
+            f"{gaps.max():.6g}{unit} from its nearest site, and the largest radius is {radii[-1]:g}{unit}."
         )
     return coverage, {"radii": list(radii), "unreachable_points": len(beyond), "unreachable_weight": lost}
 
@@ -116,7 +146,20 @@ def _coverage(sites: Rows, points: Rows, radii: Sequence[float], notices: Notice
 def _positions(rows: Rows) -> Floats:
     if not len(rows.ids):
         raise InputError(f"{rows.name} holds no rows")
-    return np.column_stack([rows.numbers["x"], rows.numbers["y"]])
+    return np.column_stack([rows.numbers[axis] for axis in (("lon", "lat") if "lat" in rows.numbers else ("x", "y"))])
+
+
+def _site_map(outcome: Outcome, field: Field, coverage: Coverage, radii: Sequence[float]) -> SiteMap:
+    places = pc.index_in(from_texts(outcome.plan.source), as_text(coverage.ids))
+    is_shown = (outcome.plan.units > 0) & ~is_null(places)
+    chosen, levels = to_numpy(places)[is_shown].astype(np.int64), outcome.plan.units[is_shown]
+    level, is_covered = np.zeros(len(coverage.ids), np.int64), np.zeros(len(coverage.weights), bool)
+    level[chosen] = levels
+    is_covered[coverage.target[coverage.level <= level[coverage.source]]] = True
+    sites, points = field.flat()
+    names = [name for name, shown in zip(outcome.plan.source, is_shown, strict=True) if shown]
+    radius = np.array(radii)[np.minimum(levels, len(radii)) - 1]
+    return SiteMap(points, is_covered, sites, sites[chosen], names, radius, isinstance(field, Globe))
 
 
 def _require_levels(sources: Rows, top_level: int) -> None:
@@ -148,9 +191,10 @@ def _assumptions(sites: Rows, points: Rows, sources: Rows | None, radii: Sequenc
     weights = (
         f"As in {points.name}; where that is silent, 1" if "weight" in points.numbers else "Every point counts as 1"
     )
+    surface, unit = ("the globe, taken as a sphere,", " m") if "lat" in sites.numbers else ("a flat plane", "")
     return [
-        ("Sites and points", f"{sites.name} and {points.name}, on a flat plane with nothing in the way"),
-        ("Radius at each level", ", ".join(f"{radius:.15g} at level {k}" for k, radius in enumerate(radii, 1))),
+        ("Sites and points", f"{sites.name} and {points.name}, on {surface} with nothing in the way"),
+        ("Radius at each level", ", ".join(f"{radius:.15g}{unit} at level {k}" for k, radius in enumerate(radii, 1))),
         ("Cost of each level", cost),
         ("Weights", weights),
     ]

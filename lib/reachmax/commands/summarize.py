@@ -6,10 +6,9 @@ import numpy as np
 
 from reachmax.apps.concepts import concepts_of, language_code
 from reachmax.apps.sentences import sentences_of, words_of
-from reachmax.commands.command import command, require
+from reachmax.commands.command import command
 from reachmax.errors import InputError
 from reachmax.model.arrays import Floats, Ints
-from reachmax.model.outcome import Outcome
 from reachmax.model.terms import Terms
 from reachmax.notices import Notices
 from reachmax.planning.conclusion import Stopwatch
@@ -40,24 +39,36 @@ TERMS = Terms(
     spend="Words",
     audience="Concepts",
     spends="uses {} words",
+    is_sample=False,
+    own_words={
+        "The plan": "What each sentence adds",
+        "This plan": "This summary",
+        "plan": "summary",
+        "Plan's lead": "Lead",
+        "Why this spend?": "Why this length?",
+        "What the budget buys": "What more words add",
+        "spent": "words",
+        "Largest audience first": "Richest sentence first",
+        "Frequency": "Mentions",
+        "budget": "Every word of the budget is used.",
+        "no_gain": "No sentence that still fits would add a concept.",
+        "capacity": "Every sentence is in the summary.",
+        "remainder": "No further sentence fits.",
+    },
 )
 
 
 class Summary(Result):
-    def __init__(self, outcome: Outcome, sentences: list[str]) -> None:
-        super().__init__(outcome)
-        self._sentences = sentences
-
     @property
     def sentences(self) -> list[str]:
         """The chosen sentences, in the order of the text."""
-        return list(self._sentences)
+        return list(self._outcome.sentences or ())
 
     def _own_files(self) -> dict[str, bytes]:
-        return {"summary.txt": "".join(f"{printable(line)}\n" for line in self._sentences).encode()}
+        return {"summary.txt": "".join(f"{printable(line)}\n" for line in self.sentences).encode()}
 
     def __str__(self) -> str:
-        return "\n".join(map(printable, self._sentences))
+        return "\n".join(map(printable, self.sentences))
 
 
 @positional
@@ -91,8 +102,8 @@ def summarize(options: Options) -> Summary:
     job = Job.of(options)
     if options.file is None:
         raise InputError("name the file to summarize, as in `reachmax summarize reviews.txt --budget 50`")
-    require(options, "budget")
-    assert options.budget is not None
+    if (budget := job.aim.main_budget) is None:
+        raise InputError("--budget is required: the most words that the summary may have")
     name, language = options.file, language_code(options.language)
     with file_system(job, notices) as storage:
         sentences = sentences_of(read_text(name, job.reading, storage, notices), language)
@@ -100,11 +111,11 @@ def summarize(options: Options) -> Summary:
         concepts, weights = concepts_of(sentences, language)
         if not weights:
             raise InputError(f"{name} has nothing to summarize: it holds no words, or only the likes of 'the' and 'of'")
-        offered = _offered(sentences, lengths, concepts, options.budget)
+        offered = _offered(sentences, lengths, concepts, budget)
         coverage = Coverage(
             from_texts(labels), np.array(weights, float), options.levels, *_edges(offered, options.levels)
         )
-        if (shortest := lengths[list(offered)].min()) > options.budget:
+        if (shortest := lengths[list(offered)].min()) > budget:
             notices.warn(f"{name}: the summary is empty, as the shortest sentence needs --budget {shortest:.0f}")
         costs = Rows(name, coverage.ids, {"cost": lengths}, {}, lambda row: f"{name}, sentence {row + 1}")
         outcome = plan_coverage(TERMS, coverage, {"sources": costs}, job, notices, watch)
@@ -114,8 +125,10 @@ def summarize(options: Options) -> Summary:
         details = outcome.details | {"levels": options.levels, "language": language, "n_words": n_words}
         assumptions = _assumptions(name, language, options.levels, n_words)
         plan = replace(outcome.plan, limit=[""] * len(funded))  # "at capacity" says nothing of a sentence
-        outcome = replace(outcome, plan=plan, assumptions=assumptions, details=details)
-        result = Summary(outcome, [sentences[number] for number in chosen])
+        summary = [sentences[number] for number in chosen]
+        terms = TERMS if options.levels > 1 else TERMS._replace(units="")
+        outcome = replace(outcome, terms=terms, plan=plan, overlap=None, sentences=summary)
+        result = Summary(replace(outcome, assumptions=assumptions, details=details))
         if options.out is not None:
             result._publish(storage, options.out, options.overwrite)
     return result

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from reachmax.model.exhibits import Distances, Service, SiteMap
 from reachmax.model.terms import Terms
 
 
@@ -112,6 +113,10 @@ class Outcome:
     competitor_spent: float | None = None  # its plan at our costs
     scenarios: list[Scenario] = field(default_factory=list)  # by ascending budget
     alternatives: list[Alternative] = field(default_factory=list)  # the best first
+    service: Service | None = None
+    distances: Distances | None = None
+    site_map: SiteMap | None = None
+    sentences: list[str] | None = None  # of a summary, in the order of the text
     details: dict[str, Any] = field(default_factory=dict)  # further keys of summary.json, such as skipped_rows
 
     @property
@@ -120,5 +125,10 @@ class Outcome:
 
     @property
     def certified_ratio(self) -> float:
-        """The share of the best possible objective that this plan is proven to reach."""
+        """The share of the best possible objective that this plan is proven to reach.
+
+        With distances it is the least possible total as a share of the plan's.
+        """
+        if self.distances is not None:
+            return self.distances.lower_bound / self.distances.total if self.distances.total else 1.0
         return min(1.0, self.objective / self.upper_bound) if self.upper_bound > 0 else 1.0

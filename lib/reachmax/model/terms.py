@@ -1,5 +1,6 @@
 """A command's own words, in which its outcome is told."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 
@@ -10,12 +11,18 @@ class Terms(NamedTuple):
     weighted_measure: str = "Weight covered"  # the same, when targets have weights
     targets: str = "targets"
     source: str = "source"
-    units: str = "Units"
+    units: str = "Units"  # empty where a source is only ever chosen or not
     spend: str = "Spend"
     audience: str = "Covers"  # empty where there are no targets
     reaches: str = "covers"
     spends: str = "spends {}"
     is_share: bool = True  # whether the objective is a part of the total weight
+    is_sample: bool = True  # whether the targets may stand for others who are not in the data
+    # What this command says in place of a usual phrase, a baseline's name or a stop code's sentence.
+    own_words: Mapping[str, str] = {}
+
+    def say(self, usual: str) -> str:
+        return self.own_words.get(usual, usual)
 
     @property
     def has_targets(self) -> bool:
@@ -33,3 +40,18 @@ class Terms(NamedTuple):
         """The measure as it follows a number: "12 points covered", but "12 in value served"."""
         is_count = self.measure.lower().startswith((self.targets, "weighted"))
         return f"{'' if is_count else 'in '}{self.measure.lower()}"
+
+
+# For commands that choose places, which have nothing to do with advertising.
+SITE_WORDS = {
+    "Why this spend?": "Why no more?",
+    "Where the spend moves": "Where the cost moves",
+    "Who each source reaches": "What each site offers",
+    "Cost of a unit": "Cost of each level",
+    "Units for one source": "Levels of one site",
+    "Frequency": "Sites for each",
+    "budget": "The budget is spent.",
+    "no_gain": "Nothing that the rest of the budget could pay for would improve the result.",
+    "capacity": "Every site is at its highest level.",
+    "remainder": "The rest of the budget pays for no further site or level.",
+}

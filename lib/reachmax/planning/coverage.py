@@ -61,7 +61,9 @@ def plan_coverage(
     if index.edgeless:
         store.add_sources(len(index.edgeless))
     limits = limits_of(index, job.aim, job.defaults, store.inventory.top_level)
-    problem = limits.problem(FacilityLocation(limits.capacity <= 1), store, budget_of(limits, job.aim.budget, index))
+    problem = limits.problem(
+        FacilityLocation(limits.capacity <= 1), store, budget_of(limits, job.aim.main_budget, index)
+    )
     setting = Setting(terms, "local", index.ids, limits, float(coverage.weights.sum()), len(coverage.ids))
     current = index.listings["current"].plan() if "current" in tables else None
     watch.lap("read")

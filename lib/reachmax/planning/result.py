@@ -3,15 +3,16 @@
 import os
 from typing import Any
 
-from reachmax.engines.choice import open_engine
-from reachmax.model.outcome import Outcome
+from reachmax.engines.choice import engine_for, open_engine
+from reachmax.model.outcome import Alternative, Outcome, Scenario
 from reachmax.notices import Notices
 from reachmax.report.fragment import render_fragment
 from reachmax.report.page import render_page
 from reachmax.report.text import render_text
 from reachmax.tables import results
+from reachmax.tables.checksums import checksums_of, with_checksums
 from reachmax.tables.folder import publish
-from reachmax.tables.storage import Storage, is_remote
+from reachmax.tables.storage import Storage
 
 
 class Result:
@@ -22,6 +23,7 @@ class Result:
     def __init__(self, outcome: Outcome, extra_files: dict[str, bytes] | None = None) -> None:
         self._outcome = outcome
         self._extra_files = extra_files or {}
+        self._written: dict[str, Any] = {}  # what summary.json says of the files beside it
 
     @property
     def objective(self) -> float:
@@ -47,6 +49,16 @@ class Result:
     def holdout_objective(self) -> float | None:
         """With a holdout: the value of a plan on the targets that it was made without, scaled up to all."""
         return self._outcome.holdout_objective
+
+    @property
+    def total_distance(self) -> float | None:
+        """With a table of distances: their weighted sum, from each target to its nearest chosen site."""
+        return self._outcome.distances.total if self._outcome.distances else None
+
+    @property
+    def assignments(self) -> dict[str, list[Any]] | None:
+        """From `facilities`: the columns of assignments.csv, which say who is served by which site."""
+        return self._outcome.service.assignments if self._outcome.service else None
 
     @property
     def warnings(self) -> list[str]:
@@ -77,7 +89,7 @@ class Result:
     def alternatives(self) -> list[dict[str, Any]]:
         """With `top`: the rank, allocation, objective, spent and frequency of the best plans, the best first."""
         return [
-            {"rank": rank, "allocation": dict(plan.units)} | _floats(plan, "objective", "spent", "frequency")
+            {"rank": rank, "allocation": dict(plan.units)} | self._figures(plan, "spent", "frequency")
             for rank, plan in enumerate(self._outcome.alternatives, 1)
         ]
 
@@ -85,7 +97,7 @@ class Result:
     def scenarios(self) -> list[dict[str, Any]]:
         """With `budgets`: each one's budget, objective, spent, upper_bound and allocation, the smallest first."""
         return [
-            _floats(plan, "budget", "objective", "spent", "upper_bound")
+            self._figures(plan, "budget", "spent", "upper_bound")
             | {"allocation": dict(zip(plan.source, plan.units.tolist(), strict=True))}
             for plan in self._outcome.scenarios
         ]
@@ -93,17 +105,23 @@ class Result:
     @property
     def summary(self) -> dict[str, Any]:
         """What summary.json holds."""
-        return results.summary(self._outcome)
+        return results.summary(self._outcome) | self._written
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
-        """Write the result folder, to a path or to a URI of Spark's file system."""
+        """Write the result folder, to a path, an s3:// URI or a URI of Spark's file system."""
         path = os.fspath(folder)
-        with open_engine("spark" if is_remote(path) else "local", Notices()) as engine:
+        with open_engine(engine_for(path), Notices()) as engine:
             self._publish(engine.storage, path, overwrite)
 
     def _publish(self, storage: Storage, path: str, overwrite: bool) -> None:
         files = results.result_files(self._outcome, self._page(), self._extra_files | self._own_files())
-        publish(storage, path, files, overwrite)
+        publish(storage, path, with_checksums(files), overwrite)
+        self._written = {"checksums": checksums_of(files)}
+
+    def _figures(self, plan: Alternative | Scenario, *names: str) -> dict[str, Any]:
+        figures = {name: float(getattr(plan, name)) for name in ("objective", *names)}
+        distances = self._outcome.distances
+        return figures | ({"total_distance": float(distances.total_at(plan.objective))} if distances else {})
 
     def _page(self) -> str:
         return render_page(self._outcome)
@@ -120,7 +138,3 @@ class Result:
 
     def _repr_html_(self) -> str:
         return render_fragment(self._outcome)
-
-
-def _floats(plan: object, *names: str) -> dict[str, Any]:
-    return {name: float(getattr(plan, name)) for name in names}

@@ -3,7 +3,8 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from reachmax.engines.local.memory import prepared_shortage, shortage
 from reachmax.engines.prepared import Prepared, find_prepared
@@ -11,14 +12,22 @@ from reachmax.engines.store import Engine, Store
 from reachmax.errors import InputError
 from reachmax.model.log_kind import WEIGHTS, LogKind
 from reachmax.notices import Notices
+from reachmax.objectives.distances import DISTANCES
+from reachmax.objectives.facility_location import FACILITIES
 from reachmax.objectives.kinds import KINDS
 from reachmax.planning.engine_choice import chosen_engine, reason_for_spark
 from reachmax.settings.declare import flag
 from reachmax.settings.job import Job, listed
 from reachmax.settings.reading import ReadOptions
+from reachmax.tables.column_names import column_names
+from reachmax.tables.distance_column import distance_column
 from reachmax.tables.folder import check_out
 from reachmax.tables.log import Log, open_log
+from reachmax.tables.log_columns import log_columns
 from reachmax.tables.storage import LocalStorage, Storage
+
+_OFFERS = (FACILITIES, DISTANCES)  # the table's columns decide which of the two it is
+_ONLY_FOR_LOGS = ("since", "until", "wide", "table", "where", "ignore_ids", "split", "weight_col")
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,7 @@ class Workspace:
     engine: Engine
     edges: Log | Prepared
     weights: Log | None
+    notices: Notices
 
     def load(self, with_lots: bool = False) -> Store:
         if isinstance(self.edges, Prepared):
@@ -47,10 +57,10 @@ def workspace(
     guard_out: Callable[[Storage, str, bool], None] = check_out,
     targets_kind: LogKind = WEIGHTS,
 ) -> Iterator[Workspace]:
-    def look(storage: Storage) -> tuple[Log | Prepared, Log | None]:
+    def look(storage: Storage, spark: Any = None) -> tuple[Log | Prepared, Log | None]:
         if job.output.out is not None:
             guard_out(storage, job.output.out, job.output.overwrite)
-        edges = _open_edges(job.tables.edges, kind, job.reading, storage, notices)
+        edges = _open_edges(job.tables.edges, kind, job.reading, storage, notices, spark)
         has_weights = job.tables.targets is not None
         return edges, open_log(job.tables.targets, targets_kind, job.reading, storage, notices) if has_weights else None
 
@@ -62,25 +72,44 @@ def workspace(
                 shortage(seen[0]) if isinstance(seen[0], Log) else prepared_shortage(seen[0].manifest["n_edges"])
             )
     with chosen_engine(job, why_spark, notices) as engine:
-        yield Workspace(engine, *(seen if seen and engine.name == "local" else look(engine.storage)))
+        if not seen or engine.name != "local":
+            seen = look(engine.storage, getattr(engine, "spark", None))
+        yield Workspace(engine, *seen, notices)
 
 
 def _open_edges(
-    edges: object, kind: LogKind, reading: ReadOptions, storage: Storage, notices: Notices
+    edges: object, kind: LogKind, reading: ReadOptions, storage: Storage, notices: Notices, spark: Any
 ) -> Log | Prepared:
     places = listed(edges)
     paths = [os.fspath(place) for place in places if isinstance(place, str | os.PathLike)]
     prepared = next(filter(None, (find_prepared(storage, path) for path in paths)), None)
     if prepared is None:
+        if kind in _OFFERS:
+            if reading.table and spark is not None and spark.catalog.tableExists(reading.table):
+                places = [spark.table(reading.table)]
+            kind, reading = _kind_of_offers(places, kind, reading, storage, notices)
         return open_log(edges, kind, reading, storage, notices)
     if len(places) > 1:
         raise InputError(f"{prepared.path} is a prepared folder, so it must be the only --edges")
-    for name in ("since", "until", "wide", "table"):
-        if getattr(reading, name):
+    for name in _ONLY_FOR_LOGS:
+        if getattr(reading, name, None):
             raise InputError(f"{prepared.path} is a prepared folder: {flag(name)} must be given to `prepare` instead")
-    if kind.name in KINDS:
+    if kind.name in KINDS and not (kind in _OFFERS and prepared.kind in _OFFERS):
         _require_columns(prepared, kind, notices)
     return prepared
+
+
+def _kind_of_offers(
+    places: list[object], asked: LogKind, reading: ReadOptions, storage: Storage, notices: Notices
+) -> tuple[LogKind, ReadOptions]:
+    if reading.distance_col is not None:
+        return DISTANCES, reading
+    if not places:
+        return asked, reading
+    name = os.fspath(places[0]) if isinstance(places[0], str | os.PathLike) else reading.table or "the edges table"
+    names = column_names(places[0], log_columns(asked, reading), reading, storage)
+    column = distance_column(name, names, notices)
+    return (asked, reading) if column is None else (DISTANCES, replace(reading, distance_col=column))
 
 
 def _require_columns(prepared: Prepared, kind: LogKind, notices: Notices) -> None:

@@ -21,6 +21,7 @@ def result_files(outcome: Outcome, page: str, own: dict[str, bytes] | None = Non
     A command's `own` files are added, or take the place of those with their names.
     """
     optional = {
+        "assignments.csv": outcome.service and outcome.service.assignments,
         "changes.csv": changes(outcome),
         "alternatives.csv": alternatives(outcome),
         "scenarios.csv": scenarios(outcome),
@@ -71,13 +72,45 @@ def summary(outcome: Outcome) -> dict[str, Any]:
         "n_funded": np.count_nonzero(outcome.plan.units),
         "n_sources": outcome.n_sources,
         **(graph if outcome.terms.has_targets else {}),
-        **_without_none(where_they_apply),
+        **_without_none(where_they_apply | _of_service(outcome) | _of_distances(outcome)),
         "seconds": outcome.seconds,
         "assumptions": dict(outcome.assumptions),
         "warnings": outcome.warnings,
     }
     details = {key: value for key, value in _without_none(outcome.details).items() if key not in fields}
     return _strict(fields | details)
+
+
+def _of_service(outcome: Outcome) -> dict[str, Any]:
+    service = outcome.service
+    if service is None:
+        return {}
+    return {"unserved_targets": service.unserved_targets, "unserved_weight": service.unserved_weight}
+
+
+def _of_distances(outcome: Outcome) -> dict[str, Any]:
+    distances = outcome.distances
+    if distances is None:
+        return {}
+    objectives = {
+        "goal": outcome.goal,
+        "current_total_distance": outcome.current_objective,
+        "holdout_total_distance": outcome.holdout_objective,
+    }
+    return {
+        "total_distance": distances.total,
+        "distance_lower_bound": distances.lower_bound,
+        "served_distance": distances.served,
+        "unserved_distance": distances.unserved_distance,
+        **{key: distances.total_at(objective) for key, objective in _without_none(objectives).items()},
+    }
+
+
+def _with_distances(outcome: Outcome, columns: Columns) -> Columns:
+    """Adds the total distance to a table of plans, where that is what the objective stands for."""
+    if outcome.distances is None:
+        return columns
+    return columns | {"total_distance": outcome.distances.total_at(np.array(columns["objective"], float)).tolist()}
 
 
 def allocation(outcome: Outcome) -> Columns:
@@ -99,7 +132,9 @@ def changes(outcome: Outcome) -> Columns | None:
 def steps(outcome: Outcome) -> Columns:
     path = outcome.steps
     numbers = {name: getattr(path, name).tolist() for name in ("units", "gain", "objective", "spent")}
-    return {"step": list(range(1, len(path.source) + 1)), "source": list(path.source), **numbers}
+    return _with_distances(
+        outcome, {"step": list(range(1, len(path.source) + 1)), "source": list(path.source), **numbers}
+    )
 
 
 def alternatives(outcome: Outcome) -> Columns | None:
@@ -107,14 +142,18 @@ def alternatives(outcome: Outcome) -> Columns | None:
     if not plans:
         return None
     numbers = {name: [float(getattr(plan, name)) for plan in plans] for name in ("objective", "spent", "frequency")}
-    return {"rank": list(range(1, len(plans) + 1)), "sources": list(map(_sources_of, plans)), **numbers}
+    return _with_distances(
+        outcome, {"rank": list(range(1, len(plans) + 1)), "sources": list(map(_sources_of, plans)), **numbers}
+    )
 
 
 def scenarios(outcome: Outcome) -> Columns | None:
     if not outcome.scenarios:
         return None
     names = ("budget", "objective", "spent", "upper_bound")
-    return {name: _strict([getattr(scenario, name) for scenario in outcome.scenarios]) for name in names}
+    return _with_distances(
+        outcome, {name: _strict([getattr(plan, name) for plan in outcome.scenarios]) for name in names}
+    )
 
 
 def scenario_plans(outcome: Outcome) -> Columns | None:

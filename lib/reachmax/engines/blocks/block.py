@@ -6,8 +6,8 @@ The rows (tv, ann) (web, bob) (tv, bob) (tv, ann), where tv has the key 3 and we
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -52,6 +52,11 @@ class EdgeBlock(Block):
 
     def shares(self, keys: Ints, sample: Sample, share: int, n_shares: int) -> Iterator[Graph]:
         return tiles(self.graph(keys, sample), share, n_shares)
+
+    def without_ids(self, with_lots: bool) -> Self:
+        """Offers keep their targets' ids, to tell who is served by which site."""
+        block = super().without_ids(with_lots)
+        return replace(block, target_ids=self.target_ids) if len(self.value) else block
 
     def degrees(self) -> Degrees:
         top_level = self.level[self.offsets[1:] - 1] if len(self.level) else NO_LEVELS
@@ -102,6 +107,8 @@ def _built(targets: Array, target_ids: pa.Array, columns: dict[str, pa.Array]) -
 
 def _rising_offers(pairs: Ints, shift: int, columns: dict[str, Floats]) -> tuple[Ints, dict[str, Array]]:
     """Keeps the rows that offer their target more than their source's lower levels do, by source and then by level."""
+    if "distance" in columns:  # negated, so that the nearer offer is the better one
+        columns["value"] = -columns["distance"]
     level, value = columns["level"].astype(np.int32), columns.get("value", np.ones(len(pairs)))
     order = np.lexsort((-value, level, pairs))
     pairs, level, value = pairs[order], level[order], value[order]
@@ -120,7 +127,7 @@ def _rises(pairs: Ints, value: Floats) -> tuple[Flags, Floats]:
         is_first = row == 0 or pairs[row] != pairs[row - 1]
         best = 0.0 if is_first else best
         kept[row], rise[row] = is_first or value[row] > best, value[row] - best
-        best = max(best, value[row])
+        best = value[row] if kept[row] else best
     return kept, rise
 
 

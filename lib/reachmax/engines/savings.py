@@ -1,0 +1,93 @@
+"""A loaded table of distances, shown to the solvers as offers of the distance saved."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from reachmax.engines.store import BlockQuery, Store
+from reachmax.errors import InputError
+from reachmax.model.arrays import Floats, runs
+from reachmax.model.graph import Graph
+from reachmax.objectives.distances import as_savings
+from reachmax.solve.problem import Query
+
+Answer = TypeVar("Answer")
+
+# With a larger charge, the distances themselves would be lost in the rounding of the totals.
+_MOST_TIMES_LONGEST = 10_000
+
+
+class SavingsStore(Store):
+    def __init__(self, distances: Store, unserved_distance: float | None) -> None:
+        self._distances, everyone = distances, np.arange(len(distances.keys))
+        seen = np.array(distances.collect(Query(everyone, _extremes)))
+        self.longest, self.least_total = float(seen[:, 0].max()), float(seen[:, 2].sum())
+        self.is_complete = seen[:, 3].sum() == len(everyone) * distances.n_targets
+        if unserved_distance is None:
+            unserved_distance = self._charge(distances.inventory.totals.weight / seen[:, 1].min())
+        elif unserved_distance < self.longest:
+            raise InputError(
+                f"--unserved-distance is {unserved_distance:,.15g}, but the table has a distance of "
+                f"{self.longest:,.15g}, so leaving a target unserved would look better than serving it. Raise it."
+            )
+        self.unserved_distance, self.is_near = unserved_distance, distances.is_near
+        audience = self.sums([Query(everyone, _saved_alone)])[0]
+        super().__init__(replace(distances.inventory, audience=audience), distances.n_blocks, distances.entry_limit)
+        self._hold_whole()
+
+    def _charge(self, weight_over_lightest: float) -> float:
+        """So much that a plan which serves everyone beats any that does not, as every plan does if no pair lacks."""
+        times = 1.01 if self.is_complete else 1 + min(weight_over_lightest, _MOST_TIMES_LONGEST)
+        least = times * self.longest or 1.0
+        step = 10.0 ** (math.floor(math.log10(least)) - 1)
+        step = max(step, 1.0) if self.longest >= 1 else step  # whole distances then give whole values
+        return float(f"{math.ceil(least / step) * step:.15g}")
+
+    def add_sources(self, count: int) -> None:
+        super().add_sources(count)
+        self._distances.add_sources(count)
+        self._hold_whole()
+
+    def _hold_whole(self) -> None:
+        if self._distances.whole is not None:
+            self.whole = as_savings(self._distances.whole, self.unserved_distance)
+
+    def sums(self, queries: Sequence[Query]) -> list[Floats]:
+        answers = self._distances.sums(list(map(self._on_savings, queries)))
+        self.rounds = self._distances.rounds
+        return answers
+
+    def collect(self, query: Query) -> list[Any]:
+        return self._distances.collect(self._on_savings(query))
+
+    def apart(self, query: Query, finish: Callable[[list[Any]], Answer]) -> Answer:
+        return self._distances.apart(self._on_savings(query), finish)
+
+    def _on_savings(self, query: Query) -> Query:
+        if isinstance(query, BlockQuery):
+            return query
+        return query._replace(run=partial(_run_on_savings, self.unserved_distance, query.run))
+
+
+def _run_on_savings(unserved: float, run: Callable[[Graph], Answer], graph: Graph) -> Answer:
+    return run(as_savings(graph, unserved))
+
+
+def _extremes(graph: Graph) -> tuple[float, float, float, int]:
+    """The longest distance, the least weight above 0, the total with every site open, and the pairs at level 1."""
+    weights, nearest = graph.weights(), np.full(graph.n_targets, np.inf)
+    np.minimum.at(nearest, graph.target, -graph.value)
+    lightest = weights.min(where=weights > 0, initial=np.inf)
+    least = float((weights * nearest)[np.isfinite(nearest)].sum())
+    return abs(graph.value.min(initial=0.0)), lightest, least, int(np.count_nonzero(graph.level == 1))
+
+
+def _saved_alone(graph: Graph) -> Floats:
+    degree = graph.stop - graph.start
+    edges, owner = runs(graph.start, degree), np.repeat(np.arange(len(degree)), degree)
+    saved = graph.weights()[graph.target[edges]] * graph.rise[edges]
+    return np.bincount(owner, saved, len(degree)).astype(np.float64)

@@ -1,0 +1,59 @@
+"""The parts of an outcome that only some commands have."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from reachmax.model.arrays import Flags, Floats, Ints
+
+Values = TypeVar("Values", float, Floats)
+
+_DIGITS_KEPT = 13
+
+
+@dataclass(frozen=True)
+class Distances:
+    """A plan's objective is the distance that it saves against serving nobody. Totals are weighted sums."""
+
+    unserved_distance: float  # what a target that no chosen site serves counts as
+    total_unserved: float  # the total with nobody served
+    total: float
+    served: float  # the part of the total that is really travelled
+    lower_bound: float  # no plan within the budget has a smaller total
+
+    def total_at(self, objective: Values) -> Values:
+        """The total of a plan with this objective, without the noise that the subtraction brings to the front."""
+        places = _DIGITS_KEPT - math.ceil(math.log10(max(self.total_unserved, 1e-200)))
+        total: Any = np.maximum(np.round(self.total_unserved - objective, places), 0.0)
+        return total
+
+
+@dataclass(frozen=True)
+class Service:
+    """Whom each chosen site serves, the busiest first. An offer is a value or a distance."""
+
+    source: list[str]
+    n_targets: Ints
+    weight: Floats
+    mean_offer: Floats  # by weight
+    worst_offer: Floats
+    examples: list[list[str]]  # its heaviest targets
+    unserved_targets: int
+    unserved_weight: float
+    unserved_examples: list[str]
+    assignments: dict[str, list[Any]] | None  # the columns of assignments.csv, unless there are too many targets
+
+
+@dataclass(frozen=True)
+class SiteMap:
+    """Positions are rows of x and y on a plane, in the unit of the radii."""
+
+    points: Floats
+    is_covered: Flags
+    sites: Floats
+    chosen: Floats  # in the order of the plan's rows
+    names: list[str]  # of the chosen sites
+    radius: Floats
+    is_globe: bool

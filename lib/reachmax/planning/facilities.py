@@ -1,0 +1,100 @@
+"""Facility location on a table of values or of distances: how it is loaded, and what its outcome gains."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from reachmax.engines.savings import SavingsStore
+from reachmax.engines.store import Store
+from reachmax.errors import InputError
+from reachmax.model.exhibits import Distances, Service
+from reachmax.model.outcome import Outcome
+from reachmax.model.plan import Plan
+from reachmax.model.terms import Terms
+from reachmax.notices import Notices
+from reachmax.objectives.facility_location import FACILITIES
+from reachmax.planning.models import Model, level_model
+from reachmax.planning.service import MOST_ASSIGNMENTS, service_of
+from reachmax.planning.sources import SourceIndex
+from reachmax.planning.workspace import Workspace
+from reachmax.report.figures import amount
+from reachmax.settings.aim import Aim
+from reachmax.solve.problem import Problem
+from reachmax.tables.arrays import from_texts
+
+_ROUNDING = 1e-12
+
+
+@dataclass
+class Facilities:
+    """One run. Whether the table holds distances is known only once it is open."""
+
+    distance_terms: Terms
+    unserved_distance: float | None
+    _store: Store = field(init=False)
+    _notices: Notices = field(init=False)
+
+    def model(self) -> Model:
+        return level_model(FACILITIES)._replace(load=self._load, aim=self._aim, finish=self._finish)
+
+    def _load(self, space: Workspace, with_lots: bool) -> Store:
+        has_distances = "distance" in space.edges.kind.columns
+        if self.unserved_distance is not None and not has_distances:
+            raise InputError("--unserved-distance needs a table of distances, but --edges holds values")
+        store, self._notices = space.load(with_lots), space.notices
+        self._store = SavingsStore(store, self.unserved_distance) if has_distances else store
+        return self._store
+
+    def _aim(self, aim: Aim, store: Store) -> Aim:
+        """With distances, a goal is the most that their total may be."""
+        if aim.goal is None or not isinstance(store, SavingsStore):
+            return aim
+        if aim.goal.amount < store.least_total * (1 - _ROUNDING):
+            raise InputError(
+                f"the goal of {aim.goal.amount:,.15g} cannot be met: with every site open, the total distance is still "
+                f"{store.least_total:,.15g}"
+            )
+        saved = max(0.0, store.unserved_distance * store.inventory.totals.weight - aim.goal.amount)
+        return replace(aim, goal=aim.goal._replace(amount=saved))  # type: ignore[arg-type]
+
+    def _finish(self, outcome: Outcome, problem: Problem, index: SourceIndex) -> Outcome:
+        store, plan = self._store, _plan_of(outcome, self._store)
+        offers = ("distance", -1) if isinstance(store, SavingsStore) else ("value", 1)
+        service = service_of(store, plan, index.ids(plan.sources), *offers)
+        if service.assignments is None:
+            self._notices.say(f"assignments.csv is left out: it is written for up to {MOST_ASSIGNMENTS:,} targets")
+        outcome = replace(outcome, service=service, overlap=None)
+        return self._in_distances(outcome, service, store) if isinstance(store, SavingsStore) else outcome
+
+    def _in_distances(self, outcome: Outcome, service: Service, store: SavingsStore) -> Outcome:
+        charge = store.unserved_distance
+        served = float(f"{np.nansum(service.mean_offer * service.weight):.14g}")
+        total = served + charge * service.unserved_weight
+        distances = Distances(charge, charge * outcome.total_weight, total, served, total)
+        least = max(store.least_total, distances.total_at(outcome.upper_bound))
+        is_least = outcome.goal is None and (outcome.optimal or least >= total * (1 - _ROUNDING))
+        if service.unserved_targets and self.unserved_distance is None:
+            self._notices.warn(
+                f"the chosen sites have no distance to {service.unserved_targets:,} of the {outcome.n_targets:,} "
+                f"targets. Each counts as {amount(charge)} away in the total. Raise --budget, add the missing pairs, "
+                "or say what an unserved target counts as with --unserved-distance"
+            )
+        why = "as given" if self.unserved_distance is not None else "so that serving comes before being near"
+        unserved = f"One with no distance to any chosen site counts as {amount(charge)} away, {why}"
+        is_possible = service.unserved_targets or not store.is_complete
+        return replace(
+            outcome,
+            terms=self.distance_terms,
+            distances=replace(distances, lower_bound=total if is_least else min(least, total)),
+            optimal=outcome.optimal or is_least,
+            guarantee=None,  # it is a share of the distance saved, which says nothing of the distance left
+            assumptions=[*outcome.assumptions, *([("An unserved target", unserved)] if is_possible else [])],
+            warnings=self._notices.warnings,
+        )
+
+
+def _plan_of(outcome: Outcome, store: Store) -> Plan:
+    """Without the sites that have no rows."""
+    sources = store.inventory.catalogue.find(from_texts(outcome.plan.source))
+    is_open = (outcome.plan.units > 0) & (sources >= 0)
+    return Plan.of(sources[is_open], outcome.plan.units[is_open])

@@ -1,0 +1,48 @@
+"""A look at a table's column names alone, where they decide what kind of table it is."""
+
+from dataclasses import fields
+from typing import Any, NoReturn
+
+import pyarrow as pa
+
+from reachmax.errors import InputError
+from reachmax.notices import Notices
+from reachmax.settings.reading import ReadOptions
+from reachmax.tables.columns import Wanted
+from reachmax.tables.header import Header
+from reachmax.tables.small import read_rows
+from reachmax.tables.storage import Storage
+
+
+class _HeaderSeen(Exception):
+    pass
+
+
+class _OnlyHeader(Wanted):
+    """Ends the reading where the columns would be chosen, which is the one step that every format shares."""
+
+    def choose(self, header: Header, *_: Any, **__: Any) -> NoReturn:
+        raise _HeaderSeen(header)
+
+
+class _Silent(Notices):
+    def say(self, message: str) -> None:
+        pass
+
+    def warn(self, message: str) -> None:
+        pass
+
+
+def column_names(table: Any, wanted: Wanted, options: ReadOptions, storage: Storage) -> tuple[str, ...]:
+    """Empty if it has none. What is wrong with the table is left for its real reading to tell."""
+    if isinstance(table, pa.RecordBatchReader):  # it can be read only once
+        return tuple(table.schema.names)
+    only_header = _OnlyHeader(**{field.name: getattr(wanted, field.name) for field in fields(wanted) if field.init})
+    try:
+        read_rows(table, only_header, options, storage, _Silent())
+    except _HeaderSeen as seen:
+        header: Header = seen.args[0]
+        return (*header.names, *header.partition) if header.is_named else ()
+    except InputError:
+        pass
+    return ()

@@ -31,7 +31,7 @@ def rows(page, kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_of_outcome_gives_its_headline_and_no_broken_figure(kind):
     for element in body(KINDS[kind]), ElementTree.fromstring(render_fragment(KINDS[kind])):
-        assert "% of the best possible" in text(element)
+        assert re.search("% of the best possible|[Pp]roven optimal|least (possible|that was found)", text(element))
         assert not re.search(r"\b(nan|inf|None|np\.\w+)\b", ElementTree.tostring(element, "unicode"))
 
 
@@ -44,9 +44,9 @@ def test_any_size_of_objective_can_be_drawn(objective):
 def test_the_worked_example():
     page = body(worked(budget=4.3))
     assert text(page.find(".//h1")) == "4.24 people expected to respond"
-    for claim in ["at least 99.9% of the best", "more than 4.245", "proven to get at least 63.2%", "0.30 is left over"]:
+    for claim in ["At least 99.9% of the best", "more than 4.245", "proven to get at least 63.2%", "0.30 is left over"]:
         assert claim in text(page.find("header"))
-    assert "The first 2 of the 4 spent brings 75% of the result. This plan gets 12.8% more" in text(page)
+    assert "The first 2 of the 4 spent would bring 75% of the result. This plan gets 12.8% more" in text(page)
     assert rows(page, "sources")[:2] == ["tv 2 2 50.0% 2.08 4", "radio at minimum 1 1 25.0% 0.44 3"]
     assert rows(page, "legend") == ["This plan 4 4.24", "Largest audience first 3 3.76 +12.8%"]
     assert rows(page, "overlap") == ["A tv 50 % 0 %", "B radio 67 % 33 %", "C web 0 % 50 %"]

@@ -58,8 +58,8 @@ def current_section(outcome: Outcome) -> Markup:
     if outcome.current_objective is None:
         return NOTHING
     bars = [
-        ("Current plan", outcome.current_objective, "other"),
-        (wording.plan_name(outcome), outcome.objective, "plan"),
+        ("Current plan", wording.shown(outcome, outcome.current_objective), "other"),
+        (wording.plan_name(outcome), wording.shown(outcome, outcome.objective), "plan"),
     ]
     return section(
         "Against the current plan",
@@ -67,6 +67,21 @@ def current_section(outcome: Outcome) -> Markup:
         labelled_bars(bars),
         spend_moves(outcome),
     )
+
+
+def holdout_section(outcome: Outcome) -> Markup:
+    if outcome.holdout_objective is None:
+        return NOTHING
+    targets = outcome.terms.targets
+    bars = [
+        (f"On the {targets} it was made for", wording.shown(outcome, outcome.objective), "plan"),
+        (f"On {targets} it had not seen", wording.shown(outcome, outcome.holdout_objective), "other"),
+    ]
+    note = (
+        f"The second figure is the better guide to other {targets} like these. It comes from one random split, so with "
+        f"few {targets} it is rough. The plan above was made from all of them."
+    )
+    return section(f"On other {targets}", tag("p", wording.holdout(outcome)), labelled_bars(bars), tag("p.note", note))
 
 
 def competitor_section(outcome: Outcome) -> Markup:
@@ -129,4 +144,4 @@ def spend_moves(outcome: Outcome) -> Markup:
     if len(others):
         rows.append(row(f"All others ({counted(len(others), terms.source)})", *amounts(*rest), "", kind="rest"))
     header = [terms.source.capitalize(), "Current", "Proposed", "Change", ""]
-    return tag("h3", "Where the spend moves") + table("changes", header, rows)
+    return tag("h3", terms.say("Where the spend moves")) + table("changes", header, rows)

@@ -15,6 +15,7 @@ from reachmax.report.markup import NOTHING, row, section, table, tag
 
 _MAX_DOTS = 25  # with so few steps, the line between two of them is no plan that can be bought
 _BASELINE_STYLES = 4
+_MOST_TIMES_FINAL = 8
 _STRATEGIES = {
     "degree": "Largest audience first",
     "degree-prob": "Largest expected response first",
@@ -33,18 +34,31 @@ class _Line(NamedTuple):
 def curve_section(outcome: Outcome) -> Markup:
     if not len(outcome.steps.source) or outcome.spent <= 0 or outcome.objective <= 0:
         return NOTHING
-    baselines = [
-        _Line(_STRATEGIES.get(line.name, line.name), f"other{i % _BASELINE_STYLES}", line.spent, line.objective)
-        for i, line in enumerate(outcome.baselines)
-        if len(line.spent)
-    ]
-    baselines.sort(key=lambda line: -line.objective[-1])
+    baselines = _baselines(outcome)
     return section(
-        "What the budget buys",
+        outcome.terms.say("What the budget buys"),
         tag("p", _halfway(outcome), _against_baselines(outcome, baselines)),
         _chart(outcome, baselines),
         _legend(outcome, baselines),
     )
+
+
+def _baselines(outcome: Outcome) -> list[_Line]:
+    """The best first. Ranking by expected response is told apart from ranking by audience only where it differs."""
+    lines = {line.name: line for line in outcome.baselines if len(line.spent)}
+    if (
+        "degree" in lines
+        and "degree-prob" in lines
+        and np.array_equal(lines["degree"].objective, lines["degree-prob"].objective)
+    ):
+        del lines["degree-prob"]
+    styled = [
+        _Line(
+            outcome.terms.say(_STRATEGIES.get(name, name)), f"other{i % _BASELINE_STYLES}", line.spent, line.objective
+        )
+        for i, (name, line) in enumerate(lines.items())
+    ]
+    return sorted(styled, key=lambda line: -line.objective[-1])
 
 
 def _halfway(outcome: Outcome) -> str:
@@ -52,33 +66,50 @@ def _halfway(outcome: Outcome) -> str:
     early = np.flatnonzero(steps.spent <= outcome.spent / 2)
     if not len(early) or steps.spent[early[-1]] <= 0:
         return ""
-    spent, objective = steps.spent[early[-1]], steps.objective[early[-1]]
-    brings = share(objective, outcome.objective, 0)
-    return f"The first {money(spent)} of the {money(outcome.spent)} spent brings {brings} of the result. "
+    objective = steps.objective[early[-1]]
+    first = f"The first {money(steps.spent[early[-1]])} of the {money(outcome.spent)} {outcome.terms.say('spent')}"
+    if outcome.distances:
+        return f"{first} would leave a total of {amount(wording.shown(outcome, objective))}. "
+    return f"{first} would bring {share(objective, outcome.objective, 0)} of the result. "
 
 
 def _against_baselines(outcome: Outcome, baselines: list[_Line]) -> str:
-    if not baselines or (best := baselines[0].objective[-1]) <= 0:
+    if not baselines or (best := wording.shown(outcome, baselines[0].objective[-1])) <= 0:
         return ""
-    rival = "the best of the simpler strategies below"
-    if math.isclose(outcome.objective, best, rel_tol=1e-9):
+    ours, rival = wording.shown(outcome, outcome.objective), "the best of the simpler strategies below"
+    if math.isclose(ours, best, rel_tol=1e-9):
         return f"{wording.plan_name(outcome)} does as well as {rival}."
-    direction = "more" if outcome.objective > best else "less"
-    return f"{wording.plan_name(outcome)} gets {share(abs(outcome.objective - best), best)} {direction} than {rival}."
+    gap = f"{share(abs(ours - best), best)} {'more' if ours > best else 'less'}"
+    return (
+        f"{wording.plan_name(outcome)} {f'leaves {gap} distance' if outcome.distances else f'gets {gap}'} than {rival}."
+    )
 
 
 def _chart(outcome: Outcome, baselines: list[_Line]) -> Markup:
     steps, terms = outcome.steps, wording.terms_of(outcome)
-    series = [*reversed(baselines), _Line("", "plan", steps.spent, steps.objective)]
-    lines = [Line(line.style, np.append(0, line.spent), np.append(0, line.objective)) for line in series]
-    dots = []
-    if len(steps.spent) <= _MAX_DOTS:
-        dots += [Dot("plan", spent, value, 3) for spent, value in zip(steps.spent, steps.objective, strict=True)]
+    # With few sites open a total distance is vast, and would flatten the part that matters.
+    highest = _MOST_TIMES_FINAL * outcome.distances.total if outcome.distances else math.inf
+
+    def drawn(line: _Line) -> Line:
+        x, y = np.append(0, line.spent), wording.shown(outcome, np.append(0, line.objective))
+        kept = (y <= highest) & ((x > 0) | (outcome.distances is None))
+        return Line(line.style, x[kept], y[kept])
+
+    *others, plan = map(drawn, [*reversed(baselines), _Line("", "plan", steps.spent, steps.objective)])
+    if len(plan.x) < 2:
+        return NOTHING
+    dots = [Dot("plan", x, y, 3) for x, y in zip(plan.x, plan.y, strict=True) if x and len(plan.x) <= _MAX_DOTS + 1]
     if outcome.current_objective is not None and outcome.current_spent is not None:
-        dots.append(Dot("current", outcome.current_spent, outcome.current_objective))
-    dots.append(Dot("plan", outcome.spent, outcome.objective))
-    levels = [] if outcome.goal is None else [Level(f"Goal: {amount(outcome.goal)}", outcome.goal)]
-    return line_chart(terms.spend, terms.measure, lines, dots, levels)
+        dots.append(Dot("current", outcome.current_spent, wording.shown(outcome, outcome.current_objective)))
+    dots.append(Dot("plan", outcome.spent, wording.shown(outcome, outcome.objective)))
+    goals = [] if outcome.goal is None else [wording.shown(outcome, outcome.goal)]
+    return line_chart(
+        terms.spend,
+        terms.measure,
+        [line for line in (*others, plan) if len(line.x)],
+        [dot for dot in dots if dot.y <= highest],
+        [Level(f"Goal: {amount(goal)}", goal) for goal in goals],
+    )
 
 
 def _legend(outcome: Outcome, baselines: list[_Line]) -> Markup:
@@ -88,13 +119,14 @@ def _legend(outcome: Outcome, baselines: list[_Line]) -> Markup:
     entries += [(legend_key(line.name, line.style), line.spent[-1], line.objective[-1]) for line in baselines]
     if len(entries) == 1:
         return NOTHING
+    values = [wording.shown(outcome, entry[2]) for entry in entries]
     spend = column((entry[1] for entry in entries), is_money=True, narrow=True)
-    result = column((entry[2] for entry in entries), narrow=True)
+    result = column(values, narrow=True)
     rows = [
-        row(key, spend(spent), result(objective), _lead(outcome.objective, objective) if i else "")
-        for i, (key, spent, objective) in enumerate(entries)
+        row(key, spend(spent), result(values[i]), _lead(values[0], values[i]) if i else "")
+        for i, (key, spent, _) in enumerate(entries)
     ]
-    return table("legend", ["Strategy", wording.terms_of(outcome).spend, "Result", "Plan's lead"], rows)
+    return table("legend", ["Strategy", outcome.terms.spend, "Result", outcome.terms.say("Plan's lead")], rows)
 
 
 def _lead(value: float, reference: float) -> str:

@@ -62,7 +62,7 @@ def assumptions_section(outcome: Outcome) -> Markup:
     if not outcome.assumptions:
         return NOTHING
     items = (
-        tag("div", tag("dt", wording.shorten(label)), tag("dd", wording.shorten(text)))
+        tag("div", tag("dt", wording.shorten(outcome.terms.say(label))), tag("dd", wording.shorten(text)))
         for label, text in outcome.assumptions
     )
     lead = tag("p", "Every figure on this page, the bound included, is only as good as these.")

@@ -27,6 +27,11 @@ def ceiling(value: float) -> str:
     return amount(value, ROUND_CEILING)
 
 
+def floor(value: float) -> str:
+    """An amount that is never more than the value, as a lower bound must be."""
+    return amount(value, ROUND_FLOOR)
+
+
 def money(value: float) -> str:
     """The exact amount, with cents in two digits."""
     if not _SMALLEST_PLAIN <= abs(value) < _LARGEST_PLAIN:
@@ -63,6 +68,12 @@ def percent_at_least(ratio: float) -> str:
     """Rounded down, so that "at least" holds."""
     tenths = (Decimal(repr(float(ratio))) * 100).quantize(Decimal("0.1"), ROUND_FLOOR)
     return f"{tenths.normalize():f}%"
+
+
+def percent_at_most(ratio: float) -> str:
+    """Rounded up, so that "at most" holds."""
+    tenths = (Decimal(f"{ratio:.12g}") * 1000).to_integral_value(ROUND_CEILING) / 10
+    return f"{tenths.normalize():,f}%"
 
 
 def share(part: float, whole: float, places: int = 1) -> str:

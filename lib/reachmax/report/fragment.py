@@ -6,8 +6,10 @@ from markupsafe import Markup
 
 from reachmax.model.outcome import Outcome
 from reachmax.report import wording
+from reachmax.report.choices import ladder_lines, runners_up_lines
 from reachmax.report.markup import NOTHING, source_name, tag
 from reachmax.report.plan_rows import plan_rows
+from reachmax.report.verdict import verdict_of
 
 _MAX_ROWS, _MAX_WARNINGS = 10, 20
 
@@ -16,8 +18,11 @@ def render_fragment(outcome: Outcome) -> str:
     plan = plan_rows(outcome, _MAX_ROWS)
     rows = [[source.name, *source.cells] for source in plan.sources + plan.totals]
     sentences = [wording.scope(outcome), *wording.findings(outcome)]
+    verdict, summary = verdict_of(outcome), " ".join(map(wording.shorten, outcome.sentences or ()))
+    content = tag("blockquote", summary) if summary else inline_table(plan.header, rows)
+    others = "\n".join([*ladder_lines(outcome), *runners_up_lines(outcome)]).strip()
     return fragment(
-        outcome, wording.headline(outcome), wording.quality(outcome), sentences, inline_table(plan.header, rows)
+        outcome, verdict.headline, verdict.quality, sentences, content, tag("pre", others) if others else NOTHING
     )
 
 

@@ -36,8 +36,10 @@ def section(title: str, *content: str | None) -> Markup:
     return tag("section", tag("h2", title), *content)
 
 
-def table(kind: str, header: list[str], rows: list[Markup]) -> Markup:
-    head = tag("thead", tag("tr", *(tag("th", title, scope="col") for title in header)))
+def table(kind: str, header: list[str], rows: list[Markup], with_bars: tuple[int, ...] = ()) -> Markup:
+    """In the columns `with_bars` a bar follows each number, and the heading stands above the number."""
+    titles = (tag("th.barred" if at in with_bars else "th", title, scope="col") for at, title in enumerate(header))
+    head = tag("thead", tag("tr", *titles))
     return tag(f"table.{kind}", head, tag("tbody", *rows))
 
 

@@ -4,12 +4,16 @@ from markupsafe import Markup
 
 from reachmax.model.outcome import Outcome
 from reachmax.report import wording
-from reachmax.report.comparisons import competitor_section, current_section, overlap_section
+from reachmax.report.choices import ladder_section, runners_up_section
+from reachmax.report.comparisons import competitor_section, current_section, holdout_section, overlap_section
 from reachmax.report.curve import curve_section
 from reachmax.report.document import assumptions_section, document, footer, header
-from reachmax.report.figures import amount
 from reachmax.report.markup import NOTHING, bar, row, section, source_name, table, tag
 from reachmax.report.plan_rows import Row, plan_rows
+from reachmax.report.service import service_section
+from reachmax.report.site_map import map_section
+from reachmax.report.verdict import guarantee, verdict_of
+from reachmax.tables.inert import printable
 
 _PAGE_ROWS = 30
 
@@ -17,64 +21,84 @@ _PAGE_ROWS = 30
 def render_page(outcome: Outcome) -> str:
     parts = [
         _headline(outcome),
+        _summary(outcome),
+        map_section(outcome),
         _plan(outcome),
+        service_section(outcome),
+        ladder_section(outcome),
+        runners_up_section(outcome),
         curve_section(outcome),
+        holdout_section(outcome),
         current_section(outcome),
         competitor_section(outcome),
         overlap_section(outcome),
         assumptions_section(outcome),
         footer(outcome),
     ]
-    return document(f"{outcome.terms.title}: {wording.headline(outcome)}", parts)
+    return document(f"{outcome.terms.title}: {verdict_of(outcome).headline}", parts)
 
 
 def _headline(outcome: Outcome) -> Markup:
-    terms = wording.terms_of(outcome)
-    number, quality = amount(outcome.objective), wording.quality(outcome)
+    verdict = verdict_of(outcome)
+    notes = " ".join(filter(None, [guarantee(outcome), wording.limit_of_proof(outcome)]))
     proof = tag(
         "div.card",
         tag("h2", "How good is it?"),
-        tag("p.verdict", f"It gets {quality}."),
-        bar(outcome.certified_ratio, 1),
-        tag("p", wording.bound(outcome)),
-        tag("p.note", wording.guarantee(outcome)),
+        tag("p.verdict", f"{verdict.quality[0].upper()}{verdict.quality[1:]}."),
+        bar(verdict.ratio, 1),
+        tag("p", verdict.bound),
+        tag("p.note", notes) if notes else None,
     )
     spending = tag(
         "div.card",
-        tag("h2", "Why this spend?"),
-        tag("p.verdict", wording.budget_use(outcome)),
+        tag("h2", outcome.terms.say("Why this spend?")),
+        tag("p.verdict", wording.goal(outcome) or wording.budget_use(outcome)),
         bar(outcome.spent, outcome.budget) if wording.has_budget(outcome) else None,
-        *(tag("p", text) for text in (wording.goal(outcome), wording.shorten(outcome.stop_reason)) if text),
+        tag("p", wording.stop_reason(outcome)),
     )
-    return header(outcome, number, terms.result, wording.scope(outcome), proof, spending)
+    return header(outcome, verdict.number, verdict.words, wording.scope(outcome), proof, spending)
+
+
+def _summary(outcome: Outcome) -> Markup:
+    if not outcome.sentences:
+        return NOTHING
+    return section(
+        "The summary", tag("blockquote", *(tag("p", printable(line), dir="auto") for line in outcome.sentences))
+    )
 
 
 def _plan(outcome: Outcome) -> Markup:
     terms = wording.terms_of(outcome)
-    plan = plan_rows(outcome, _PAGE_ROWS, narrow=True)
+    plan, title = plan_rows(outcome, _PAGE_ROWS, narrow=True), terms.say("The plan")
     if not plan.sources:
-        return section("The plan", tag("p", f"The plan is empty: it funds no {terms.source}."))
+        return section(title, tag("p", f"The {terms.say('plan')} is empty: it has no {terms.source}."))
     top_spend = max(source.spend for source in plan.sources)
     top_exclusive = max(source.exclusive for source in plan.sources)
+    at = plan.header.index("Share") - 1  # among the cells
 
     def source_row(source: Row) -> Markup:
-        units, spend, share, exclusive, *audience = source.cells
+        share, exclusive, *audience = source.cells[at:]
         name = source_name(source.name) + (" " + tag("span.limit", source.limit) if source.limit else NOTHING)
         share = tag("span.measured", tag("span", share), bar(source.spend, top_spend))
         exclusive = tag("span.measured", tag("span", exclusive), bar(source.exclusive, top_exclusive, "gain"))
-        return row(name, units, spend, share, exclusive, *audience)
+        return row(name, *source.cells[:at], share, exclusive, *audience)
 
     def total_row(total: Row) -> Markup:
-        units, spend, share, *blanks = total.cells
-        share = tag("span.measured", tag("span", share), tag("span.bar"))
-        return row(total.name, units, spend, share, *blanks, kind="total" if total is plan.totals[-1] else "rest")
+        share = tag("span.measured", tag("span", total.cells[at]), tag("span.bar"))
+        kind = "total" if total is plan.totals[-1] else "rest"
+        return row(total.name, *total.cells[:at], share, *total.cells[at + 1 :], kind=kind)
 
     rows = [*map(source_row, plan.sources), *map(total_row, plan.totals)]
+    meaning = (
+        f" is how much the total would grow if that {terms.source} alone were dropped."
+        if outcome.distances
+        else f" is what the result would lose if that {terms.source} alone were dropped. Where {terms.source}s "
+        "overlap, these figures add up to less than the result."
+    )
     notes = tag(
         "p.note",
-        tag("b", "Only it adds"),
-        f" is what the result would lose if that {terms.source} alone were dropped. Where {terms.source}s overlap, "
-        "these figures add up to less than the result.",
-        f" allocation.csv lists every funded {terms.source}." if len(plan.totals) > 1 else None,
+        tag("b", plan.header[at + 2]),
+        meaning,
+        f" allocation.csv lists every chosen {terms.source}." if len(plan.totals) > 1 else None,
     )
-    return section("The plan", table("sources", plan.header, rows), notes)
+    return section(title, table("sources", plan.header, rows, with_bars=(at + 1, at + 2)), notes)

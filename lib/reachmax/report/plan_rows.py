@@ -35,18 +35,26 @@ def plan_rows(outcome: Outcome, max_rows: int, narrow: bool = False) -> PlanRows
     spend = column([outcome.spent, *plan.spend[shown]], is_money=True, narrow=narrow)
     exclusive = column(plan.exclusive[shown], narrow=narrow)
     audience = column(plan.audience[shown], narrow=narrow)
-    header = [terms.source.capitalize(), terms.units, terms.spend, "Share", "Only it adds"]
+    header = [
+        terms.source.capitalize(),
+        *[terms.units] * bool(terms.units),
+        terms.spend,
+        "Share",
+        terms.say("Only it adds"),
+    ]
     header += [terms.audience] if terms.audience else []
 
     def cells(n_units: float, spent: float, *rest: str) -> list[str]:
         part = "100%" if spent == outcome.spent > 0 else share(spent, outcome.spent)
-        return [units(n_units), spend(spent), part, *rest, "", ""][: len(header) - 1]
+        return [*[units(n_units)] * bool(terms.units), spend(spent), part, *rest, "", ""][: len(header) - 1]
 
+    # Where sources are only picked, each is at its capacity, and saying so is noise.
+    is_pick = all(plan.units[i] == 1 and plan.limit[i] in ("capacity", "pinned") for i in shown)
     sources = [
         Row(
             plan.source[i],
             cells(plan.units[i], plan.spend[i], exclusive(plan.exclusive[i]), audience(plan.audience[i])),
-            _LIMITS.get(plan.limit[i], ""),
+            "" if is_pick and plan.limit[i] == "capacity" else _LIMITS.get(plan.limit[i], ""),
             plan.spend[i],
             plan.exclusive[i],
         )

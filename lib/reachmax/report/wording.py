@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from reachmax.model.exhibits import Values
 from reachmax.model.outcome import Outcome
 from reachmax.model.terms import Terms
-from reachmax.report.figures import amount, ceiling, counted, money, percent_at_least, share
+from reachmax.report.figures import amount, counted, money, share
 from reachmax.tables.inert import money_between, printable
 
 _SENTENCE_LENGTH = 800  # a message may quote an id of any length
@@ -22,7 +23,7 @@ def is_weighted(outcome: Outcome) -> bool:
 
 
 def plan_name(outcome: Outcome) -> str:
-    return "Your plan" if outcome.is_given else "This plan"
+    return "Your plan" if outcome.is_given else outcome.terms.say("This plan")
 
 
 def has_budget(outcome: Outcome) -> bool:
@@ -44,48 +45,48 @@ def warnings(outcome: Outcome, most: int) -> list[str]:
     return [*texts, f"summary.json lists {hidden:,} more."] if hidden else texts
 
 
-def headline(outcome: Outcome) -> str:
-    return f"{amount(outcome.objective)} {terms_of(outcome).result}"
+def shown(outcome: Outcome, objective: Values) -> Values:
+    """An objective as the user thinks of it: with distances, the total that is left."""
+    return outcome.distances.total_at(objective) if outcome.distances else objective
+
+
+def result(outcome: Outcome) -> str:
+    """The measure, as it follows the plan's own figure."""
+    terms = terms_of(outcome)
+    return terms.result.replace(terms.targets, terms.target, 1) if amount(outcome.objective) == "1" else terms.result
 
 
 def scope(outcome: Outcome) -> str:
-    """How much of everyone the headline is, and what it takes."""
+    """How much of everyone the plan gets, and what it takes."""
     terms = terms_of(outcome)
     funded = int(np.count_nonzero(outcome.plan.units))
     budget = f" of {money(outcome.budget)}" if has_budget(outcome) else ""
     cost = terms.spends.format(money(outcome.spent) + budget)
     sentence = f"{plan_name(outcome)} {cost} on {funded:,} of {counted(outcome.n_sources, terms.source)}."
+    return " ".join(filter(None, [_extent(outcome), sentence]))
+
+
+def _extent(outcome: Outcome) -> str | None:
+    terms, distances, service = terms_of(outcome), outcome.distances, outcome.service
+    if distances and service:
+        weight, total = service.weight.sum(), amount(distances.served)
+        if not weight:
+            return None
+        mean = f"{'weighted ' * is_weighted(outcome)}mean distance to a site is {amount(distances.served / weight)}"
+        if service.unserved_targets:
+            return f"For the others the {mean}, and the total {total}."
+        return f"The {mean}" + (f", and the total {total}." if outcome.goal is not None else ".")
+    figure = f"The result is {amount(outcome.objective)} {result(outcome)}" if outcome.goal is not None else ""
     if not terms.is_share or outcome.objective <= 0:
-        return sentence
+        return figure and f"{figure}."
     everyone = f"{'all ' * (outcome.n_targets > 1)}{terms.count_targets(outcome.n_targets)}"
     if is_weighted(outcome):
         everyone = f"the total weight of {amount(outcome.total_weight)}"
-    return f"That is {share(outcome.objective, outcome.total_weight)} of {everyone}. {sentence}"
+    return f"{f'{figure},' if figure else 'That is'} {share(outcome.objective, outcome.total_weight)} of {everyone}."
 
 
-def quality(outcome: Outcome) -> str:
-    """The certified ratio, as a phrase."""
-    ratio = outcome.certified_ratio
-    return f"{'at least ' if ratio < 1 else ''}{percent_at_least(max(ratio, 0))} of the best possible"
-
-
-def bound(outcome: Outcome) -> str:
-    if not math.isfinite(outcome.upper_bound):
-        return "No limit on the best possible result is known."
-    within = "within this budget" if has_budget(outcome) else "that spends as much or less"
-    limit = "do better" if outcome.certified_ratio >= 1 else f"get more than {ceiling(outcome.upper_bound)}"
-    return f"No plan {within} can {limit}, given the same assumptions and limits."
-
-
-def guarantee(outcome: Outcome) -> str:
-    if outcome.is_given:
-        return "The plan is your own, so no method's guarantee applies. To look for a better one, run allocate."
-    if outcome.guarantee is None:
-        return "The method that ran has no guarantee of its own on such input. The figure above holds all the same."
-    return (
-        f"On any input of this kind, the method is proven to get at least {percent_at_least(outcome.guarantee)} of the "
-        "best possible. The figure above is worked out for this very plan."
-    )
+def stop_reason(outcome: Outcome) -> str:
+    return shorten(outcome.terms.own_words.get(outcome.details.get("stop_code", ""), outcome.stop_reason))
 
 
 def budget_use(outcome: Outcome) -> str:
@@ -97,30 +98,58 @@ def budget_use(outcome: Outcome) -> str:
     return f"{money(left)} is left over." if left > 0 else "Nothing is left over."
 
 
+def meets_goal(outcome: Outcome) -> bool:
+    return outcome.goal is not None and _compare(outcome.objective, outcome.goal) >= 0
+
+
 def goal(outcome: Outcome) -> str | None:
     if outcome.goal is None:
         return None
-    wanted = amount(outcome.goal)
-    if terms_of(outcome).is_share:
+    wanted = f"{'a total distance of at most ' if outcome.distances else ''}{amount(shown(outcome, outcome.goal))}"
+    if outcome.terms.is_share:
         wanted += f" ({share(outcome.goal, outcome.total_weight)} of the total)"
-    if _compare(outcome.objective, outcome.goal) < 0:
-        return f"The goal of {wanted} is not met."
-    return f"The goal of {wanted} is met by spending {money(outcome.spent)}, the least that was found to get there."
+    return f"The goal of {wanted} is {'met' if meets_goal(outcome) else 'not met'}."
+
+
+def holdout(outcome: Outcome) -> str | None:
+    """A plan is fitted to its own targets, and its proof is about them alone."""
+    if outcome.holdout_objective is None:
+        return None
+    theirs, ours = shown(outcome, outcome.holdout_objective), shown(outcome, outcome.objective)
+    part = share(outcome.holdout_share, 1, 0) if outcome.holdout_share else "a part"
+    gap = ""
+    if ours and (order := _compare(theirs, ours)):
+        gap = f", {share(abs(theirs - ours), ours)} {'above' if order > 0 else 'below'} this plan's {amount(ours)}"
+    made = f"A plan made without {part} of the {outcome.terms.targets}"
+    return f"{made} got {amount(theirs)} on them, scaled up to all{gap}."
+
+
+def limit_of_proof(outcome: Outcome) -> str | None:
+    terms = outcome.terms
+    if not terms.is_sample or not terms.has_targets:
+        return None
+    advice = " --holdout 20% measures that." if outcome.holdout_objective is None and not outcome.is_given else ""
+    return (
+        f"The proof is about the {terms.targets} in the data. It says nothing about other {terms.targets}, on whom a "
+        f"plan may do worse.{advice}"
+    )
 
 
 def against_current(outcome: Outcome) -> str | None:
-    current = outcome.current_objective
-    if current is None:
+    if outcome.current_objective is None:
         return None
-    gain = abs(outcome.objective - current)
-    size = f"{amount(gain)} ({share(gain, current)})" if current > 0 else amount(gain)
-    change = (f"{size} less than", "the same as", f"{size} more than")[_compare(outcome.objective, current) + 1]
-    sentence = f"{plan_name(outcome)} gets {change} the current plan's {amount(current)}"
+    ours, current = shown(outcome, outcome.objective), shown(outcome, outcome.current_objective)
+    gap = abs(ours - current)
+    size = f"{amount(gap)} ({share(gap, current)})" if current > 0 else amount(gap)
+    change = (f"{size} less than", "the same as", f"{size} more than")[_compare(ours, current) + 1]
+    verb = "'s total distance is" if outcome.distances else " gets"
+    sentence = f"{plan_name(outcome)}{verb} {change} the current plan's {amount(current)}"
     if outcome.current_spent is not None:
         extra = money_between(outcome.current_spent, outcome.spent)
-        sentence += (
-            f", and spends {money(abs(extra))} {'more' if extra > 0 else 'less'}" if extra else ", for the same spend"
+        spends = (
+            f", and {'it ' if outcome.distances else ''}spends {money(abs(extra))} {'more' if extra > 0 else 'less'}"
         )
+        sentence += spends if extra else ", for the same spend"
     if outcome.current_feasible is False:
         sentence += ". The current plan breaks the budget, a capacity or a minimum, so it is not like for like"
     return f"{sentence}."
@@ -130,14 +159,18 @@ def against_competitor(outcome: Outcome) -> str | None:
     if outcome.competitor_objective is None:
         return None
     sentence = f"The competitor keeps {amount(outcome.competitor_objective)}"
-    if outcome.competitor_unopposed is None:
-        return f"{sentence}."
-    return f"{sentence} of the {amount(outcome.competitor_unopposed)} that it would win unopposed."
+    if outcome.competitor_unopposed is not None:
+        sentence += f" of the {amount(outcome.competitor_unopposed)} that it would win unopposed"
+    if outcome.competitor_spent is not None:
+        sentence += f". At your costs it spends {money(outcome.competitor_spent)}, against your {money(outcome.spent)}"
+    return f"{sentence}."
 
 
 def findings(outcome: Outcome) -> list[str]:
     """The sentences that follow the headline where there is no room for sections."""
-    sentences = [shorten(outcome.stop_reason), goal(outcome), against_current(outcome), against_competitor(outcome)]
+    sentences = [goal(outcome) or stop_reason(outcome), against_current(outcome), against_competitor(outcome)]
+    if outcome.holdout_objective is not None:
+        sentences += [limit_of_proof(outcome), holdout(outcome)]
     return [sentence for sentence in sentences if sentence]
 
 

@@ -1,0 +1,143 @@
+"""The plans that were not chosen: those for other budgets, and the runners-up."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from markupsafe import Markup
+
+from reachmax.model.outcome import Alternative, Outcome, Scenario
+from reachmax.report import wording
+from reachmax.report.figures import column, percent_at_least, share, signed
+from reachmax.report.markup import NOTHING, percent, row, section, table, tag
+from reachmax.report.text_table import ruled_table
+
+_MAX_RUNGS, _MAX_PLANS = 40, 20
+_MAX_LINES = 10
+_NAMED, _NAMED_IN_A_PLAN, _SHORT_NAME = 3, 12, 28
+
+
+class _Table(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]  # the last cell of each is in words
+
+
+def ladder_section(outcome: Outcome) -> Markup:
+    """A bar for each budget, whose end is what it adds to the budget before."""
+    if not outcome.scenarios:
+        return NOTHING
+    (budget, *numbers, _), rows = _ladder(outcome, _MAX_RUNGS)
+    heights = [wording.shown(outcome, scenario.objective) for scenario in outcome.scenarios]
+    top = outcome.total_weight if outcome.terms.is_share and outcome.total_weight < 4 * max(heights) else max(heights)
+
+    def rung(place: int) -> Markup:
+        name, *cells, change = rows[place]
+        kept = heights[place] if outcome.distances or not place else min(heights[place - 1 : place + 1])
+        parts = (("plan", kept), ("gain", heights[place] - kept))
+        bar = tag("span.bar", *(tag(f"span.{kind}", style=f"width:{percent(size, top)}") for kind, size in parts))
+        kind = "chosen" if outcome.scenarios[place].budget == outcome.budget else ""
+        return row(name, bar + tag("span.note", tag("bdi", change)), *cells, kind=kind)
+
+    note = "Each budget is planned afresh, so a larger one need not keep what a smaller one chose. "
+    note += "" if outcome.distances else "The green end of a bar is what it adds to the one above. "
+    return section(
+        "What each budget gets",
+        table("ladder", [budget, wording.terms_of(outcome).measure, *numbers], list(map(rung, range(len(rows))))),
+        tag("p.note", note, "scenario_plans.csv has every plan."),
+    )
+
+
+def ladder_lines(outcome: Outcome) -> list[str]:
+    return ["", *ruled_table(*_ladder(outcome, _MAX_RUNGS))] if outcome.scenarios else []
+
+
+def runners_up_section(outcome: Outcome) -> Markup:
+    if not outcome.alternatives:
+        return NOTHING
+    (rank, *numbers, sources), rows = _runners_up(outcome, _MAX_PLANS)
+    terms, plans = outcome.terms, outcome.alternatives
+    tied = sum(math.isclose(plan.objective, plans[0].objective, rel_tol=1e-12) for plan in plans)
+    frequency = f" {terms.say('Frequency')}: how many of the {terms.source}s a {terms.target} has, on average."
+    return section(
+        "The best and the runners-up",
+        tag("p", f"The first {tied:,} tie for the best result.") if tied > 1 else None,
+        table("ranking", [rank, sources, *numbers], [row(name, tag("bdi", who), *cells) for name, *cells, who in rows]),
+        tag(
+            "p.note",
+            "Only those that leave no room in the budget for anything more are ranked.",
+            f"{frequency} It breaks ties." if terms.has_targets else None,
+            f" alternatives.csv has all {len(plans):,}." if len(plans) > len(rows) else None,
+        ),
+    )
+
+
+def runners_up_lines(outcome: Outcome) -> list[str]:
+    return ["", *ruled_table(*_runners_up(outcome, _MAX_LINES))] if outcome.alternatives else []
+
+
+def _ladder(outcome: Outcome, most: int) -> _Table:
+    plans = outcome.scenarios[:most]
+    values = [wording.shown(outcome, plan.objective) for plan in plans]
+    budget, value = column((plan.budget for plan in plans), is_money=True, narrow=True), column(values, narrow=True)
+    is_share, has_proof = outcome.terms.is_share, any(math.isfinite(plan.upper_bound) for plan in plans)
+    rows = [
+        [
+            budget(plan.budget),
+            value(values[place]),
+            *[share(plan.objective, outcome.total_weight)] * is_share,
+            signed(values[place] - values[place - 1], value) if place else "",
+            *[_proven(outcome, plan)] * has_proof,
+            _change(plans[place - 1] if place else None, plan),
+        ]
+        for place, plan in enumerate(plans)
+    ]
+    return _Table(["Budget", "Result", *["Share"] * is_share, "Change", *["Proven"] * has_proof, ""], rows)
+
+
+def _proven(outcome: Outcome, plan: Scenario) -> str:
+    if not math.isfinite(plan.upper_bound):
+        return ""
+    if plan.upper_bound <= plan.objective:
+        return "optimal"
+    value, bound = wording.shown(outcome, plan.objective), wording.shown(outcome, plan.upper_bound)
+    return percent_at_least(min(min(value, bound) / (max(value, bound) or 1), 0.9995))
+
+
+def _change(before: Scenario | None, after: Scenario) -> str:
+    new = dict(zip(after.source, after.units.tolist(), strict=True))
+    if before is None:
+        return _some(new, _NAMED) or "nothing fits"
+    old = dict(zip(before.source, before.units.tolist(), strict=True))
+    changes = {
+        "adds": [source for source in new if source not in old],
+        "drops": [source for source in old if source not in new],
+    }
+    if not changes["adds"]:
+        changes["more of"] = [source for source in new if new[source] > old[source]]
+    return "; ".join(f"{verb} {_some(names, _NAMED)}" for verb, names in changes.items() if names) or "no change"
+
+
+def _runners_up(outcome: Outcome, most: int) -> _Table:
+    plans, terms = outcome.alternatives[:most], outcome.terms
+    values = [wording.shown(outcome, plan.objective) for plan in plans]
+    value, spend = column(values, narrow=True), column((plan.spent for plan in plans), is_money=True, narrow=True)
+
+    def cells(rank: int, plan: Alternative) -> list[str]:
+        named = (source if units == 1 else f"{source} x{units:,}" for source, units in plan.units.items())
+        return [
+            str(rank),
+            value(values[rank - 1]),
+            *[share(plan.objective, outcome.total_weight)] * terms.is_share,
+            spend(plan.spent),
+            *[f"{plan.frequency:.2f}"] * terms.has_targets,
+            _some(named, _NAMED_IN_A_PLAN),
+        ]
+
+    header = ["Rank", "Result", *["Share"] * terms.is_share, terms.spend, *[terms.say("Frequency")] * terms.has_targets]
+    return _Table([*header, f"{terms.source.capitalize()}s"], [cells(*entry) for entry in enumerate(plans, 1)])
+
+
+def _some(names: Iterable[str], most: int) -> str:
+    names = list(names)
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(wording.shorten(name, _SHORT_NAME) for name in names[:most]) + more

@@ -1,0 +1,73 @@
+"""Who is served by which site."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from markupsafe import Markup
+
+from reachmax.model.exhibits import Service
+from reachmax.model.outcome import Outcome
+from reachmax.report import wording
+from reachmax.report.figures import column, counted, share
+from reachmax.report.markup import NOTHING, bar, row, section, source_name, table, tag
+
+_MAX_SITES = 30
+_SHORT_NAME = 24
+
+
+def service_section(outcome: Outcome) -> Markup:
+    service = outcome.service
+    if service is None or not service.source:
+        return NOTHING
+    shown, is_weighted = slice(_MAX_SITES), wording.is_weighted(outcome)
+    offer = _or_blank(column(np.nan_to_num([*service.mean_offer[shown], *service.worst_offer[shown]]), narrow=True))
+    count, top = column([outcome.n_targets], narrow=True), max(service.weight.max(), service.unserved_weight)
+
+    def line(name: str, n_targets: int, weight: float, *offers: float, kind: str = "") -> Markup:
+        part = tag("span", share(weight, outcome.total_weight))
+        part = tag("span.measured", part, bar(weight, top, "other" if kind else "plan"))
+        return row(name, count(n_targets), part, *map(offer, offers or (math.nan, math.nan)), kind=kind)
+
+    rows = [
+        line(
+            source_name(name) + _examples(service.examples[site], service.n_targets[site]),
+            service.n_targets[site],
+            service.weight[site],
+            service.mean_offer[site],
+            service.worst_offer[site],
+        )
+        for site, name in enumerate(service.source[shown])
+    ]
+    if others := len(service.source) - len(rows):
+        rest = service.n_targets[_MAX_SITES:].sum(), service.weight[_MAX_SITES:].sum()
+        rows.append(line(f"All others ({counted(others, 'site')})", *rest, kind="rest"))
+    if service.unserved_targets:
+        name = "Not served" + _examples(service.unserved_examples, service.unserved_targets)
+        rows.append(line(name, service.unserved_targets, service.unserved_weight, kind="rest"))
+    offers = ["Mean distance", "Farthest"] if outcome.distances else ["Mean value", "Lowest"]
+    header = ["Site", "Serves", "Share by weight" if is_weighted else "Share", *offers]
+    return section(
+        "Who is served by which site",
+        table("service", header, rows, with_bars=(2,)),
+        tag("p.note", _note(outcome, service)),
+    )
+
+
+def _examples(targets: list[str], count: int) -> Markup:
+    names = Markup(", ").join(source_name(target, _SHORT_NAME) for target in targets)
+    return (
+        tag("span.note", names, f" and {count - len(targets):,} more" if count > len(targets) else "")
+        if names
+        else NOTHING
+    )
+
+
+def _or_blank(show: Callable[[float], str]) -> Callable[[float], str]:
+    return lambda value: "" if math.isnan(value) else show(value)
+
+
+def _note(outcome: Outcome, service: Service) -> str:
+    best = "nearest chosen site" if outcome.distances else "chosen site with the best offer"
+    listed = " assignments.csv lists them all." if service.assignments else ""
+    return f"Each target goes to the {best}, however many others go there.{listed}"

@@ -19,9 +19,7 @@ from reachmax.tables.cells.times import Clock
 from reachmax.tables.columns import Wanted
 from reachmax.tables.files import File, find_files, readable
 from reachmax.tables.formats.memory import examine_memory, is_spark_table, is_sparse, sparse_as_table, table_chunks
-from reachmax.tables.formats.parquet import ParquetFile
-from reachmax.tables.formats.stored import examine
-from reachmax.tables.formats.text_file import TextFile
+from reachmax.tables.formats.stored import Stored, examine
 from reachmax.tables.header import Header
 from reachmax.tables.log_columns import log_columns
 from reachmax.tables.shape import Shape
@@ -57,7 +55,7 @@ class FileReader:
     wanted: Wanted
     converter: Converter
 
-    def examine(self, file: File, stream: BinaryIO, tally: Tally) -> TextFile | ParquetFile | None:
+    def examine(self, file: File, stream: BinaryIO, tally: Tally) -> Stored | None:
         notices = _Unheard()
         stored = examine(file, stream, self.wanted, self.converter.options, notices)
         tally.remark(notices.warnings)
@@ -66,6 +64,21 @@ class FileReader:
     def batches(self, file: File, stream: BinaryIO, tally: Tally) -> Iterator[pa.RecordBatch]:
         if stored := self.examine(file, stream, tally):
             yield from self.converter.batches(stored.chunks(stream, tally), stored.shape, tally, file.path)
+
+    def pieces(self, storage: Storage, file: File, stored: Stored | None) -> list[Piece]:
+        """They can be sent to executors too. A file that was not examined is one piece, and is examined there."""
+        runs = stored.runs() if stored else [None]
+        return [Piece(partial(self._run_batches, storage, file, stored, run)) for run in runs]
+
+    def _run_batches(
+        self, storage: Storage, file: File, stored: Stored | None, run: Any, tally: Tally
+    ) -> Iterator[pa.RecordBatch]:
+        with readable(file.path), storage.open(file.path) as stream:
+            if stored is None:
+                yield from self.batches(file, stream, tally)
+            else:
+                chunks = stored.chunks(stream, tally, run)
+                yield from self.converter.batches(chunks, stored.shape, tally, f"{file.path} {run or ''}")
 
 
 class TableSlice(NamedTuple):
@@ -112,9 +125,9 @@ class Log:
         return not (isinstance(self.storage, LocalStorage) and any(map(is_remote, self.paths)))
 
     @cached_property
-    def stored(self) -> tuple[list[File], TextFile | ParquetFile, FileReader]:
+    def stored(self) -> tuple[list[File], Stored, FileReader]:
         """The files to read, the layout of the first, and a reader that holds the others to its columns."""
-        files = [file for file in find_files(self.paths, self.storage) if self._may_be_in_window(file)]
+        files = [file for file in find_files(self.paths, self.storage, self.notices) if self._may_be_in_window(file)]
         if not files:
             raise InputError(f"{self.name}: no partition lies in the window of --since and --until")
         for index, file in enumerate(files):
@@ -137,7 +150,7 @@ class Log:
         """The same log as another file system sees it."""
         return replace(self, storage=storage)
 
-    def examine(self, file: File, reader: FileReader) -> TextFile | ParquetFile | None:
+    def examine(self, file: File, reader: FileReader) -> Stored | None:
         tally = Tally()
         with readable(file.path), self.storage.open(file.path) as stream:
             stored = reader.examine(file, stream, tally)
@@ -153,21 +166,8 @@ class Log:
             for file in files:
                 is_first = file.path == first.shape.header.table
                 stored = first if is_first else self.examine(file, reader) if file.size > _ONE_PIECE_BYTES else None
-                runs = stored.runs() if isinstance(stored, ParquetFile) else [None]
-                pieces += [Piece(partial(self._file_batches, file, stored, run)) for run in runs]
+                pieces += reader.pieces(self.storage, file, stored)
         return pieces
-
-    def _file_batches(
-        self, file: File, stored: TextFile | ParquetFile | None, run: range | None, tally: Tally
-    ) -> Iterator[pa.RecordBatch]:
-        with readable(file.path), self.storage.open(file.path) as stream:
-            if stored is None:
-                yield from self.stored[2].batches(file, stream, tally)
-                return
-            chunks = (
-                stored.chunks(stream, tally, run) if isinstance(stored, ParquetFile) else stored.chunks(stream, tally)
-            )
-            yield from self.converter.batches(chunks, stored.shape, tally, f"{file.path} {run or ''}")
 
 
 def open_log(edges: Any, kind: LogKind, options: ReadOptions, storage: Storage, notices: Notices) -> Log:

@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from reachmax.errors import shown
-from reachmax.tables.arrays import single
+from reachmax.errors import InputError, shown
+from reachmax.tables.arrays import pc, single
 from reachmax.tables.formats.dialect import Dialect
 from reachmax.tables.formats.lines import MAX_LINE_BYTES
 from reachmax.tables.formats.quotes import (
@@ -27,6 +27,7 @@ from reachmax.tables.formats.text import Parsed
 from reachmax.tables.tally import Tally
 
 _BOM = "\ufeff".encode()
+_STAND_INS = (*range(31, 13, -1), *range(8, 0, -1))
 UNCLOSED_QUOTE = "a quote opens here and is never closed"
 
 
@@ -36,9 +37,12 @@ class DelimitedParser:
     no_comments: bool
     # In a small table "# tv,3" is a row: an id that no edge has gets a warning of its own.
     is_small: bool
+    may_repeat_header: bool = True
 
     def parse(self, lines: bytes, positions: Sequence[int], is_last: bool, tally: Tally) -> Parsed:
         """Every step keeps the count of lines, so that a row's number can be found afterwards."""
+        if not self.dialect.delimiter.isascii():
+            return self._parse_with_stand_in(lines, positions, is_last, tally)
         if _BOM[:1] in lines:
             # Files joined end to end keep their byte-order marks.
             lines = lines.replace(b"\n" + _BOM, b"\n").removeprefix(_BOM)
@@ -55,6 +59,25 @@ class DelimitedParser:
             table = self._read(records, positions)
         columns = {position: single(table[str(position)]) for position in positions}
         return Parsed(columns, table.num_rows, lambda: _record_lines(records), rest, sorted(faults))
+
+    def _parse_with_stand_in(self, lines: bytes, positions: Sequence[int], is_last: bool, tally: Tally) -> Parsed:
+        """Arrow splits only at an ASCII byte, so one that these lines lack takes the delimiter's place."""
+        mark = self.dialect.delimiter
+        stand_in = next((bytes([byte]) for byte in _STAND_INS if byte not in lines), None)
+        if stand_in is None:
+            raise InputError("a file holds every control character, so it is damaged or is not text")
+        parser = replace(self, dialect=self.dialect._replace(delimiter=stand_in))
+        parsed = parser.parse(lines.replace(mark, stand_in), positions, is_last, tally)
+        columns = parsed.columns
+        if b'"' in lines:
+            columns = {at: pc.replace_substring(cells, stand_in, mark) for at, cells in columns.items()}
+        faults = [(line, cause.replace(shown(stand_in)[1:-1], mark.decode())) for line, cause in parsed.faults]
+        return parsed._replace(columns=columns, rest=parsed.rest.replace(stand_in, mark), faults=faults)
+
+    @cached_property
+    def _repeated(self) -> list[bytes]:
+        """The header row that may come again among the data."""
+        return [name.encode() for name in self.dialect.top] if self.may_repeat_header else []
 
     @cached_property
     def _delimiter(self) -> bytes:
@@ -110,8 +133,8 @@ class DelimitedParser:
         starts = [rb'(?:""|%b)++\n' % separator]
         if not self.no_comments and (b"#" in records or b"%" in records):
             starts.append(rb"[#%]")
-        if self.dialect.is_named:
-            names = (rb'"?%b"?' % re.escape(name.encode()) for name in self.dialect.names[:8])
+        if self._repeated:
+            names = (rb'"?%b"?' % re.escape(name) for name in self._repeated[:8])
             starts.append(separator.join(names) + rb"[%b\n]" % separator)
         if not self._may_have_other_lines(records):
             return records
@@ -131,22 +154,20 @@ class DelimitedParser:
         is_suspect[list(b'#%"' + self._delimiter)] = True
         if is_suspect[firsts].any():
             return True
-        if not self.dialect.is_named:
+        if not self._repeated:
             return False
-        for index, byte in enumerate(self.dialect.names[0].encode()[:4]):
+        for index, byte in enumerate(self._repeated[0][:4]):
             starts = starts[data[starts + index] == byte]
         return len(starts) > 0
 
     def _judge(self, tally: Tally) -> Callable[[bytes, list[bytes], int], bytes | None]:
-        header = [name.encode() for name in self.dialect.names]
-
         def judge(record: bytes, cells: list[bytes], _: int) -> bytes | None:
-            if not any(cells) or (self.dialect.is_named and cells == header):
+            if not any(cells) or cells == self._repeated:
                 return None
             if self.no_comments or record[:1] not in b"#%":
                 return record
             is_spaced = bool(COMMENT.match(record))
-            fits = len(cells) == len(header)
+            fits = len(cells) == len(self.dialect.names)
             has_number = self.is_small and any(re.fullmatch(rb"[\d.,]+", cell) for cell in cells[1:])
             # Between spaces any two words make a row, so there a mark always starts a comment.
             if fits and self.dialect.delimiter != SPACES and (not is_spaced or has_number):

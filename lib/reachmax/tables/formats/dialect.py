@@ -8,11 +8,15 @@ from reachmax.errors import InputError, shown
 from reachmax.notices import Notices
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables.columns import Wanted
+from reachmax.tables.formats.header_rows import whole_header
+from reachmax.tables.formats.lines import THORN
 from reachmax.tables.formats.quotes import COMMENT, GAPS, SPACES, split_record
 
 # A rarer mark is the better sign of a delimiter, so it comes first.
-_DELIMITERS = (b"\t", b";", b"|", b",", GAPS, SPACES)
+_DELIMITERS = (b"\x01", b"\t", THORN, b";", b"|", b"^", b",", GAPS, SPACES)
+_NEVER_IN_CELLS = (b"\x01", b"\t")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+_DELIMITER_NAMES |= {"caret": "^", "thorn": "þ"} | dict.fromkeys(("\\x01", "\\001", "\\u0001", "^a", "ctrl-a"), "\x01")
 _SAMPLE_ROWS = 100
 _TITLE_ROWS = 30
 _MOST = 0.6
@@ -27,6 +31,8 @@ class Dialect(NamedTuple):
     names: tuple[str, ...]
     is_named: bool
     lines_above_data: int
+    # The header's first row, which files that were joined end to end repeat.
+    top: tuple[str, ...] = ()
 
 
 class _Row(NamedTuple):
@@ -78,16 +84,19 @@ def detect_dialect(sample: bytes, table: str, wanted: Wanted, options: ReadOptio
         return Dialect(best.delimiter, tuple(first.cells), False, first.line)
     # Markdown and database shells rule a line under the header.
     is_ruled = len(best.rows) > 1 and re.fullmatch(r"[-=+: ]{6,}", "".join(best.rows[1].cells))
-    return Dialect(best.delimiter, tuple(first.cells), True, best.rows[1 if is_ruled else 0].next_line)
+    names, depth = whole_header([row.cells for row in best.rows], bool(wanted.wide))
+    if depth > 1:
+        notices.say(f"{table}: its header takes {depth} rows, as in a survey tool's export")
+    return Dialect(best.delimiter, names, True, best.rows[1 if is_ruled else depth - 1].next_line, tuple(first.cells))
 
 
 def _given_delimiter(text: str | None) -> bytes | None:
     if text is None:
         return None
-    delimiter = _DELIMITER_NAMES.get(text.casefold(), text).encode()
-    if len(delimiter) != 1 or delimiter in b'"\r\n\0':
-        raise InputError(f"--delimiter must be one ASCII character, tab or space, not {shown(text)}")
-    return delimiter
+    delimiter = _DELIMITER_NAMES.get(text.casefold(), text)
+    if len(delimiter) != 1 or delimiter in '"\r\n\0' or not (delimiter.isascii() or delimiter.isprintable()):
+        raise InputError(f"--delimiter must be one character, or tab, space, thorn or ctrl-a, not {shown(text)}")
+    return delimiter.encode()
 
 
 def _read(sample: bytes, start: int, delimiter: bytes, wanted: Wanted, options: ReadOptions) -> _Reading | None:
@@ -167,7 +176,7 @@ def _check_rivals(best: _Reading, readings: list[_Reading], table: str) -> None:
         has_decimal_commas = rival.delimiter == b"," and not any(
             re.search(r"(?<!\d),|,(?!\d)", cell) for row in best.rows for cell in row.cells
         )
-        if best.delimiter != b"\t" and not has_decimal_commas:
+        if best.delimiter not in _NEVER_IN_CELLS and not has_decimal_commas:
             marks = f"{shown(best.delimiter)} or {shown(rival.delimiter)}"
             raise InputError(f"{table}: its cells could be separated by {marks}. Say which with --delimiter")
 

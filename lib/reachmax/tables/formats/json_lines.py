@@ -12,10 +12,13 @@ from pyarrow import json as arrow_json
 
 from reachmax.errors import shown
 from reachmax.tables.arrays import from_texts, single
+from reachmax.tables.columns import Wanted
 from reachmax.tables.formats.lines import MAX_LINE_BYTES
+from reachmax.tables.formats.nested import Path, Tree, asked_fields, cells_at, value_at
 from reachmax.tables.formats.text import Parsed
 from reachmax.tables.tally import Tally
 
+_DEEPEST = 32
 _ARROW_TYPES = {
     frozenset({int}): pa.int64(),
     frozenset({bool}): pa.bool_(),
@@ -27,22 +30,25 @@ _ARROW_TYPES = {
 @dataclass(frozen=True)
 class JsonParser:
     names: tuple[str, ...]
+    paths: tuple[Path, ...]
     types: tuple[pa.DataType, ...]
 
     @classmethod
-    def detect(cls, sample: bytes) -> "JsonParser":
-        kinds: dict[str, set[type]] = {}
-        for line in sample.split(b"\n"):
-            for key, value in (_load(line) or {}).items():
-                kinds.setdefault(key, set()).update([] if value is None else [type(value)])
-        types = (_ARROW_TYPES.get(frozenset(found), pa.string()) for found in kinds.values())
-        return cls(tuple(kinds), tuple(types))
+    def detect(cls, sample: bytes, table: str, wanted: Wanted) -> "JsonParser":
+        records = list(filter(None, map(_load, sample.split(b"\n"))))
+        tree = _tree(records)
+        paths = {key: (key,) for key in tree} | asked_fields(table, tree, wanted)
+        kinds = ({type(value_at(record, path)) for record in records} - {type(None)} for path in paths.values())
+        types = (_ARROW_TYPES.get(frozenset(found), pa.string()) for found in kinds)
+        return cls(tuple(paths), tuple(paths.values()), tuple(types))
 
     def with_keys(self, keys: Sequence[str]) -> "JsonParser":
-        return JsonParser((*self.names, *keys), self.types + (pa.string(),) * len(keys))
+        paths = self.paths + tuple((key,) for key in keys)
+        return JsonParser((*self.names, *keys), paths, self.types + (pa.string(),) * len(keys))
 
     def parse(self, lines: bytes, positions: Sequence[int], is_last: bool, tally: Tally) -> Parsed:
-        schema = pa.schema([(self.names[position], self.types[position]) for position in positions])
+        paths = {position: self.paths[position] for position in positions}
+        schema = pa.schema(_fields({path: self.types[position] for position, path in paths.items()}))
         try:
             table = arrow_json.read_json(
                 pa.BufferReader(lines),
@@ -54,7 +60,7 @@ class JsonParser:
         size = table.num_rows
         if size != lines.count(b"\n"):
             return self._parse_slowly(lines, positions)
-        columns = {position: single(table[self.names[position]]) for position in positions}
+        columns = {at: cells_at(single(table[path[0]]), path[1:]) for at, path in paths.items()}
         return Parsed(columns, size, lambda: np.arange(size), b"", [])
 
     def _parse_slowly(self, lines: bytes, positions: Sequence[int]) -> Parsed:
@@ -65,8 +71,24 @@ class JsonParser:
                 numbers.append(number)
             elif line.strip()[:1] not in (b"", b"#", b"%"):
                 faults.append((number, f"{shown(line)} is not a JSON object on one line"))
-        columns = {at: from_texts([_text(record.get(self.names[at])) for record in records]) for at in positions}
+        columns = {at: from_texts([_text(value_at(record, self.paths[at])) for record in records]) for at in positions}
         return Parsed(columns, len(records), lambda: np.array(numbers), b"", faults)
+
+
+def _tree(records: Sequence[dict[str, Any]], depth: int = 0) -> Tree:
+    inner: dict[str, list[dict[str, Any]]] = {}
+    for record in records:
+        for key, value in record.items():
+            inner.setdefault(key, []).extend([value] if isinstance(value, dict) and depth < _DEEPEST else [])
+    return {key: _tree(found, depth + 1) for key, found in inner.items()}
+
+
+def _fields(leaves: dict[Path, pa.DataType]) -> list[tuple[str, pa.DataType]]:
+    def kind(key: str) -> pa.DataType:
+        below = {path[1:]: leaf for path, leaf in leaves.items() if path[0] == key}
+        return below[()] if () in below else pa.struct(_fields(below))
+
+    return [(key, kind(key)) for key in dict.fromkeys(path[0] for path in leaves)]
 
 
 def _load(line: bytes) -> dict[str, Any] | None:

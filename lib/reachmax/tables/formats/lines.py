@@ -15,6 +15,7 @@ from reachmax.tables.tally import RowError, Tally
 MAX_LINE_BYTES = 4 << 20
 LINE_TOO_LONG = f"the row is longer than the limit of {MAX_LINE_BYTES >> 20} MiB"
 BLOCK_BYTES = 16 << 20
+THORN = "þ".encode()
 
 _COMPRESSIONS = {
     rb"\x1f\x8b": "gzip",
@@ -176,6 +177,9 @@ def _mended(lines: bytes, fallback: str | None, table: str, tally: Tally) -> byt
         lines = lines.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if _is_utf8(lines):
         return lines
+    # Ad servers put Latin-1's thorn, a byte that UTF-8 never uses, between cells that are UTF-8.
+    if fallback is None and lines.count(b"\xfe") >= lines.count(b"\n") and _is_utf8(lines.replace(b"\xfe", b",")):
+        return lines.replace(b"\xfe", THORN)
 
     def mend(line: bytes) -> bytes:
         if _is_utf8(line):
@@ -183,7 +187,7 @@ def _mended(lines: bytes, fallback: str | None, table: str, tally: Tally) -> byt
         if fallback is None:
             tally.windows_1252_rows += 1
             # Cell by cell, so that a stray byte in one column leaves the UTF-8 in another alone.
-            return b"".join(map(_from_windows_1252, re.split(rb'([,;\t|"])', line)))
+            return b"".join(map(_from_windows_1252, re.split(rb'([,;\t|"^\x01\xfe])', line)))
         try:
             return line.decode(fallback).encode()
         except UnicodeDecodeError:

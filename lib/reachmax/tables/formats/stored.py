@@ -1,38 +1,64 @@
 """Tell a stored table's format from its first bytes, whatever its name."""
 
-import io
-from dataclasses import replace
-from typing import BinaryIO
+from collections.abc import Iterator, Sequence
+from typing import Any, BinaryIO, Protocol
 
 from reachmax.errors import InputError
 from reachmax.notices import Notices
 from reachmax.settings.reading import ReadOptions
+from reachmax.tables.cells.chunk import Chunk
 from reachmax.tables.columns import Wanted
 from reachmax.tables.files import File
-from reachmax.tables.formats.lines import (
-    compression_of,
-    zip_members,
-)
-from reachmax.tables.formats.parquet import ParquetFile, examine_parquet
-from reachmax.tables.formats.text_file import TextFile, examine_text
+from reachmax.tables.formats.avro import examine_avro
+from reachmax.tables.formats.lines import compression_of, zip_members
+from reachmax.tables.formats.orc import examine_orc
+from reachmax.tables.formats.parquet import examine_parquet
+from reachmax.tables.formats.spss import examine_spss
+from reachmax.tables.formats.text_file import examine_text
+from reachmax.tables.shape import Shape
+from reachmax.tables.tally import Tally
 
 
-def examine(
-    file: File, stream: BinaryIO, wanted: Wanted, options: ReadOptions, notices: Notices
-) -> TextFile | ParquetFile | None:
+class Stored(Protocol):
+    """A file that has been examined. It holds nothing open, and can be sent to an executor."""
+
+    @property
+    def shape(self) -> Shape: ...
+
+    def estimate_rows(self, file: BinaryIO, size: int) -> int: ...
+
+    def runs(self) -> Sequence[Any]:
+        """The shares of the file that can be read apart from each other."""
+
+    def chunks(self, file: BinaryIO, tally: Tally, run: Any = None) -> Iterator[Chunk]:
+        """The chosen columns of one run, or of the whole file."""
+
+
+def examine(file: File, stream: BinaryIO, wanted: Wanted, options: ReadOptions, notices: Notices) -> Stored | None:
     """None for a text file that holds neither a header nor rows."""
     start = stream.read(8)
     if start.startswith(b"PAR1") and (start[4:5] < b" " or file.path.endswith(".parquet")):
         return examine_parquet(file, stream, wanted, options, notices)
+    if start.startswith(b"ORC") and _is_orc(file, stream):
+        return examine_orc(file, stream, wanted, options, notices)
+    if start.startswith(b"Obj\x01") and (start[4:5] < b" " or file.path.endswith(".avro")):
+        return examine_avro(file, stream, wanted, options, notices)
+    if start.startswith((b"$FL2", b"$FL3")):
+        return examine_spss(file, stream, wanted, options, notices)
     compression = compression_of(start)
     if compression == "zip" and _is_workbook(file, stream):
-        from reachmax.tables.formats.workbook import sheet_as_csv
+        from reachmax.tables.formats.workbook import examine_workbook
 
-        text = sheet_as_csv(stream, file.path, wanted, options.sheet, notices)
-        options = replace(options, delimiter=",", encoding=None)
-        sheet = examine_text(file, io.BytesIO(text), None, wanted, options, notices, is_sheet=True)
-        return sheet and replace(sheet, converted=text)
+        return examine_workbook(file, stream, wanted, options, notices)
     return examine_text(file, stream, compression, wanted, options, notices)
+
+
+def _is_orc(file: File, stream: BinaryIO) -> bool:
+    """A text may start with these letters too. It would not end in them, nor hold a NUL as a cut-off ORC file does."""
+    has_nul = b"\0" in stream.read(1024)
+    stream.seek(max(0, file.size - 4))
+    end = stream.read(4)
+    return has_nul or file.path.endswith(".orc") or (end[:3] == b"ORC" and end[3:] not in b"\r\n")
 
 
 def _is_workbook(file: File, stream: BinaryIO) -> bool:

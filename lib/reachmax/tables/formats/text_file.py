@@ -37,10 +37,13 @@ _SAMPLE_BYTES = 1 << 18
 _LEAST_SAMPLE_BYTES = _SAMPLE_BYTES // 8
 _FEW_ROWS = 6
 _FILLED_LINE = re.compile(rb'(?m)^(?![#%]+\s)[ \t,;|"]*+[^\n]')
+# As KONECT and SNAP head their files.
+_UNDIRECTED = re.compile(rb"% *sym\b|(?:#.*\n)*?# *Undirected graph")
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx or CSV",
-    b"ORC\n": "an ORC file. Read it on Spark with --table, or save it as Parquet",
-    b"Obj\x01": "an Avro file. Read it on Spark with --table, or save it as Parquet",
+    b"ORC\n": "a compressed ORC file. Unpack it first",
+    b"Obj\x01\x04": "a compressed Avro file. Unpack it first",
+    b"$FL2": "a compressed SPSS file. Unpack it first",
     b"ARROW1": "an Arrow file. Save it as Parquet",
     b"%%MatrixMarket": "a Matrix Market file. Read it with scipy.io.mmread and pass the matrix",
     b"%PDF-": "a PDF document, not a table",
@@ -68,7 +71,10 @@ class TextFile:
         codec = self.layout.encoding.whole
         return round(plain_size / self.row_bytes / (len("ab".encode(codec)) - len("a".encode(codec)) if codec else 1))
 
-    def chunks(self, file: BinaryIO, tally: Tally) -> Iterator[Chunk]:
+    def runs(self) -> list[None]:
+        return [None]
+
+    def chunks(self, file: BinaryIO, tally: Tally, run: None = None) -> Iterator[Chunk]:
         blocks = read_blocks(
             file if self.converted is None else io.BytesIO(self.converted), self.compression, BLOCK_BYTES
         )
@@ -95,9 +101,16 @@ def examine_text(
     elif start.startswith(b'[{"') or start in (b"[", b"[{"):
         raise InputError(f"{file.path} is a JSON array. Save it as JSON Lines, with one object on each line")
     elif dialect := detect_dialect(sample, file.path, wanted, options, notices):
-        parser = DelimitedParser(dialect, options.no_comments, is_small=not wanted.is_log)
         shape = Shape.of(Header(file.path, dialect.names, dialect.is_named, file.partition), wanted, options, notices)
         lines_above_data = dialect.lines_above_data
+        if wanted.is_log and _UNDIRECTED.match(sample) and not getattr(options, "undirected", False):
+            notices.warn(
+                f"{file.path} says that its graph is undirected, but each row is read in one direction only. "
+                "Pass --undirected for both directions"
+            )
+        # A respondent who ticks every answer may spell out the header.
+        is_all_answers = len(shape.choice.wide) == len(dialect.names)
+        parser = DelimitedParser(dialect, options.no_comments, not wanted.is_log, may_repeat_header=not is_all_answers)
         if not is_sheet:
             # Semicolons are the sign of a spreadsheet whose decimal mark is the comma.
             shape = replace(shape, marks=Marks(None if dialect.delimiter == b";" else True).given(options.decimal))
@@ -117,7 +130,7 @@ def _json_layout(
 ) -> tuple[Parser, Shape]:
     from reachmax.tables.formats.json_lines import JsonParser
 
-    parser = JsonParser.detect(sample)
+    parser = JsonParser.detect(sample, file.path, wanted)
     if not parser.names:
         raise InputError(f"{file.path} is not JSON Lines, which has one whole object on each line")
     shape = Shape.of(Header(file.path, parser.names, True, file.partition, omits_empty=True), wanted, options, notices)
@@ -144,7 +157,7 @@ def _sample(file: File, stream: BinaryIO, compression: str | None, options: Read
         if start.startswith(magic):
             raise InputError(f"{file.path} is {what}")
     if not encoding.whole and b"\0" in start[:1024].partition(b"\n")[0]:
-        raise InputError(f"{file.path} is not text, Parquet or an .xlsx workbook. If it is text, pass --encoding")
+        raise InputError(f"{file.path} is not text, nor a table in a known format. If it is text, pass --encoding")
     sample = b""
     try:
         for lines in whole_lines(read_blocks(stream, compression, _SAMPLE_BYTES), encoding, file.path, Tally()):

@@ -1,37 +1,80 @@
 """Excel workbooks. A sheet is turned into CSV, so that titles, headers and numbers are read as in any other file."""
 
+import io
 import re
 import warnings
-from typing import Any, BinaryIO
+import zipfile
+from collections.abc import Collection
+from dataclasses import replace
+from typing import BinaryIO
 
 from reachmax.errors import InputError, shown
 from reachmax.notices import Notices
+from reachmax.settings.reading import ReadOptions
+from reachmax.tables.cells.numbers import RANGES
 from reachmax.tables.columns import Wanted
+from reachmax.tables.files import File
 from reachmax.tables.formats.quotes import join_record
+from reachmax.tables.formats.sheet import Cell, sheet_rows
+from reachmax.tables.formats.text_file import TextFile, examine_text
 from reachmax.tables.header import plain
+from reachmax.tables.tally import RowError
 
 _TITLE_ROWS = 30
+_STALE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 
 
-def sheet_as_csv(file: BinaryIO, table: str, wanted: Wanted, sheet_name: str | None, notices: Notices) -> bytes:
+def examine_workbook(
+    file: File, stream: BinaryIO, wanted: Wanted, options: ReadOptions, notices: Notices
+) -> TextFile | None:
+    rows = _chosen_sheet(stream, file.path, wanted, options.sheet, notices)
+    lines = [_line(row) for row in rows]
+    options = replace(options, delimiter=",", encoding=None)
+    sheet = examine_text(file, io.BytesIO(b"".join(lines)), None, wanted, options, notices, is_sheet=True)
+    if sheet is None:
+        return None
+    choice = sheet.shape.choice
+    words = set(choice.positions) - {column for role, column in choice.roles.items() if role in RANGES}
+    merged: dict[str, None] = {}
+    line = 0
+    for number, row in enumerate(rows):
+        if line >= sheet.layout.lines_above_data:
+            merged |= {row[at].merged_in: None for at in choice.positions if at < len(row) and row[at].merged_in}
+            # Among numbers, a formula fails where its row is read. Among names it would pass for one.
+            for cell in (row[at] for at in words if at < len(row) and row[at].is_uncalculated):
+                cause = f"the formula {shown(cell.text)} was never calculated"
+                raise RowError(file.path, number + 1, f"{cause}. Open the workbook in a spreadsheet and save it")
+            lines[number] = _line(row, bare=words) if any(cell.currency for cell in row) else lines[number]
+        line += lines[number].count(b"\n")
+    if merged:
+        ranges = ", ".join(list(merged)[:5]) + (", ..." if len(merged) > 5 else "")
+        notices.say(f"{file.path}: a merged cell's value counts for each cell that it covers ({ranges})")
+    return replace(sheet, converted=b"".join(lines))
+
+
+def _chosen_sheet(file: BinaryIO, table: str, wanted: Wanted, given: str | None, notices: Notices) -> list[list[Cell]]:
     import openpyxl
 
     try:
         with warnings.catch_warnings(action="ignore"):
+            archive = zipfile.ZipFile(file)
+            books = (name for name in archive.namelist() if name.endswith("workbook.xml"))
+            is_stale = any(_STALE.search(archive.read(name)) for name in books)
             values, formulas = (openpyxl.load_workbook(file, read_only=True, data_only=only) for only in (True, False))
-            sheets = {sheet.title: _rows(sheet, formulas[sheet.title]) for sheet in values.worksheets}
+            sheets = {sheet.title: sheet_rows(sheet, formulas[sheet.title], is_stale) for sheet in values.worksheets}
             hidden = {sheet.title for sheet in values.worksheets if sheet.sheet_state != "visible"}
     # openpyxl passes on whatever its zip and XML readers raise.
     except Exception as error:
         raise InputError(f"{table} is not a readable Excel workbook: {error}") from error
-    filled = {name: rows for name, rows in sheets.items() if any(map(any, rows))}
+    filled = {name: rows for name, rows in sheets.items() if any(cell.text for row in rows for cell in row)}
     if not filled:
-        return b""
-    name = _choose_sheet(filled, hidden, table, wanted, sheet_name)
+        return []
+    tops = {name: [[cell.text for cell in row] for row in rows[:_TITLE_ROWS]] for name, rows in filled.items()}
+    name = _choose_sheet(tops, hidden, table, wanted, given)
     if len(filled) > 1:
         notices.say(f"{table}: using the sheet {shown(name)}")
-    width = max(index + 1 for row in filled[name] for index, cell in enumerate(row) if cell)
-    return b"".join(_line((row + [""] * width)[:width]) for row in filled[name])
+    width = max(index + 1 for row in filled[name] for index, cell in enumerate(row) if cell.text)
+    return [(row + [Cell()] * width)[:width] for row in filled[name]]
 
 
 def _choose_sheet(
@@ -39,7 +82,7 @@ def _choose_sheet(
 ) -> str:
     def has_columns(name: str) -> bool:
         required = Wanted(wanted.title, wanted.required, given=wanted.given, also=wanted.also)
-        return any(required.count_named(row) == len(wanted.required) for row in sheets[name][:_TITLE_ROWS])
+        return any(required.count_named(row) == len(wanted.required) for row in sheets[name])
 
     fitting = [name for name in sheets if has_columns(name)] or list(sheets)
     for names in (
@@ -54,27 +97,9 @@ def _choose_sheet(
     raise InputError(f"{table}: the table could be on the sheet {' or '.join(map(shown, fitting))}. Pass --sheet")
 
 
-def _rows(values: Any, formulas: Any) -> list[list[str]]:
-    # Some programs write a wrong size into the sheet.
-    values.reset_dimensions()
-    formulas.reset_dimensions()
-    pairs = zip(values.iter_rows(), formulas.iter_rows(), strict=True)
-    return [[_text(*cell) for cell in zip(*pair, strict=True)] for pair in pairs]
-
-
-def _text(cell: Any, formula: Any) -> str:
-    if cell.value is None:
-        # A formula that was never worked out must fail as a number, and not pass as an empty cell.
-        return str(formula.value) if formula.data_type == "f" and cell.data_type != "str" else ""
-    if cell.data_type == "n" and cell.value == int(cell.value):
-        padded_to = len(cell.number_format) if re.fullmatch("0+", cell.number_format or "") else 0
-        return str(int(cell.value)).zfill(padded_to)
-    return str(cell.value).strip()
-
-
-def _line(cells: list[str]) -> bytes:
+def _line(cells: list[Cell], bare: Collection[int] = ()) -> bytes:
     """One line a row, so that messages give Excel's row numbers, unless a cell holds a line break."""
-    encoded = [cell.encode() for cell in cells]
+    encoded = [(cell.text if at in bare else cell.shown()).encode() for at, cell in enumerate(cells)]
     if re.match(rb"[#%]+ ", encoded[0]) and not any(encoded[1:]):
         return b"\n"
     return join_record(encoded, b",")

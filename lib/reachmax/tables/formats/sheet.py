@@ -1,0 +1,77 @@
+"""One sheet of a workbook as rows of text, which say what a person sees in it."""
+
+import re
+from contextlib import suppress
+from functools import cache
+from typing import Any, NamedTuple
+
+from reachmax.errors import InputError
+from reachmax.model.numerals import parse_number
+
+_MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s[^>]*?ref=[\"']([A-Z]+\d+:[A-Z]+\d+)")
+
+
+class Cell(NamedTuple):
+    text: str = ""
+    is_number: bool = False
+    currency: str = ""  # which only the cell's format shows
+    is_uncalculated: bool = False  # then the text is its formula
+    merged_in: str = ""  # the range, if the cell has its value from another
+
+    def shown(self) -> str:
+        return f"{self.currency}{' ' * self.currency.isalpha()}{self.text}"
+
+
+def sheet_rows(values: Any, formulas: Any, is_stale: bool) -> list[list[Cell]]:
+    """`is_stale` says that the program which wrote the workbook left its formulas for a spreadsheet to work out."""
+    # Some programs write a wrong size into the sheet.
+    values.reset_dimensions()
+    formulas.reset_dimensions()
+    pairs = zip(values.iter_rows(), formulas.iter_rows(), strict=True)
+    rows = [[_cell(*cell, is_stale) for cell in zip(*pair, strict=True)] for pair in pairs]
+    # openpyxl gives the merged ranges only of a sheet that it holds whole, at many times the memory.
+    with values._get_source() as source:
+        for merged in _MERGED.findall(source.read()):
+            _spread(rows, merged.decode())
+    return rows
+
+
+def _cell(cell: Any, formula: Any, is_stale: bool) -> Cell:
+    # Such programs store nothing for a formula, or a 0.
+    is_unknown = (cell.value is None and cell.data_type != "str") or (is_stale and cell.value == 0)
+    if formula.data_type == "f" and is_unknown:
+        return Cell(str(getattr(formula.value, "text", formula.value)), is_uncalculated=True)
+    if cell.value is None or cell.data_type != "n":
+        return Cell("" if cell.value is None else str(cell.value).strip())
+    style, text = cell.number_format or "", str(cell.value)
+    if cell.value == int(cell.value):
+        text = str(int(cell.value)).zfill(len(style) if re.fullmatch("0+", style) else 0)
+    return Cell(text, True, _currency(style))
+
+
+@cache
+def _currency(number_format: str) -> str:
+    """As in `[$€-407]#,##0`, `"$"#,##0.00_)` or `0\\ "kr"`. After `_` a sign only reserves its width."""
+    positive = re.sub(r"[_*].|\[(?!\$)[^\]]*\]", "", number_format.split(";")[0])
+    literal = re.sub(r"\[\$([^\]-]*)[^\]]*\]", r"\1", positive).replace("General", "0")
+    for sign in re.split(r"[#0?][#0?,.]*|[\s()/]", re.sub(r'["\\]', "", literal)):
+        with suppress(InputError):
+            if sign.strip("+-.,%") and parse_number(f"{sign} 1") == 1:
+                return sign
+    return ""
+
+
+def _spread(rows: list[list[Cell]], merged: str) -> None:
+    """A merged cell holds for each of its rows. Across columns only a number does: text there is a heading."""
+    from openpyxl.utils import range_boundaries
+
+    left, top, right, bottom = range_boundaries(merged)
+    if top > len(rows) or left > len(rows[top - 1]) or not (first := rows[top - 1][left - 1]).text:
+        return
+    width = right - left + 1 if first.is_number or first.is_uncalculated else 1
+    if width == 1 and right > left:
+        return
+    for row in rows[top - 1 : bottom]:
+        row += [Cell()] * (left - 1 + width - len(row))
+        row[left - 1 : left - 1 + width] = [first._replace(merged_in=merged)] * width
+    rows[top - 1][left - 1] = first

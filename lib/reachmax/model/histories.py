@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from reachmax.model.arrays import Array, Floats, Ints
+from reachmax.model.sample import EVERYONE, NO_LOTS, Sample
 
 
 class Histories(NamedTuple):
@@ -22,7 +23,11 @@ class Histories(NamedTuple):
     high: int  # and below this
 
 
-class Segmented(NamedTuple):
-    histories: Histories
+class WholeBlock(NamedTuple):
+    histories: Histories  # with every target's lot, where lots were drawn
     segment: Array  # of each target; empty when there are none
     names: tuple[str, ...]
+
+    def among(self, sample: Sample) -> Histories:
+        lot = NO_LOTS if sample == EVERYONE else self.histories.lot
+        return self.histories._replace(lot=lot, low=sample.low, high=sample.high)

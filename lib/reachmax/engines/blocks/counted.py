@@ -19,8 +19,8 @@ from reachmax.engines.blocks.targets import Block
 from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Array, Floats, Ints, frozen
 from reachmax.model.graph import NO_VALUES
-from reachmax.model.histories import Histories, Segmented
-from reachmax.model.sample import EVERYONE, NO_LOTS, Sample
+from reachmax.model.histories import Histories, WholeBlock
+from reachmax.model.sample import EVERYONE, Sample
 from reachmax.tables.arrays import to_numpy
 
 _SHARED_COUNTS = 64  # an edge with a higher count is rare, and gets a cell of its own
@@ -64,17 +64,19 @@ class CountedBlock(Block):
             impressions=impressions,
         )
 
-    def graph(self, keys: Ints, sample: Sample = EVERYONE) -> Segmented:
+    def graph(self, keys: Ints, sample: Sample = EVERYONE) -> WholeBlock:
         """`keys` must hold all the block's sources."""
-        return Segmented(next(self.shares(keys, sample, 0, 1)), self.segment, self.segment_names)
-
-    def shares(self, keys: Ints, sample: Sample, share: int, n_shares: int) -> Iterator[Histories]:
         order = np.argsort(keys)
         source = order[np.searchsorted(keys[order], self.keys)][self.cell_source]
+        arrays = self.offsets, self.cell, source, self.cell_count, self.weight, self.lot
+        return WholeBlock(Histories._make((*map(frozen, arrays), *sample)), self.segment, self.segment_names)
+
+    def shares(self, keys: Ints, sample: Sample, share: int, n_shares: int) -> Iterator[Histories]:
+        whole = self.graph(keys).among(sample)
         first, last = (self.n_targets * end // n_shares for end in (share, share + 1))
-        lot = NO_LOTS if sample == EVERYONE else self.lot[first:last]
-        arrays = self.offsets[first : last + 1], self.cell, source, self.cell_count, self.weight[first:last], lot
-        yield Histories._make((*map(frozen, arrays), *sample))
+        yield whole._replace(
+            offsets=whole.offsets[first : last + 1], weight=whole.weight[first:last], lot=whole.lot[first:last]
+        )
 
     def degrees(self) -> Degrees:
         """A source's degree is its impressions, and its top level the most that it showed one target."""

@@ -1,0 +1,60 @@
+"""The rows of the table that a round sums: one for each source and count.
+
+Counts up to 32 have a row each. Higher ones share rows that are 4% wide, so a robot with a million impressions adds
+only some hundreds. Such a row only guides the search: every figure that is reported comes from the exact counts.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reachmax.model.arrays import Array, Ints, offsets_of, runs
+from reachmax.model.histories import Histories
+
+_EXACT, _WIDTH, _HIGHEST = 32, 1.04, 2**31 - 1
+
+
+def _tops() -> Ints:
+    tops = list(range(1, _EXACT + 1))
+    while tops[-1] < _HIGHEST:
+        tops.append(int(tops[-1] * _WIDTH))
+    return np.array(tops)
+
+
+_TOPS = _tops()
+_MIDDLES = (np.append(0, _TOPS[:-1]) + 1 + _TOPS) // 2
+
+
+class Slots(NamedTuple):
+    """Source s has the rows `offsets[s]:offsets[s + 1]`, by ascending count."""
+
+    offsets: Ints
+
+    @staticmethod
+    def up_to(highest_counts: Array) -> "Slots":
+        return Slots(offsets_of(np.searchsorted(_TOPS, highest_counts) + 1))
+
+    @property
+    def size(self) -> int:
+        return int(self.offsets[-1])
+
+    def sources(self) -> Ints:
+        return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
+
+    def counts(self) -> Ints:
+        """The count that stands for each row."""
+        return _MIDDLES[self._places()]
+
+    def highest_counts(self) -> Ints:
+        return _TOPS[self._places()]
+
+    def of_cells(self, histories: Histories) -> Ints:
+        return self.offsets[histories.source] + np.searchsorted(_TOPS, np.minimum(histories.impressions, _HIGHEST))
+
+    def summed(self, histories: Histories, by_cell: Array) -> Array:
+        table = np.zeros((self.size, *by_cell.shape[1:]), by_cell.dtype)
+        np.add.at(table, self.of_cells(histories), by_cell)
+        return table
+
+    def _places(self) -> Ints:
+        return runs(np.zeros(len(self.offsets) - 1, np.int64), np.diff(self.offsets))

@@ -1,0 +1,80 @@
+"""What no media plan can beat, where no scale may pass 1 and one impression is enough."""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from reachmax.model.arrays import Floats, Ints, offsets_of, runs
+from reachmax.objectives.impressions.ceiling import ceilings, level_weights
+from reachmax.solve.media.curves import upper_envelope
+from reachmax.solve.media.inquiry import Inquiry, together
+from reachmax.solve.media.problem import MediaProblem
+from reachmax.solve.media.split import steepest_first
+
+# A ceiling drawn at a smaller plan does better where the plan reaches most people for certain.
+_ANCHORS = (1.0, 0.8, 0.55, 0.3)
+_MOST_POINTS, _POINTS_IN_ALL, _MANY_SLOTS = 1024, 2_000_000, 100_000
+
+
+class Frontier(NamedTuple):
+    """No plan that spends `spend` ticks is worth more than `value`. Between the points it is straight."""
+
+    spend: Floats
+    value: Floats
+
+
+def _is_provable(problem: MediaProblem) -> bool:
+    return problem.reach.frequency == 1 and bool(np.all(problem.limits.most <= problem.logged))
+
+
+def frontiers(problem: MediaProblem, plan: Ints) -> Inquiry[list[Frontier]]:
+    """Empty where nothing can be proven."""
+    if not _is_provable(problem):
+        return []
+    anchors = _ANCHORS if problem.reach.slots.size < _MANY_SLOTS else _ANCHORS[1:2]
+    *found, most = yield from together(
+        [
+            *(_frontier(problem, anchor * problem.kept(plan)) for anchor in anchors),
+            problem.values(problem.limits.most[None]),
+        ]
+    )
+    return [*found, Frontier(np.zeros(1), most)]
+
+
+def most_value(found: list[Frontier], budget: int) -> float:
+    return min(float(np.interp(budget, *frontier)) for frontier in found) * (1 + 1e-12)
+
+
+def least_spend(found: list[Frontier], goal: float) -> int:
+    return math.floor(max(np.interp(goal, value, spend) for spend, value in found) * (1 - 1e-9))
+
+
+def _frontier(problem: MediaProblem, kept: Floats) -> Inquiry[Frontier]:
+    limits, slots = problem.limits, problem.reach.slots
+    (table,) = yield [problem.query(partial(level_weights, slots, kept))]
+    room = limits.most - limits.least
+    n_steps = np.minimum(room, min(_MOST_POINTS, max(64, _POINTS_IN_ALL // len(room))))
+    offsets, owner = offsets_of(n_steps + 1), np.repeat(np.arange(len(room)), n_steps + 1)
+    points = limits.least[owner] + runs(0 * room, n_steps + 1) * room[owner] // np.maximum(n_steps, 1)[owner]
+    # A ceiling only rises, so each point takes the height of the last impression before the next point.
+    ahead = np.append(points[1:] - 1, 0)
+    ahead[offsets[1:] - 1] = limits.most
+    heights = ceilings(slots, table[:-1], offsets, problem.probability[owner] * (ahead / problem.logged[owner]))
+    pieces = steepest_first(upper_envelope(offsets, points, np.diff(heights, prepend=0.0)), limits.cost)
+
+    price, group = (pieces.units * limits.cost[pieces.source]).astype(float), limits.group[pieces.source]
+    order, before = np.argsort(group, kind="stable"), np.empty(len(price))
+    running = np.cumsum(price[order]) - price[order]
+    before[order] = running - running[np.searchsorted(group[order], group[order])]
+    before += limits.group_spend(limits.least)[group]
+
+    def share_within(group_limit: Ints) -> Floats:
+        return np.clip((group_limit[group] - before) / np.maximum(price, 1), 0, 1)
+
+    forced = share_within(limits.group_least - limits.group_slack())
+    free = np.where(price > 0, share_within(limits.group_most), 1) - forced
+    spend = np.append(limits.spend(limits.least) + forced @ price, free * price)
+    value = np.append(table[-1] + heights[offsets[:-1]].sum() + forced @ pieces.gain, free * np.maximum(pieces.gain, 0))
+    return Frontier(np.cumsum(spend), np.cumsum(value))

@@ -1,0 +1,94 @@
+"""Splitting money over curves that do not interact: the steepest piece first, within every limit."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from reachmax.kernels.jit import kernel, shared
+from reachmax.model.arrays import Floats, Ints
+from reachmax.solve.media.curves import Pieces
+from reachmax.solve.media.problem import SpendLimits
+
+_HALVINGS = 40
+
+
+class Split(NamedTuple):
+    plan: Ints
+    gain: float  # by the curves, over the least impressions
+    going_rate: float  # the gain per tick of the piece that met the goal; 0 if none did
+
+
+def steepest_first(pieces: Pieces, cost: Ints) -> Pieces:
+    order = np.argsort(-pieces.gain / pieces.units / np.maximum(cost[pieces.source], 1e-9), kind="stable")
+    return Pieces(pieces.source[order], pieces.units[order], pieces.gain[order])
+
+
+def split(pieces: Pieces, limits: SpendLimits, budget: int, wanted: float = math.inf, noise: float = 0.0) -> Split:
+    """Stops once `wanted` is gained. An impression that gains no more than `noise` is bought only for a minimum."""
+    plan = limits.least.copy()
+    spent = limits.group_spend(plan)
+    gain, rate = _split(
+        steepest_first(pieces, limits.cost), limits, plan, spent, budget - int(spent.sum()), wanted, noise
+    )
+    return Split(plan, gain, rate)
+
+
+def in_proportion(shares: Floats, limits: SpendLimits, budget: int) -> Ints:
+    """The most impressions in these proportions that the budget buys, each held within its limits."""
+    shares = np.maximum(shares, shares.max() * 1e-9) if shares.any() else np.ones(len(shares))
+    top, n_groups = float((limits.most / shares).max()) * 1.001, len(limits.group_least)
+
+    def plan_at(levels: Floats) -> Ints:
+        return np.clip(levels[limits.group] * shares, limits.least, limits.most).astype(np.int64)
+
+    def bisected(fits: Callable[[Floats], object]) -> tuple[Floats, Floats]:
+        low, high = np.zeros(n_groups), np.full(n_groups, top)
+        for _ in range(_HALVINGS):
+            middle = np.sqrt(np.maximum(low, top * 1e-18) * high)
+            verdict = np.asarray(fits(middle))
+            low, high = np.where(verdict, middle, low), np.where(verdict, high, middle)
+        return low, high
+
+    floor, ceiling = np.zeros(n_groups), np.full(n_groups, top)
+    if n_groups > 1:
+        ceiling = bisected(lambda levels: limits.group_spend(plan_at(levels)) <= limits.group_most)[0]
+        floor = np.minimum(
+            bisected(lambda levels: limits.group_spend(plan_at(levels)) < limits.group_least)[1], ceiling
+        )
+    levels = bisected(lambda levels: limits.spend(plan_at(np.clip(levels, floor, ceiling))) <= budget)[0]
+    return plan_at(np.clip(levels, floor, ceiling))
+
+
+@kernel
+def _split(
+    pieces: Pieces, limits: SpendLimits, plan: Ints, spent: Ints, left: int, wanted: float, noise: float
+) -> tuple[float, float]:
+    rest, gain = pieces.units.copy(), 0.0
+    for is_for_minimums in (True, False):
+        for piece in range(len(rest)):
+            source, each = pieces.source[piece], pieces.gain[piece] / pieces.units[piece]
+            group, cost = limits.group[source], limits.cost[source]
+            units = _fitting(rest[piece], cost, min(left, limits.group_most[group] - spent[group]))
+            if is_for_minimums:
+                short = limits.group_least[group] - spent[group]
+                units = min(units, (short + cost - 1) // cost) if short > 0 and cost else 0
+            elif gain >= wanted:
+                return gain, 0.0
+            elif each <= noise:
+                continue
+            elif (wanted - gain) / each < units:
+                units = max(1, math.ceil((wanted - gain) / each))
+            rest[piece] -= units
+            plan[source] += units
+            spent[group] += units * cost
+            left, gain = left - units * cost, gain + units * each
+            if gain >= wanted and not is_for_minimums:
+                return gain, each / max(cost, 1)
+    return gain, 0.0
+
+
+@shared
+def _fitting(units: int, cost: int, money: int) -> int:
+    return min(units, max(money, 0) // cost) if cost else units

@@ -1,0 +1,61 @@
+"""Finding the plans for several media problems on one log, in the same rounds."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from reachmax.model.arrays import Array, Ints
+from reachmax.model.histories import WholeBlock
+from reachmax.model.sample import EVERYONE
+from reachmax.solve.media.exchange import best_of_all, can_try_all, exchanged
+from reachmax.solve.media.inquiry import Inquiry, answered, together
+from reachmax.solve.media.problem import MediaProblem
+from reachmax.solve.media.search import Effort, Found, search
+from reachmax.solve.problem import Edges, Query
+
+# A small log is brought here whole, where rounds cost nothing. Only its size decides that, never the engine.
+_SMALL_LOG_EDGES = 100_000
+_IN_ROUNDS = Effort(rounds=18, enough=1e-5, starts=1)
+_AT_HAND = Effort(rounds=60, enough=1e-7, starts=4)
+
+
+def find_plans(problems: Sequence[MediaProblem], edges: Edges, current: Ints) -> list[Found]:
+    if edges.n_edges > _SMALL_LOG_EDGES:
+        return answered(_searches(problems, current, None), edges.sums)
+    whole, finish = problems[0].query(_itself), partial(_find_at_hand, problems, current, edges.n_edges)
+    return finish(edges.collect(whole)) if edges.n_edges <= edges.entry_limit else edges.apart(whole, finish)
+
+
+def is_tried_whole(problem: MediaProblem, edges: Edges) -> bool:
+    """Whether `find_plans` values every plan."""
+    return edges.n_edges <= _SMALL_LOG_EDGES and can_try_all(problem, edges.n_edges)
+
+
+def _itself(block: WholeBlock) -> WholeBlock:
+    return block
+
+
+def _find_at_hand(
+    problems: Sequence[MediaProblem], current: Ints, n_edges: int, blocks: list[WholeBlock]
+) -> list[Found]:
+    def sums(queries: Sequence[Query]) -> list[Array]:
+        return [np.sum([query.run(block.among(query.sample)) for block in blocks], axis=0) for query in queries]
+
+    return answered(_searches(problems, current, n_edges), sums)
+
+
+def _searches(problems: Sequence[MediaProblem], current: Ints, small_log_edges: int | None) -> Inquiry[list[Found]]:
+    return together([_search(problem, current, small_log_edges) for problem in problems])
+
+
+def _search(problem: MediaProblem, current: Ints, small_log_edges: int | None) -> Inquiry[Found]:
+    audiences = yield from problem.audiences()
+    if problem.sample != EVERYONE:
+        problem = problem.as_seen_in(audiences)
+    if small_log_edges is None:
+        return (yield from search(problem, audiences, current, _IN_ROUNDS))
+    found = yield from search(problem, audiences, current, _AT_HAND)
+    if can_try_all(problem, small_log_edges):
+        return found._replace(best=(yield from best_of_all(problem, found.best)))
+    return found._replace(best=(yield from exchanged(problem, found.best, small_log_edges, _AT_HAND)))

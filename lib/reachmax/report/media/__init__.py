@@ -1,0 +1,1 @@
+"""A media plan's page, terminal text and notebook view."""

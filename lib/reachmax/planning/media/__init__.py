@@ -1,0 +1,1 @@
+"""The steps of `media`: price the log's sources, set their limits, plan, and assess."""

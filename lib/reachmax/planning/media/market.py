@@ -1,0 +1,74 @@
+"""The small tables joined to the log's sources, and the problem for each aim."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reachmax.engines.store import Store
+from reachmax.errors import InputError
+from reachmax.model.arrays import Ints
+from reachmax.model.money import MOST_TICKS
+from reachmax.notices import Notices
+from reachmax.objectives.impressions.reach import Reach
+from reachmax.objectives.impressions.slots import Slots
+from reachmax.planning.media.limits import NamedLimits, limits_of, within
+from reachmax.planning.media.prices import Prices, by_source, given_plan, named, prices_of, require_logged
+from reachmax.planning.sources import SourceIndex
+from reachmax.settings.aim import Aim
+from reachmax.settings.media import Buying, Counting
+from reachmax.solve.media.problem import MediaProblem
+from reachmax.tables.rows import Rows
+
+
+@dataclass(frozen=True)
+class Market:
+    """The log's sources, with their prices and limits."""
+
+    index: SourceIndex
+    prices: Prices
+    limits: NamedLimits
+    current: Ints
+    given: Ints | None
+    unlimited: MediaProblem  # with no budget and no goal
+
+    def for_budget(self, amount: float | None) -> tuple[MediaProblem, NamedLimits]:
+        """Without an amount, for what the current plan costs."""
+        budget = self.limits.spend.spend(self.current) if amount is None else self.prices.budget(amount)
+        return self._within(budget)
+
+    def for_aim(self, aim: Aim, universe: float | None) -> tuple[MediaProblem, NamedLimits]:
+        if self.given is not None:
+            return replace(self.unlimited, budget=self.limits.spend.spend(self.given)), self.limits
+        if aim.goal is None:
+            return self.for_budget(aim.main_budget)
+        problem, limits = self._within(MOST_TICKS)
+        return replace(problem, goal=aim.goal.amount * (universe or 0 if aim.goal.is_share else 1)), limits
+
+    def _within(self, budget: int) -> tuple[MediaProblem, NamedLimits]:
+        limits = within(self.limits, budget, self.index, self.prices)
+        return replace(self.unlimited, limits=limits.spend, budget=budget), limits
+
+
+def market_of(
+    store: Store, tables: dict[str, Rows], groups: Rows | None, buying: Buying, counting: Counting, notices: Notices
+) -> Market:
+    inventory = store.inventory
+    logged, total_weight = inventory.degree, inventory.totals.weight
+    index = SourceIndex(inventory.catalogue, tables, notices)
+    require_logged(index, len(logged))
+    prices = prices_of(index, buying.cpm, logged)
+    has_current = "current" in tables
+    current = given_plan(index, "current", prices, logged) if has_current else np.where(prices.is_unpriced, 0, logged)
+    given = given_plan(index, "plan", prices, logged) if "plan" in tables else None
+    limits = limits_of(index, prices, logged, current, groups, buying, notices)
+    if counting.universe is not None and counting.universe < total_weight * (1 - 1e-9):
+        raise InputError(
+            f"--universe is {counting.universe:,.15g}, but the log alone has {total_weight:,.6g} people. Give the "
+            "whole population, counted as the log counts it: in the same devices, households or weights."
+        )
+    listed = ~np.isnan(by_source(index, "sources", "cpm"))
+    if buying.cpm is not None and listed.any() and len(unlisted := np.flatnonzero(~listed & (limits.spend.most > 0))):
+        notices.say(f"--cpm {buying.cpm:g} is the price of {named(index, unlisted)}")
+    reach = Reach.of(counting.frequency, Slots.up_to(inventory.top_level), total_weight)
+    probability = np.nan_to_num(by_source(index, "sources", "probability"), nan=1.0)
+    return Market(index, prices, limits, current, given, MediaProblem(reach, logged, probability, limits.spend))

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from reachmax.commands.fit import fit
     from reachmax.commands.generate import generate
     from reachmax.commands.maximize import maximize
+    from reachmax.commands.media import media
     from reachmax.commands.prepare import prepare
     from reachmax.commands.sensors import sensors
     from reachmax.commands.summarize import summarize
@@ -33,6 +34,7 @@ __all__ = [
     "fit",
     "generate",
     "maximize",
+    "media",
     "prepare",
     "sensors",
     "summarize",

@@ -2,6 +2,7 @@
 
 COMMANDS = {
     "demo": "plan a small generated campaign",
+    "media": "move money between sources, from raw impressions and a CPM rate card",
     "allocate": "split a budget, or find the least spend that reaches a goal",
     "evaluate": "value a plan of your own",
     "prepare": "parse and shuffle a log once, for many later runs",

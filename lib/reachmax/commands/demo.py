@@ -6,10 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from reachmax.apps.demo import BUDGET, demo_tables
+from reachmax.apps.demo_media import PEOPLE, demo_media_tables
 from reachmax.commands.allocate import allocate
 from reachmax.commands.command import command
+from reachmax.commands.media import media
 from reachmax.notices import logger
 from reachmax.planning.result import Result
+from reachmax.settings.declare import group, switch
 from reachmax.settings.output import Output
 from reachmax.tables.folder import check_out
 from reachmax.tables.inert import csv_bytes
@@ -18,24 +21,34 @@ from reachmax.tables.storage import LocalStorage
 _DEFAULT_OUT = "demo-result"
 
 
+@group
+class Options(Output):
+    media: bool = switch("plan from impressions and CPMs, as `reachmax media` does")
+
+
 @command(
-    Output,
-    main="out",
-    usage="[--out DIR]",
-    examples=("reachmax demo", "reachmax demo --out first-look"),
+    Options,
+    main="media out",
+    usage="[--media] [--out DIR]",
+    examples=("reachmax demo", "reachmax demo --media --out first-look"),
     needs_out=False,
 )
-def demo(options: Output) -> Result:
+def demo(options: Options) -> Result:
     """The folder also gets the inputs, to start from. Only the default folder is replaced without --overwrite."""
     out, overwrite = options.out or _DEFAULT_OUT, options.overwrite or options.out is None
     check_out(LocalStorage(), out, overwrite)
-    inputs = {name: csv_bytes(columns) for name, columns in demo_tables().items()}
+    tables = demo_media_tables() if options.media else demo_tables()
+    inputs = {name: csv_bytes(columns) for name, columns in tables.items()}
     files: dict[str, Any] = {name: f"generated-{name}.csv" for name in inputs}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for name, file in files.items():
             Path(file).write_bytes(inputs[name])
-        planned = allocate(budget=BUDGET, method="greedy", engine="local", **files)
-    result = Result(planned._outcome, {file: inputs[name] for name, file in files.items()})
+        result: Result = (
+            media(universe=PEOPLE, engine="local", **files)
+            if options.media
+            else allocate(budget=BUDGET, method="greedy", engine="local", **files)
+        )
+    result._extra_files = {file: inputs[name] for name, file in files.items()}
     result.save(out, overwrite)
     if options.out is None:
         logger.info("wrote %s", out)

@@ -32,7 +32,8 @@ TERMS = Terms(
 DISTANCE_TERMS = TERMS._replace(
     measure="Total distance",
     weighted_measure="Total weighted distance",
-    own_words=SITE_WORDS | {"Largest audience first": "Most central first", "Only it adds": "Only it saves"},
+    own_words=SITE_WORDS
+    | {"Largest audience first": "Most central first", "Only it adds": "Only it saves", "Plan's lead": "Difference"},
 )
 
 

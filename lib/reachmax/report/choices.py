@@ -13,7 +13,7 @@ from reachmax.report.markup import NOTHING, percent, row, section, table, tag
 from reachmax.report.text_table import ruled_table
 
 _MAX_RUNGS, _MAX_PLANS = 40, 20
-_MAX_LINES = 10
+_MAX_LINES, _WORDS_WIDTH = 10, 120
 _NAMED, _NAMED_IN_A_PLAN, _SHORT_NAME = 3, 12, 28
 
 
@@ -48,7 +48,7 @@ def ladder_section(outcome: Outcome) -> Markup:
 
 
 def ladder_lines(outcome: Outcome) -> list[str]:
-    return ["", *ruled_table(*_ladder(outcome, _MAX_RUNGS))] if outcome.scenarios else []
+    return _lines(_ladder(outcome, _MAX_RUNGS)) if outcome.scenarios else []
 
 
 def runners_up_section(outcome: Outcome) -> Markup:
@@ -72,7 +72,14 @@ def runners_up_section(outcome: Outcome) -> Markup:
 
 
 def runners_up_lines(outcome: Outcome) -> list[str]:
-    return ["", *ruled_table(*_runners_up(outcome, _MAX_LINES))] if outcome.alternatives else []
+    return _lines(_runners_up(outcome, _MAX_LINES)) if outcome.alternatives else []
+
+
+def _lines(text: _Table) -> list[str]:
+    return [
+        "",
+        *ruled_table(text.header, [[*cells, wording.shorten(words, _WORDS_WIDTH)] for *cells, words in text.rows]),
+    ]
 
 
 def _ladder(outcome: Outcome, most: int) -> _Table:

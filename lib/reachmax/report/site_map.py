@@ -1,5 +1,6 @@
 """A map of the points, the sites and what the chosen ones cover."""
 
+import itertools
 import math
 
 import numpy as np
@@ -74,14 +75,17 @@ def _labels(names: list[str], places: Floats, height: float) -> list[Markup]:
     labels: list[Markup] = []
     taken: list[tuple[float, float, float]] = []
     for name, (x, y) in zip(names if len(names) <= _MAX_LABELS else (), places, strict=False):
-        text, is_left = shorten(name, _LABEL_LENGTH), x > 0.5
+        text = shorten(name, _LABEL_LENGTH)
         width = (10 + _LETTER_PIXELS * sum(1 + (c > "\u2e7f" or c in "MW@") for c in text)) / _PHONE_PIXELS
-        start, line = x - width * is_left, y * height * _PHONE_PIXELS / _LINE_PIXELS
-        is_clear = all(start > end or start + width < begin or abs(line - its) > 1 for begin, end, its in taken)
-        if is_clear and start >= 0 and start + width <= 1:
-            taken.append((start, start + width, line))
-            style = "text.label.y" if is_left else "text.label"
-            labels.append(tag(style, text, x=percent(x, 1), y=percent(y, 1), dx=-9 if is_left else 9, dy=4))
+        for lines_down, is_left in itertools.product((0, 1, -1), (x > 0.5, x <= 0.5)):
+            start, line = x - width * is_left, y * height * _PHONE_PIXELS / _LINE_PIXELS + lines_down * 0.8
+            is_clear = all(start > end or start + width < begin or abs(line - its) > 1 for begin, end, its in taken)
+            if is_clear and start >= 0 and start + width <= 1:
+                taken.append((start, start + width, line))
+                offsets = {"dx": -9 if is_left else 9, "dy": round(4 + lines_down * 0.8 * _LINE_PIXELS)}
+                style = "text.label.y" if is_left else "text.label"
+                labels.append(tag(style, text, x=percent(x, 1), y=percent(y, 1), **offsets))
+                break
     return labels
 
 

@@ -5,7 +5,9 @@ from importlib import import_module
 
 import numpy as np
 
-from reachmax.model.outcome import Baseline, Outcome, Overlap, PlanTable, Steps
+from reachmax.commands.facilities import DISTANCE_TERMS
+from reachmax.model.exhibits import Distances, Service, SiteMap
+from reachmax.model.outcome import Alternative, Baseline, Outcome, Overlap, PlanTable, Scenario, Steps
 
 CHANNELS = [
     "Prime-time TV",
@@ -119,6 +121,18 @@ def generated(sources, n_steps=60, people=48_000.0, cost=250.0, **changes):
             current_feasible=True,
             competitor_objective=curve[-1] * 0.4,
             competitor_unopposed=curve[-1] * 0.7,
+            competitor_spent=spent[-1] / 2,
+            holdout_share=0.2,
+            holdout_objective=curve[-1] * 0.9,
+            scenarios=[
+                Scenario(
+                    spent[step], curve[step], spent[step], curve[step] * 1.01, sources[:k], units[:k], units[:k] * cost
+                )
+                for k, step in enumerate([n_steps // 4, n_steps // 2, n_steps - 1], 1)
+            ],
+            alternatives=[
+                Alternative(dict.fromkeys(sources[k:], 2), curve[-1] * (1 - k / 50), spent[-1], 1.5) for k in range(3)
+            ],
             warnings=[f"The source {sources[0]} is in the table of sources, but not in the edges."],
         ),
         **changes,
@@ -139,6 +153,24 @@ def empty():
     )
 
 
+def served(sources, scale=1.0, unserved=0):
+    """A plan on distances."""
+    plan = generated(sources, terms=DISTANCE_TERMS, competitor_objective=None, overlap=None)
+    loads, total = np.arange(len(sources), 0, -1) * 1000, plan.objective * scale
+    names = [sources[:4]] * len(sources)
+    service = Service(
+        sources, loads, loads * 1.0, loads * scale, loads * scale * 2, names, unserved, unserved, [], None
+    )
+    return replace(plan, service=service, distances=Distances(9.0, plan.objective + total, total, total, total * 0.97))
+
+
+def mapped(sources, n_points):
+    points = np.random.default_rng(0).uniform(0, 5000, (n_points, 2))
+    chosen = np.resize(points, (len(sources), 2))
+    site_map = SiteMap(points, points[:, 0] < 4000, points[:50], chosen, sources, np.full(len(sources), 700.0), True)
+    return worked(command="sensors", site_map=site_map)
+
+
 KINDS = {
     "worked": worked(),
     "full": generated(CHANNELS),
@@ -150,11 +182,16 @@ KINDS = {
     ),
     "millions": generated(CHANNELS, people=9_900_000.0, cost=123456.25, current_feasible=False),
     "nested audiences": generated(CHANNELS, overlap=Overlap(CHANNELS, np.minimum.outer(*[np.arange(997.0, 1005)] * 2))),
-    "goal": worked(goal=4.0),
+    "goal": worked(goal=4.0, spend_lower_bound=3.0),
     "evaluate": worked(command="evaluate", guarantee=None, upper_bound=5.5),
     "cover": worked(command="cover", total_weight=7.5),
     "facilities": worked(command="facilities"),
-    "sensors": worked(command="sensors", upper_bound=4.24),
-    "summarize": worked(command="summarize", total_weight=9.0),
+    "sensors": worked(command="sensors", upper_bound=4.24, optimal=True),
+    "map": mapped(CHANNELS, 3000),
+    "map of one place": mapped(["mast"], 1),
+    "map with awkward ids": mapped(AWKWARD_IDS, 20),
+    "distances": served(CHANNELS),
+    "unserved with awkward ids": served(AWKWARD_IDS, 1e5, 12),
+    "summarize": worked(command="summarize", total_weight=9.0, sentences=AWKWARD_IDS),
     "maximize": worked(command="maximize", n_targets=0, n_edges=0, total_weight=0.0, overlap=None, baselines=[]),
 }

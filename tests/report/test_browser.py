@@ -18,6 +18,16 @@ LAYOUT_FAULTS = """() => {
     if (page.scrollWidth > page.clientWidth) faults.push("the page scrolls sideways");
     for (const cell of document.querySelectorAll("th, td, .card, h1"))
         if (cell.scrollWidth > cell.clientWidth + 1) faults.push("too wide for its place: " + cell.textContent);
+    const ink = cell => {
+        const range = new Range();
+        range.selectNodeContents(cell);
+        return range.getBoundingClientRect();
+    };
+    for (const heading of document.querySelectorAll("table:not(.overlap) thead th + th")) {
+        const a = ink(heading.previousElementSibling), b = ink(heading);
+        if (a.width && b.width && a.top < b.bottom && b.top < a.bottom && b.left - a.right < 7)
+            faults.push("headings run together: " + heading.textContent);
+    }
     const labels = [...document.querySelectorAll("text")].map(text => [text.textContent, text.getBoundingClientRect()]);
     labels.forEach(([name, a], i) => {
         if (a.left < 0 || a.right > page.clientWidth) faults.push("off the page: " + name);

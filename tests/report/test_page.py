@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import reachmax
-from reachmax.model.outcome import Baseline
+from reachmax.model.outcome import Alternative, Baseline, Scenario
 from reachmax.report.fragment import render_fragment
 from reachmax.report.page import render_page
-from report.outcomes import CHANNELS, KINDS, generated, worked
+from report.outcomes import CHANNELS, KINDS, generated, mapped, worked
 
 
 def body(outcome):
@@ -31,7 +31,7 @@ def rows(page, kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_of_outcome_gives_its_headline_and_no_broken_figure(kind):
     for element in body(KINDS[kind]), ElementTree.fromstring(render_fragment(KINDS[kind])):
-        assert re.search("% of the best possible|[Pp]roven optimal|least (possible|that was found)", text(element))
+        assert re.search("% of the best possible|[Pp]roven optimal|least possible|not ruled out", text(element))
         assert not re.search(r"\b(nan|inf|None|np\.\w+)\b", ElementTree.tostring(element, "unicode"))
 
 
@@ -76,7 +76,11 @@ def test_a_section_appears_only_where_it_applies():
 
     assert titles(KINDS["empty"]) == ["The plan", "Assumptions"]
     assert titles(KINDS["maximize"]) == ["The plan", "What the budget buys", "Assumptions"]
-    assert titles(KINDS["full"])[2:5] == [
+    assert titles(KINDS["full"])[1:-1] == [
+        "What each budget gets",
+        "The best and the runners-up",
+        "What the budget buys",
+        "On other people",
         "Against the current plan",
         "Against the competitor",
         "Overlap among the top sources",
@@ -88,6 +92,39 @@ def test_a_huge_plan_gives_a_small_page():
     assert len(render_page(outcome).encode()) < 70_000
     assert len(render_fragment(outcome)) < 10_000
     assert rows(body(outcome), "sources")[-2].startswith("All others (199,970 sources)")
+
+
+def test_a_million_points_give_a_small_map():
+    assert len(render_page(mapped(CHANNELS, 1_000_000))) < 300_000
+
+
+def test_warnings_come_between_the_headline_and_the_proof():
+    parts = [part.tag for part in body(worked(warnings=["tv has no price"])).find("header")]
+    assert parts == ["p", "h1", "p", "aside", "div"]
+
+
+def test_only_a_proof_of_optimality_is_called_one():
+    claims = "optimal|100% of|can do better"
+    assert not re.search(claims, text(body(worked(upper_bound=4.24 + 1e-15))))
+    assert not re.search(claims, text(body(worked(goal=4.0, upper_bound=4.24, spend_lower_bound=3.0))))
+    assert "Proven optimal." in text(body(worked(upper_bound=4.24, optimal=True)))
+
+
+def test_the_ladder_shows_what_each_budget_adds():
+    def scenario(budget, objective, bound, sources):
+        return Scenario(budget, objective, budget, bound, sources, np.ones(len(sources), int), np.ones(len(sources)))
+
+    page = body(worked(scenarios=[scenario(1.0, 3.0, 3.0, ["tv"]), scenario(2.0, 4.5, 5.0, ["web", "radio"])]))
+    assert rows(page, "ladder") == ["1 tv 3.00 50.0% optimal", "2 adds web, radio; drops tv 4.50 75.0% +1.50 90%"]
+    widths = [part.get("style") for part in page.findall(".//table[@class='ladder']//span[@class='bar']/span")]
+    assert widths == ["width:50.00%", "width:0.00%", "width:50.00%", "width:25.00%"]
+
+
+def test_the_runners_up_and_their_ties():
+    plans = [Alternative({"tv": 2, "web": 1}, 4.5, 3, 1.25), Alternative({"radio": 1}, 4.5, 1, 1)]
+    page = body(worked(alternatives=plans))
+    assert rows(page, "ranking") == ["1 tv x2, web 4.50 75.0% 3 1.25", "2 radio 4.50 75.0% 1 1.00"]
+    assert "The first 2 tie" in text(page)
 
 
 def test_thinning_keeps_a_steep_start():

@@ -42,6 +42,11 @@ def test_wide_and_combining_characters_keep_the_columns_aligned():
     assert len(set(ends_of_share)) == 1
 
 
+def test_warnings_follow_the_headline():
+    lines = render_text(worked(warnings=[f"slip {number}" for number in range(7)])).splitlines()
+    assert lines[1:7] == [*(f"WARNING: slip {number}" for number in range(5)), "WARNING: summary.json lists 2 more."]
+
+
 def test_the_rows_left_out_are_summed():
     outcome = generated(CHANNELS)
     units = sum(outcome.plan.units[3:])

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from reachmax.model.outcome import Alternative, Scenario
 from reachmax.tables.folder import RESULT_FILES
 from reachmax.tables.results import result_files, summary
 from reachmax.version import __version__
@@ -100,3 +101,45 @@ def test_details_become_plain_json_and_replace_no_fixed_key():
     assert (stored["skipped_rows"], stored["radii"]) == (2, [1.5, None])
     assert (stored["objective"], stored["upper_bound"]) == (4.24, None)
     assert "seed" not in stored
+
+
+def test_other_budgets_and_runners_up_have_files_of_their_own():
+    scenarios = [
+        Scenario(0.1 * 3, 2.0, 0.3, np.inf, ["tv"], np.array([1]), np.array([0.3])),
+        Scenario(2.0, 3.2, 2.0, 3.5, ["tv", "=web"], np.array([2, 1]), np.array([0.6, 1.4])),
+    ]
+    alternatives = [Alternative({"tv": 2, "web": 1}, 4.0, 3.0, 1.25), Alternative({"=web": 1}, 3.0, 1.0, 1.0)]
+    files = result_files(worked(scenarios=scenarios, alternatives=alternatives), "")
+    assert set(files) <= set(RESULT_FILES)
+    assert files["scenarios.csv"].decode().split() == [
+        "budget,objective,spent,upper_bound",
+        "0.3,2.0,0.3,",
+        "2,3.2,2,3.5",
+    ]
+    assert files["scenario_plans.csv"].decode().split() == [
+        "budget,source,units,spend,source_exact",
+        "0.3,tv,1,0.3,",
+        "2,tv,2,0.6,",
+        "2,'=web,1,1.4,id:%3Dweb",
+    ]
+    assert files["alternatives.csv"].decode().splitlines() == [
+        "rank,sources,objective,spent,frequency,sources_exact",
+        "1,tv x2 + web,4.0,3,1.25,",
+        "2,'=web,3.0,1,1.0,id:%3Dweb",
+    ]
+
+
+def test_changes_include_what_is_dropped():
+    today = {"current_units": np.array([1, 1, 3]), "current_spend": np.array([1.0, 1, 3])}
+    plan = replace(worked().plan, units=np.array([2, 1, 0]), spend=np.array([2.0, 1, 0]), **today)
+    assert result_files(worked(plan=plan), "")["changes.csv"].decode().split() == [
+        "source,current_units,units,current_spend,spend",
+        "tv,1,2,1,2",
+        "radio,1,1,1,1",
+        "web,3,0,3,0",
+    ]
+
+
+def test_without_a_bound_nothing_is_certified():
+    stored = stored_summary(worked(upper_bound=np.inf))
+    assert (stored["upper_bound"], stored["certified_ratio"], stored["optimal"]) == (None, None, False)

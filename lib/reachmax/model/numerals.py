@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reachmax.errors import AmbiguousError, InputError, shown
+from reachmax.model.currencies import BESIDE_A_NUMBER as _MONEY
 
-_MONEY = r"(?:(?:US|[ACR])?\$|[€£¥₹₩₽₺]|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|INR|kr\.?|zł)"
 _TYPED = (
     rf"(?P<sign>[-+]?) ?(?P<before>{_MONEY})? ?(?P<late_sign>[-+]?)(?P<digits>[\d.,][\d.,' ]*?)"
     rf"(?:[eE](?P<exponent>[-+]?\d{{1,4}}))? ?(?:(?P<percent>%)|{_MONEY})?"
@@ -68,6 +68,8 @@ def parse_number(text: str) -> float:
 def parse_typed(text: str, marks: Marks, allowed: Range) -> float:
     if allowed.high == math.inf and text.casefold() in _NO_LIMIT:
         return math.inf
+    if text.startswith("="):
+        raise ValueError("is a formula that was never calculated. Open the workbook in a spreadsheet and save it")
     typed = re.fullmatch(_TYPED, text.translate(_LOOKALIKES)) if len(text) < _LONGEST else None
     if not typed or (typed["sign"] and typed["late_sign"]):
         raise ValueError("is not a number")

@@ -7,14 +7,15 @@ from fnmatch import fnmatchcase
 from functools import lru_cache
 
 from reachmax.errors import InputError, shown
+from reachmax.model.currencies import without_currency
 
-_CURRENCY = re.compile(r"[(\[ _](?:in )?(?:[$€£¥]|usd|eur|gbp|chf|jpy|cad|aud)[)\]]?$")
+_MARKS = re.compile(r"[\s_.\-'\"\ufeff\u200b]")
 
 
 @lru_cache(maxsize=4096)
 def plain(name: str) -> str:
-    """A column's name without what people vary: case, spaces, joining marks and a currency after it."""
-    return re.sub(r"[\s_.\-'\"\ufeff\u200b]", "", _CURRENCY.sub("", name.strip().casefold()))
+    """A column's name without what people vary: case, spaces, joining marks and a currency beside it."""
+    return _MARKS.sub("", without_currency(name)) or _MARKS.sub("", name.casefold())
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def named_column(name: str, header: Header) -> int | str | None:
 
 
 def given_column(column: str | int, role: str, header: Header) -> int | str:
-    flag = "--wide" if role == "wide" else f"--{role}-col"
+    flag = role.split()[0] if role.startswith("--") else f"--{role}-col"
     if str(column).strip().lstrip("-").isdecimal() and 1 <= int(column) <= len(header.names):
         return int(column) - 1
     found = named_column(str(column), header)
@@ -59,7 +60,7 @@ def wide_columns(spec: str, header: Header) -> dict[str, int]:
     """The columns of a list of names, positions, ranges of either, and patterns."""
 
     def position(column: str) -> int:
-        found = given_column(column.strip(), "wide", header)
+        found = given_column(column.strip(), "--wide", header)
         if isinstance(found, str):
             raise InputError(f"--wide names {shown(column)}, which is a folder of {header.table} and not a column")
         return found

@@ -1,0 +1,28 @@
+"""A block's busiest targets, found from a sample so that the search costs next to nothing."""
+
+import numpy as np
+import pyarrow as pa
+
+from reachmax.model.arrays import Array, Floats
+from reachmax.tables.meaning.busy_ids import KEPT, LEAST_SHARE, Busiest
+
+_SAMPLE_ROWS = 2**13
+_LONGEST_ID = 200
+
+
+def busiest(targets: Array, target_ids: pa.Array, counts: Floats | None) -> Busiest:
+    """`targets` has a number for each row, and `counts` how many rows each stands for."""
+    if counts is None and len(targets) > 4 * _SAMPLE_ROWS:
+        sample = targets[np.random.default_rng(0).integers(len(targets), size=_SAMPLE_ROWS)]
+        leaders, hits = np.unique(sample, return_counts=True)
+        best = np.argsort(-hits)[: KEPT + 2]
+        leaders = leaders[best[hits[best] >= LEAST_SHARE * _SAMPLE_ROWS / 2]]
+        rows = np.array([np.count_nonzero(targets == leader) for leader in leaders])
+    else:
+        totals = np.bincount(targets, counts)
+        leaders = np.flatnonzero(totals >= LEAST_SHARE * totals.sum())
+        rows = totals[leaders]
+    named = (
+        (int(count), str(target_ids[int(at)].as_py())[:_LONGEST_ID]) for count, at in zip(rows, leaders, strict=True)
+    )
+    return Busiest() + Busiest(len(targets) if counts is None else int(counts.sum()), tuple(named))

@@ -1,0 +1,54 @@
+"""Whether the busiest targets of a log are people. Ad servers log one id for everyone whom they do not know."""
+
+from dataclasses import dataclass
+
+from reachmax.errors import shown
+
+KEPT = 6
+LEAST_SHARE = 0.002  # of the rows; no id below it matters here
+
+_USUAL_STAND_INS = {"0", "-1", "-", "na", "n/a", "nan", "null", "none", "nil", "unknown", "undefined", "(not set)"}
+
+
+@dataclass(frozen=True)
+class Busiest:
+    """Adds up over blocks, since all of a target's rows lie in one."""
+
+    rows: int = 0
+    leaders: tuple[tuple[int, str], ...] = ()  # rows and id, descending
+
+    def __add__(self, other: "Busiest") -> "Busiest":
+        return Busiest(self.rows + other.rows, tuple(sorted(self.leaders + other.leaders, reverse=True)[:KEPT]))
+
+    def doubt(self, n_targets: int, counted: str) -> str | None:
+        suspects = self._suspects(n_targets)
+        if not suspects:
+            return None
+        rows, names = sum(count for count, _ in suspects), [name for _, name in suspects]
+        who = (
+            f"the target {shown(names[0])} has"
+            if len(names) == 1
+            else f"the targets {', '.join(map(shown, names))} have"
+        )
+        return (
+            f"{who} {rows:,} of the {self.rows:,} {counted} ({rows / self.rows:.1%}), which is more than a person "
+            f"would. If that stands for unknown people or a robot, pass --ignore-ids={','.join(names)}"
+        )
+
+    def _suspects(self, n_targets: int) -> list[tuple[int, str]]:
+        """Many real logs have a long tail, so a leader must also stand apart from the next, or be named like none."""
+        counts = [count for count, _ in self.leaders]
+        suspects = []
+        for place, (count, name) in enumerate(self.leaders[: min(KEPT, n_targets) - 1]):
+            others = n_targets - place - 1
+            usual = (self.rows - sum(counts[: place + 1])) / others
+            following = max(counts[place + 1] if place + 1 < len(counts) else 0, usual)
+            share = count / self.rows
+            is_implausible = (share >= 0.02 and count >= 10 * usual) or (
+                share >= 2.5 * LEAST_SHARE and count >= 100 * usual
+            )
+            if count >= 20 and others > 2 * place and is_implausible and count >= 3 * following:
+                suspects = list(self.leaders[: place + 1])
+            elif name.casefold() in _USUAL_STAND_INS and count >= max(10, 5 * usual) and share >= 0.05:
+                suspects.append((count, name))
+        return suspects

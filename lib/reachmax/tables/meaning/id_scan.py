@@ -1,0 +1,84 @@
+"""One quick pass over a long column of ids, for those that `odd_ids` must look at.
+
+It runs on every row of a log, so an ordinary id costs one look-up of its first two bytes.
+"""
+
+from functools import cache
+
+import numpy as np
+import pyarrow as pa
+
+from reachmax.kernels.jit import kernel, shared
+from reachmax.model.arrays import Array, Ints, frozen
+from reachmax.tables.arrays import from_texts, text_bytes, text_offsets
+from reachmax.tables.meaning.totals import FIRST_WORDS
+
+_ORDINARY, _WORD, _ZEROS, _NULL, _ROUNDED = range(5)
+
+
+def may_be_odd(texts: pa.Array) -> Ints:
+    is_odd = np.zeros(len(texts), bool)
+    count = _mark(frozen(text_offsets(texts)), frozen(text_bytes(texts)), *_patterns(), is_odd)
+    return np.flatnonzero(is_odd) if count else np.empty(0, np.int64)
+
+
+@cache
+def _patterns() -> tuple[Array, Ints, Array]:
+    """The sort that each pair of first bytes may start, and the words. An id of one byte has it twice."""
+    pairs = np.zeros((256, 256), np.uint8)
+    for word in FIRST_WORDS:
+        firsts, seconds = zip(*((spelling.encode() * 2)[:2] for spelling in (word, word.upper())), strict=True)
+        pairs[np.ix_(firsts, seconds)] = _WORD
+    pairs[ord("-"), list(b" :(")] = _WORD
+    pairs[ord("0"), list(b"0.:-")] = pairs[ord("{"), ord("0")] = _ZEROS
+    pairs[ord("\\"), ord("N")] = _NULL
+    pairs[ord("1") : ord("9") + 1, list(b".,E")] = _ROUNDED
+    words = from_texts(FIRST_WORDS)
+    return frozen(pairs.ravel()), frozen(text_offsets(words)), frozen(text_bytes(words))
+
+
+@kernel
+def _mark(offsets: Array, data: Array, pairs: Array, word_offsets: Ints, words: Array, is_odd: Array) -> int:
+    count = 0
+    for row in range(len(is_odd)):
+        start, end = np.uint64(offsets[row]), np.uint64(offsets[row + 1])
+        if start == end:
+            continue
+        sort = pairs[np.uint64(data[start]) * np.uint64(256) + data[start + np.uint64(end - start > 1)]]
+        if sort != _ORDINARY and _is_of_sort(data[start:end], sort, word_offsets, words):
+            is_odd[row] = True
+            count += 1
+    return count
+
+
+@shared
+def _is_of_sort(text: Array, sort: int, word_offsets: Ints, words: Array) -> bool:
+    if sort == _ZEROS:
+        return _is_all_zeros(text)
+    if sort == _NULL:
+        return len(text) == 2
+    if sort == _ROUNDED:
+        return bool(len(text) > 4 and text[-3] == ord("+"))
+    for word in range(len(word_offsets) - 1):
+        if _starts_with_word(text, words[word_offsets[word] : word_offsets[word + 1]]):
+            return True
+    return False
+
+
+@shared
+def _is_all_zeros(text: Array) -> bool:
+    for place in range(len(text) - 1, -1, -1):
+        if ord("1") <= text[place] <= ord("9") or ord("A") <= text[place] <= ord("z"):
+            return False
+    return len(text) > 6
+
+
+@shared
+def _starts_with_word(text: Array, word: Array) -> bool:
+    if len(text) < len(word):
+        return False
+    for place in range(len(word)):
+        if text[place] | 32 != word[place] | 32:
+            return False
+    after = ord(" ") if len(text) == len(word) else text[len(word)]
+    return bool(after == ord(" ") or after == ord(":") or after == ord("-") or after == ord("("))

@@ -1,0 +1,52 @@
+"""How a report labels a row that sums other rows. The patterns suit both Python and Arrow."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from reachmax.model.arrays import Ints
+
+TOTAL_WORDS = (
+    "total",
+    "totals",
+    "totale",
+    "totaal",
+    "totalt",
+    "gesamt",
+    "summe",
+    "sum",
+    "overall",
+    "合計",
+    "合计",
+    "総計",
+)
+# With a capital, these are no one's name.
+SURE_WORDS = ("subtotal", "subtotals", "gesamtergebnis", "gesamtsumme", "zwischensumme")
+QUALIFIERS = ("grand", "sub", "report", "overall")
+FIRST_WORDS = (*TOTAL_WORDS, *SURE_WORDS, *QUALIFIERS, "-", "--")
+
+_WORD = "|".join(TOTAL_WORDS)
+_SURE = rf"({'|'.join(QUALIFIERS)})[ -]totals?|{'|'.join(SURE_WORDS)}|total g[eé]n[eé]ral|({_WORD}) ?:"
+SURE_TOTAL = rf"(?i)^({_SURE}) ?:?$"
+# `Total` is also a brand, and a word that people search for.
+MAYBE_TOTAL = rf"(?i)^({_SURE}|({_WORD})( ?[:(].*)?|.+ totals?) ?:?$"
+LOWER_CASE = "^[a-z]"
+# What a total's row has in place of an id.
+FILLER = rf"(?i)^([-–—*. ]*|\(?all\)?|n/a|{_SURE}|{_WORD}):?$"
+
+
+def is_sure_total(name: str) -> bool:
+    return bool(re.match(SURE_TOTAL, name)) and not re.match(LOWER_CASE, name)
+
+
+def may_be_total(name: str) -> bool:
+    return bool(re.match(MAYBE_TOTAL, name))
+
+
+def source_like_a_total(names: Sequence[str], sizes: Ints) -> str | None:
+    """A `Total` with a real-looking target was kept. Its size in rows or impressions may give it away."""
+    for source in np.flatnonzero((sizes == 1) | (2 * sizes == sizes.sum())).tolist():
+        if names[source].casefold() in TOTAL_WORDS and not re.match(LOWER_CASE, names[source]):
+            return f"{names[source]!r} counts as a source. If its row is the total of the others, delete it"
+    return None

@@ -25,3 +25,13 @@ class Notices:
         if message not in self.warnings:
             self.warnings.append(message)
             logger.warning("%s", message)
+
+
+class Unheard(Notices):
+    """For a look at something that has been spoken of already. Warnings are only kept."""
+
+    def say(self, message: str) -> None:
+        pass
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)

@@ -76,7 +76,7 @@ def test_allocate_prints_the_plan_and_writes_the_folder(folder, capsys):
         ("", SOURCES, "--budget or --goal"),
         ("--budgt 1", SOURCES, "did you mean --budget?"),
         ("--budget 1 --method greedy --depth 2", SOURCES, "--depth is for --method enumerate"),
-        ("--budget 1 --sources more.csv", SOURCES, "--sources is given twice"),
+        ("--budget 1 --targets a.csv --targets b.csv", SOURCES, "--targets is given twice"),
         (f"--budget 1 --out {'x' * 300}", SOURCES, "cannot be written: File name too long"),
         ("--budget 1e9", "source,cost\ntv,1e-12\n", "sources.csv: a cost of 1e-12 is too small"),
         ("--budget 1 --targets nowhere.csv", SOURCES, "nowhere.csv"),

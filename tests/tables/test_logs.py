@@ -14,6 +14,7 @@ import pytest
 from scipy import sparse
 
 from reachmax.errors import InputError
+from reachmax.model.log_kind import NO_SOURCE
 from reachmax.notices import Notices
 from reachmax.objectives.kinds import KINDS
 from reachmax.settings.reading import ReadOptions
@@ -237,7 +238,7 @@ def test_a_window_of_plain_numbers_and_a_given_order(tmp_path):
 
 
 SURVEY = "Respondent ID,age,q_tv,q_radio,q_web\n007,30,1,yes,The web\n7,41,0,No,\n8,1,1.0,,Not selected\n"
-TICKED = [("q_radio", "007"), ("q_tv", "007"), ("q_tv", "8"), ("q_web", "007")]
+TICKED = [(NO_SOURCE, "7"), ("q_radio", "007"), ("q_tv", "007"), ("q_tv", "8"), ("q_web", "007")]
 
 
 @pytest.mark.parametrize("columns", ["3-5", "3,4-5", "q_tv, Q_RADIO,q_web", "q_tv:q_web", "q_*"])

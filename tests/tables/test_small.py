@@ -117,7 +117,7 @@ def test_a_workbook(load, notices, tmp_path):
     with pytest.raises(InputError, match=r"'Rates' or 'Rates Copy'\. Pass --sheet"):
         load(path)
     assert as_dict(load(path, sheet="rates")) == SOURCES
-    with pytest.raises(InputError, match=r"row 4: the cost '=1\+1' is not a number"):
+    with pytest.raises(InputError, match=r"row 4: the cost '=1\+1' is a formula that was never calculated"):
         load(path, sheet="Rates Copy")
 
 
@@ -207,7 +207,7 @@ def test_only_columns_that_look_meant_get_a_warning(load, notices):
     load("source,probabilities,pooled_probability\ntv,0.1,0.2\n")
     assert as_dict(load("area,costs,exposures,successes,notes\ntv,2,9,1,x\n", source_col="area")) == {"tv": {"cost": 2}}
     assert not notices.warnings
-    load("source,cost per click\ntv,2\n")
+    load("source,cost,cost per click\ntv,3,2\n")
     assert "'cost per click' is ignored" in notices.warnings[0]
 
 
@@ -242,16 +242,16 @@ def test_the_competitor(load):
     assert as_dict(rows) == {"tv": {"units": 1, "probability": 0.5}}
 
 
-@pytest.mark.parametrize("reader", [places.read_sites, places.read_points])
-def test_published_sensor_positions(reader, load, notices, public_data):
-    table = as_dict(load(public_data / "dialects/mote_locs.txt", reader))
-    assert (len(table), table["1"], table["54"]) == (54, {"x": 21.5, "y": 23}, {"x": 26.5, "y": 2})
+def test_published_sensor_positions(notices, public_data):
+    path = public_data / "dialects/mote_locs.txt"
+    for table in map(as_dict, places.read_places(path, path, ReadOptions(), LocalStorage(), notices)):
+        assert (len(table), table["1"], table["54"]) == (54, {"x": 21.5, "y": 23}, {"x": 26.5, "y": 2})
     assert "'moteid' as the" in notices.said[0]
 
 
 def test_a_place_needs_both_coordinates(load):
     with pytest.raises(InputError, match="row 3: the y is empty"):
-        load("target,x,y,weight\na,-1,2,\nb,1,,3\n", places.read_points)
+        load("id,x,y\na,-1,2\nb,1,\n", lambda table, *rest: places.read_places(table, table, *rest))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

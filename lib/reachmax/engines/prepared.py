@@ -16,18 +16,22 @@ from reachmax.engines.blocks.targets import Block
 from reachmax.engines.store import Inventory
 from reachmax.errors import InputError
 from reachmax.model.log_kind import LogKind
+from reachmax.notices import Notices
 from reachmax.objectives.kinds import KINDS
+from reachmax.settings.reading import ReadOptions
 from reachmax.tables.arrays import from_numpy, to_numpy
 from reachmax.tables.storage import Storage, contents, join, name_of
 from reachmax.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST, SOURCES, BLOCKS = "prepared.json", "sources.reachmax", "blocks.reachmax"
 
 # The magic, the graph's id, the block's number, and the body's length and XXH3 checksum.
 _HEADER = struct.Struct("<24s16sqQQ")
 _MAGIC = b"reachmax prepared graph\n"
 _SOURCES_NUMBER = -1
+# The options that decide who is in the folder.
+_REMEMBERED = ("since", "until", "where", "ignore_ids", "split", "undirected", "wide", "ticked", "weight_col")
 _ADVICE = "Run `reachmax prepare` again, with --overwrite."
 
 
@@ -39,13 +43,24 @@ class Prepared:
     block_paths: list[str]
     manifest: dict[str, Any]
 
+    @property
+    def reading(self) -> ReadOptions:
+        """What `prepare` was told about the log. A folder of version 1 does not say."""
+        return ReadOptions(**self.manifest.get("reading", {}))
+
+    def repeat_warnings(self, notices: Notices) -> None:
+        """What was doubtful in the log is as doubtful in every plan that is made from it."""
+        for warning in self.manifest.get("warnings", ()):
+            notices.warn(f"{self.path} was prepared with a warning: {warning}")
+
     def inventory(self, storage: Storage) -> Inventory:
         path = join(self.path, SOURCES)
         columns = _unsealed(contents(storage, path), path, self.graph_id, _SOURCES_NUMBER)
         catalogue = Catalogue(to_numpy(columns["keys"]), to_numpy(columns["by_key"]), columns.get("names"))
         degree = to_numpy(columns["degree"]).astype(np.int64)
         audience = np.array(to_numpy(columns["audience"]) if "audience" in columns else degree, np.float64)
-        totals = Totals(self.manifest["n_edges"], self.manifest["n_targets"], float(self.manifest["n_targets"]))
+        weight = float(self.manifest.get("total_weight", self.manifest["n_targets"]))
+        totals = Totals(self.manifest["n_edges"], self.manifest["n_targets"], weight)
         return Inventory(
             catalogue, degree, audience, to_numpy(columns["top_level"]), totals, self.manifest["row_counts"]
         )
@@ -89,7 +104,7 @@ def write_index(
         "top_level": inventory.top_level,
     }
     arrays = {name: from_numpy(column) for name, column in columns.items()}
-    if "value" in kind.columns:
+    if not np.array_equal(inventory.audience, inventory.degree):
         arrays["audience"] = from_numpy(inventory.audience)
     if catalogue.names is not None:
         arrays["names"] = catalogue.names
@@ -103,7 +118,10 @@ def write_index(
         "n_sources": len(catalogue),
         "n_targets": inventory.totals.n_targets,
         "n_edges": inventory.totals.n_edges,
+        "total_weight": inventory.totals.weight,
         "row_counts": inventory.row_counts,
+        "reading": {name: value for name in _REMEMBERED if (value := getattr(inventory.reading, name))},
+        "warnings": inventory.warnings,
         "blocks": [[name, sizes[name]] for name in blocks],
     }
     storage.write(join(folder, MANIFEST), json.dumps(manifest | {"checksum": _checksum(manifest)}, indent=1).encode())
@@ -111,14 +129,14 @@ def write_index(
 
 
 def block_bytes(block: Block, graph_id: bytes, number: int) -> bytes:
-    arrays = {name: from_numpy(getattr(block, name)) for name in block.STORED}
+    arrays = {name: from_numpy(getattr(block, name)) for name in block.STORED + ("weight",) * bool(len(block.weight))}
     return _sealed(arrays | {"target_ids": block.target_ids}, graph_id, number)
 
 
 def read_block(kind: LogKind, data: Any, path: str, graph_id: bytes, number: int, verify: bool = True) -> Block:
     """The arrays are views of `data`, not copies."""
     columns = _unsealed(data, path, graph_id, number, verify)
-    arrays = {name: to_numpy(columns[name]) for name in block_type(kind).STORED}
+    arrays = {name: to_numpy(columns[name]) for name in (*block_type(kind).STORED, "weight") if name in columns}
     return block_type(kind)(n_targets=len(columns["target_ids"]), target_ids=columns["target_ids"], **arrays)  # type: ignore[arg-type]
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -14,11 +14,16 @@ from reachmax.engines.blocks.targets import Block
 from reachmax.errors import InputError
 from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.graph import Graph
+from reachmax.settings.reading import ReadOptions
 from reachmax.solve.problem import Query
 from reachmax.tables.log import Log, Tally
+from reachmax.tables.meaning.spellings import doubts_about_sources
+from reachmax.tables.meaning.totals import source_like_a_total
 from reachmax.tables.storage import Storage
 
 Answer = TypeVar("Answer")
+
+_MOST_NAMES_COMPARED = 100_000
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,9 @@ class Inventory:
     top_level: Array  # empty where there are no levels
     totals: Totals
     row_counts: dict[str, int] = field(default_factory=dict)
+    # For a prepared folder to remember.
+    warnings: tuple[str, ...] = ()
+    reading: ReadOptions = field(default_factory=ReadOptions)
 
     @staticmethod
     def of(degrees: Degrees, catalogue: Catalogue, row_counts: dict[str, int]) -> "Inventory":
@@ -40,6 +48,22 @@ class Inventory:
         )
         top_level = catalogue.arranged(degrees.top_level, np.int32) if len(degrees.top_level) else degrees.top_level
         return Inventory(catalogue, degree, audience, top_level, degrees.totals, row_counts)
+
+    @staticmethod
+    def of_log(log: Log, degrees: Degrees, hashed_names: pa.Array, tally: Tally) -> "Inventory":
+        """Once a log's blocks are built. Tells the user all that was found in it."""
+        require_rows(log, tally, len(degrees.keys))
+        counts = tally.report(log.name, log.notices)
+        inventory = Inventory.of(degrees, Catalogue.of(degrees.keys, hashed_names), counts)
+        totals, counted = degrees.totals, "impressions" if log.kind.counts_repeats else "rows"
+        doubts = [totals.busiest.doubt(totals.n_targets, counted)]
+        names = inventory.catalogue.names
+        if names is not None and len(names) <= _MOST_NAMES_COMPARED and not log.converter.options.wide:
+            texts = names.to_pylist()
+            doubts += [*doubts_about_sources(texts), source_like_a_total(texts, inventory.degree)]
+        for doubt in filter(None, doubts):
+            log.notices.warn(f"{log.name}: {doubt}")
+        return replace(inventory, warnings=tuple(log.notices.warnings), reading=log.converter.options)
 
 
 def require_rows(log: Log, tally: Tally, count: int) -> None:

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+# The source in the row of a respondent who chose none. No real id is empty.
+NO_SOURCE = ""
+
 
 class LogKind(NamedTuple):
     name: str  # as `prepare --kind` and prepared.json spell it

@@ -139,7 +139,7 @@ def _require_chances(index: SourceIndex, table: str, curves: Curves, sources: In
     rows = np.flatnonzero(curves.length == GEOMETRIC)
     first, decay = curves.pool[curves.start[rows]], curves.pool[curves.start[rows] + 1]
     with np.errstate(over="ignore", invalid="ignore"):
-        too_high: Flags = first * decay ** (trials[rows] - 1.0) > 1 + 1e-12
+        too_high: Flags = first * decay ** np.maximum(trials[rows] - 1.0, 0) > 1 + 1e-12
     if too_high.any():
         row = np.argmax(too_high)
         most = 1 + int(-np.log(first[row]) / np.log(decay[row]) + 1e-9)

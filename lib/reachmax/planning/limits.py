@@ -1,19 +1,23 @@
 """Each source's cost, capacity and minimum, from the sources table and the flags."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from reachmax.errors import InputError
-from reachmax.model.arrays import Array, Ints
-from reachmax.model.money import MOST_TICKS, Money
+from reachmax.model.arrays import Array, Flags, Ints, union
+from reachmax.model.money import MOST_TICKS, Money, goal_allowance
 from reachmax.model.plan import UNLIMITED, Plan
+from reachmax.notices import Notices
 from reachmax.objectives.base import Objective
 from reachmax.planning.sources import SourceIndex
+from reachmax.planning.spend import turn_spend_into_units
 from reachmax.settings.aim import Aim
 from reachmax.settings.defaults import Capacity
-from reachmax.solve.greedy import MOST_STEPS
 from reachmax.solve.problem import Edges, Problem
+
+_MOST_NAMED = 10
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,8 @@ class Limits:
     cost: Ints
     capacity: Ints
     minimum: Plan
+    # The sources that cost 1 for want of a price. None unless some have a price and some do not.
+    is_unpriced: Flags | None = None
 
     def free(self) -> Plan:
         """All the units that cost nothing, which no plan is worse for having."""
@@ -32,8 +38,14 @@ class Limits:
         return Problem(objective, edges, self.cost, self.capacity, self.minimum.at_least(self.free()), budget)
 
 
-def limits_of(index: SourceIndex, aim: Aim, defaults: Capacity, top_level: Array | None) -> Limits:
-    """`top_level` is given where units are levels, and not trials. It is 1 for any sources past its end."""
+def limits_of(
+    index: SourceIndex, aim: Aim, defaults: Capacity, top_level: Array | None, has_higher_levels: bool = True
+) -> Limits:
+    """`top_level` is given where units are levels, and not trials. It is 1 for any sources past its end.
+
+    In a log it is only the last level that adds anything, so today's plan may hold a higher one.
+    """
+    turn_spend_into_units(index)
     listing = index.listings.get("sources")
     capacity = np.full(len(index), UNLIMITED if defaults.capacity is None else defaults.capacity)
     minimum = Plan()
@@ -41,6 +53,10 @@ def limits_of(index: SourceIndex, aim: Aim, defaults: Capacity, top_level: Array
         if "capacity" in listing.rows.numbers:
             listed = listing.column("capacity")
             listing.spread(np.fmin(listed, UNLIMITED).astype(np.int64), capacity, ~np.isnan(listed))
+        if "affordable" in listing.rows.numbers:
+            affordable = np.full(len(index), UNLIMITED)
+            listing.spread(np.fmin(listing.column("affordable"), UNLIMITED).astype(np.int64), affordable)
+            np.minimum(capacity, affordable, out=capacity)
         if top_level is None and "probabilities" in listing.rows.lists:
             lengths, longest = np.diff(listing.rows.lists["probabilities"][0]), np.full(len(index), UNLIMITED)
             listing.spread(lengths, longest, lengths > 0)
@@ -48,21 +64,48 @@ def limits_of(index: SourceIndex, aim: Aim, defaults: Capacity, top_level: Array
         minimum = listing.plan("minimum")
     require_within_capacity(index, "sources", minimum, capacity, "has a minimum of")
     if top_level is not None:
+        today = index.listings["current"].plan() if has_higher_levels and "current" in index.listings else Plan()
+        is_allowed = today.units <= capacity[today.sources]
+        held = minimum.at_least(Plan(today.sources[is_allowed], today.units[is_allowed]))
         np.minimum(capacity, np.pad(top_level, (0, len(index) - len(top_level)), constant_values=1), out=capacity)
-        capacity[minimum.sources] = np.maximum(capacity[minimum.sources], minimum.units)
+        capacity[held.sources] = np.maximum(capacity[held.sources], held.units)
 
     money, cost = _costs(index, aim)
     if len(endless := np.flatnonzero((cost == 0) & (capacity == UNLIMITED))):
         raise InputError(f"{index.describe('sources', endless[0])} costs nothing and has no capacity: give it one")
-    return Limits(money, cost, capacity, minimum)
+    return Limits(money, cost, capacity, minimum, _unpriced(index))
+
+
+def warn_of_default_prices(
+    limits: Limits, plans: Iterable[Plan], ids: Callable[[Ints], list[str]], notices: Notices
+) -> None:
+    """A source that the rate card forgot looks like a bargain."""
+    if limits.is_unpriced is None:
+        return
+    funded = union(*(plan.sources for plan in plans))
+    if len(unpriced := funded[limits.is_unpriced[funded]]):
+        names = ", ".join(map(repr, ids(unpriced[:_MOST_NAMED])))
+        more = f" and {len(unpriced) - _MOST_NAMED:,} more" if len(unpriced) > _MOST_NAMED else ""
+        notices.warn(
+            f"{names}{more} {'is' if len(unpriced) == 1 else 'are'} funded at the default cost of 1, while other "
+            "sources have a price. Give each a cost, or a capacity of 0 to leave it out"
+        )
+
+
+def _unpriced(index: SourceIndex) -> Flags | None:
+    if (listing := index.listings.get("sources")) is None or "cost" not in listing.rows.numbers:
+        return None
+    is_unpriced, is_blank = np.ones(len(index), bool), np.isnan(listing.column("cost"))
+    listing.spread(is_blank, is_unpriced)
+    return is_unpriced if is_unpriced.any() and not is_blank.all() else None
 
 
 def require_within_capacity(index: SourceIndex, table: str, plan: Plan, capacity: Ints, verb: str) -> None:
     if len(over := np.flatnonzero(plan.units > capacity[plan.sources])):
         source, units = plan.sources[over[0]], plan.units[over[0]]
         raise InputError(
-            f"{index.describe(table, source)} {verb} {units:,} units, but its capacity (or the length of its list of "
-            f"probabilities) is {capacity[source]:,}"
+            f"{index.describe(table, source)} {verb} {units:,} units, but its capacity (or what its max_spend "
+            f"buys, or the length of its list of probabilities) is {capacity[source]:,}"
         )
 
 
@@ -82,9 +125,11 @@ def _costs(index: SourceIndex, aim: Aim) -> tuple[Money, Ints]:
     listing = index.listings.get("sources")
     listed = listing.rows.numbers.get("cost", np.empty(0)) if listing else np.empty(0)
     costs = np.append(np.where(np.isnan(listed), 1.0, listed), 1.0)
-    plans = [index.listings[name].column("units").sum() for name in ("plan", "current") if name in index.listings]
+    plans = [np.nansum(index.listings[name].column("units")) for name in ("plan", "current") if name in index.listings]
     sums = [costs.max() * units for units in plans]
-    sums.append(costs.max() * MOST_STEPS if aim.goal is not None else aim.budget or 1)
+    sums.append(aim.largest_budget or 1)
+    if aim.goal is not None:
+        sums.append(goal_allowance(costs))
     money = Money.fitting(costs, max(sums))
     ticks = money.cost_ticks(costs)
     in_use = costs if len(listed) < len(index) else costs[:-1]

@@ -14,13 +14,18 @@ from reachmax.notices import Notices
 from reachmax.planning.result import Result
 from reachmax.settings.reading import ReadOptions
 from reachmax.settings.tables import Tables
-from reachmax.tables.arrays import from_numpy, from_texts, is_null, pc, to_numpy
+from reachmax.tables.arrays import from_numpy, from_texts, is_null, is_text, pc, to_numpy
+from reachmax.tables.meaning.amounts import require_one_currency
+from reachmax.tables.meaning.spellings import lookalikes
+from reachmax.tables.meaning.totals import may_be_total
 from reachmax.tables.names import nearest_name
 from reachmax.tables.small import Rows, read_competitor, read_plan, read_sources
 from reachmax.tables.storage import Storage, join
 
 _READERS = {"sources": read_sources, "competitor": read_competitor, "plan": read_plan, "current": read_plan}
+_COMMITMENTS = ("minimum", "min_spend", "units", "impressions", "spend")
 _NAMED_IN_A_WARNING = 3
+_MOST_LOOKED_AT = 100_000  # of the names that a table has and the log lacks
 
 
 def read_small_tables(
@@ -38,7 +43,9 @@ def read_small_tables(
         elif isinstance(given[name], str) and (entry := storage.stat(given[name])) and entry.is_folder:
             allocation = join(given[name], "allocation.csv")
             given[name] = allocation if storage.stat(allocation) else given[name]
-    return {name: readers[name](table, reading, storage, notices) for name, table in given.items()}
+    read = {name: readers[name](table, reading, storage, notices) for name, table in given.items()}
+    require_one_currency({currency: place for rows in read.values() for currency, place in rows.currencies.items()})
+    return read
 
 
 @dataclass(frozen=True)
@@ -73,15 +80,15 @@ class SourceIndex:
     """The graph's sources, and after them any that have no edges but take money all the same."""
 
     def __init__(self, catalogue: Catalogue, tables: dict[str, Rows], notices: Notices) -> None:
-        self._catalogue = catalogue
-        self.listings = {name: Listing(rows, catalogue.find(rows.ids)) for name, rows in tables.items()}
+        self._catalogue, self.notices = catalogue, notices
+        self.listings = {name: Listing(rows, _matched(catalogue, rows, notices)) for name, rows in tables.items()}
         funded: set[str] = set()
         for name, listing in self.listings.items():
-            if len(missing := np.flatnonzero(listing.sources < 0)):
+            if len(missing := _missing(listing, notices)):
                 notices.warn(self._missing_message(listing.rows, missing))
                 if name != "competitor":
-                    paid = missing[listing.column("minimum" if name == "sources" else "units")[missing] > 0]
-                    funded.update(_ids(listing.rows, paid))
+                    is_paid = np.any([listing.column(role)[missing] > 0 for role in _COMMITMENTS], axis=0)
+                    funded.update(_ids(listing.rows, missing[is_paid]))
         self.edgeless = sorted(funded)
         for listing in self.listings.values() if funded else ():
             missing = np.flatnonzero(listing.sources < 0)
@@ -110,6 +117,31 @@ class SourceIndex:
             named.append(repr(name) + (f" (the nearest name is {nearest!r})" if nearest else ""))
         more = f" and {len(missing) - len(named):,} more" if len(missing) > len(named) else ""
         return f"{rows.name}: not in the edges, and so reaching nobody: {', '.join(named)}{more}"
+
+
+def _matched(catalogue: Catalogue, rows: Rows, notices: Notices) -> Ints:
+    """Each row's source. A name that only looks the same finds its source too, unless another row has it."""
+    sources = catalogue.find(rows.ids)
+    if not is_text(rows.ids) or not len(missing := np.flatnonzero(sources < 0)[:_MOST_LOOKED_AT]):
+        return sources
+    names = _ids(rows, missing)
+    alike = catalogue.find(from_texts(lookalikes(names, catalogue.all_ids())))
+    is_free = ~np.isin(alike, sources) & (np.bincount(alike + 1)[alike + 1] == 1)
+    sources[missing[is_free]] = alike[is_free]
+    if is_free.any():
+        first = int(is_free.argmax())
+        more = f", and likewise {is_free.sum() - 1:,} more" if is_free.sum() > 1 else ""
+        notices.say(f"{rows.name}: taking {names[first]!a} as the log's {catalogue.ids(alike[[first]])[0]!a}{more}")
+    return sources
+
+
+def _missing(listing: Listing, notices: Notices) -> Ints:
+    """The rows that the log lacks, apart from totals."""
+    missing = np.flatnonzero(listing.sources < 0)
+    totals = [at for at, name in enumerate(_ids(listing.rows, missing[:_MOST_LOOKED_AT])) if may_be_total(name)]
+    if totals:
+        notices.say(f"{listing.rows.name}: skipped the rows that are totals of others ({len(totals):,})")
+    return np.delete(missing, totals)
 
 
 def _ids(rows: Rows, chosen: Ints) -> list[str]:

@@ -1,9 +1,11 @@
 """How to read users' tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
+from typing import Any
 
 from reachmax.settings.declare import Group, Parsed, choice, group, option, switch
+from reachmax.settings.selection import Conditions, conditions, items, separator
 from reachmax.settings.values import column, text
 
 Listed = Parsed[str | int | Sequence[str | int], str | None]
@@ -37,6 +39,14 @@ class LogReading(TableReading):
     time_col: str | int | None = option("COLUMN", column, "the log's time column or partition key")
     since: Time = option("TIME", text, "keep the log's rows from this time on, such as 2025-03-01")
     until: Time = option("TIME", text, "keep the log's rows before this time, which is itself left out")
+    where: Parsed[str | Sequence[str] | Mapping[str, Any], Conditions | None] = option(
+        "COLUMN=VALUE", conditions, "keep only the rows with this value, or one of A,B; may be repeated", repeats=True
+    )
+    ignore_ids: Parsed[str | int | Sequence[str | int], tuple[str, ...] | None] = option(
+        "A,B", items, "skip and count the rows of these targets, as in --ignore-ids=0,-1"
+    )
+    split: str | None = option("SEPARATOR", separator, "a source cell lists several sources, with this between them")
+    undirected: bool = switch("each row is also an edge from its target to its source")
     table: str | None = option("NAME", text, "read the log from this table of Spark's catalog")
     skip_bad_rows: bool = switch("skip and count malformed rows instead of stopping")
     delimiter: str | None = option("CHAR", text, "what separates the log's cells: one character, tab or space")
@@ -53,6 +63,7 @@ class EdgeReading(LogReading):
         "COLUMNS", text, "one row is a target and these columns are sources: 27-36, tv,radio or 'q5*'"
     )
     ticked: Listed = option("VALUES", text, "with --wide, the only cell values that count as a tick, such as 1,2")
+    weight_col: str | int | None = option("COLUMN", column, "the column of a survey that weighs each respondent")
 
 
 @group

@@ -46,7 +46,9 @@ class Edges(Group):
 
 @group
 class Sources(Group):
-    sources: Table | None = table("each source's cost, capacity, minimum and curve")
+    sources: Table | Sequence[Table] | None = table(
+        "each source's cost, limits and curve; several tables are joined", True
+    )
 
 
 @group
@@ -66,7 +68,7 @@ class Competitor(Group):
 
 @positional
 class GivenPlan(Group):
-    plan: PlanTable | None = table("the plan to evaluate: source, units")
+    plan: PlanTable | None = table("the plan to evaluate: source, and units or spend")
 
 
 @group

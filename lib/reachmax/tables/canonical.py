@@ -6,16 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from reachmax.model.log_kind import LogKind
+from reachmax.model.log_kind import NO_SOURCE, LogKind
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables.arrays import from_numpy, from_texts, pc, repeated
 from reachmax.tables.cells.chunk import BATCH_ROWS, Chunk, Sieve
-from reachmax.tables.cells.ids import as_integers, read_ids, read_labels
+from reachmax.tables.cells.ids import as_integers, read_ids, read_labels, unpacked_ids
 from reachmax.tables.cells.numbers import read_numbers
+from reachmax.tables.log_columns import lists_respondents
+from reachmax.tables.meaning.people import IdCheck, drop_unseen
+from reachmax.tables.meaning.selection import are_among, condition_role, keep_where, split_sources
 from reachmax.tables.meaning.yes_no import read_outcomes, read_ticks
 from reachmax.tables.shape import Shape
 from reachmax.tables.tally import Tally
 
+_IDS = ("source", "target")
 _ONE_BY_DEFAULT = ("level", "weight")
 # Below this, turning digits into integers costs more than it saves.
 _MANY_ROWS = 200_000
@@ -48,16 +52,43 @@ class Converter:
                 rows_before += chunk.size
             columns = self._columns(cells, shape, sieve)
             if shape.choice.wide:
-                yield from self._ticked_batches(columns, shape, sieve)
+                yield from self._listed_batches(columns, *self._ticks(shape, sieve), sieve)
+            elif self._lists_sources:
+                yield from self._listed_batches(columns, *split_sources(cells["source"], self.options.split), sieve)
             elif sieve.keep.any():
-                yield self._batch(columns, None if sieve.keep.all() else np.flatnonzero(sieve.keep))
+                rows = None if sieve.keep.all() else np.flatnonzero(sieve.keep)
+                yield self._batch(columns, rows)
+                if self.options.undirected and self.kind.has_sources:
+                    ends = {"source": columns["target"], "target": sieve.unpacked("source", columns["source"])}
+                    yield self._batch(columns | ends, rows)
+
+    @property
+    def _lists_sources(self) -> bool:
+        """Whether a source cell may name several, or none."""
+        return self.kind.has_sources and bool(self.options.split or lists_respondents(self.kind, self.options))
+
+    def _select(self, cells: dict[str, pa.Array], shape: Shape, sieve: Sieve) -> dict[str, np.ndarray]:
+        """Leaves the rows that are people, and this run's concern. What goes first is not counted again."""
+        for column, values in (self.options.where or ()) if self.kind.has_sources else ():
+            keep_where(column, values, cells[condition_role(column)], sieve)
+        check = IdCheck({role: cells[role] for role in _IDS if role in shape.choice.roles}, sieve)
+        check.drop_totals(is_report=bool(shape.choice.wide or cells.keys() & {"count", "nonzero"}))
+        times = {"time": shape.clock.read(cells["time"], sieve)} if "time" in cells else {}
+        if self.options.ignore_ids:
+            sieve.tally.ignored_ids += sieve.drop(are_among(cells["target"], self.options.ignore_ids, sieve))
+        if "nonzero" in cells:
+            drop_unseen(cells["nonzero"], sieve)
+        check.drop_stand_ins()
+        return times
 
     def _columns(self, cells: dict[str, pa.Array], shape: Shape, sieve: Sieve) -> dict[str, pa.Array]:
-        # The window comes first: what lies outside it is not this run's concern.
-        numbers = {"time": shape.clock.read(cells["time"], sieve)} if "time" in cells else {}
-        ids: dict[str, pa.Array] = {
-            role: read_ids(role, cells[role], sieve) for role in ("source", "target") if role in cells
-        }
+        cells |= {role: unpacked_ids(role, cells[role], sieve) for role in _IDS if role in cells}
+        numbers = self._select(cells, shape, sieve)
+        single = ("target",) if self._lists_sources else _IDS
+        ids = {role: read_ids(role, cells[role], sieve) for role in single if role in cells}
+        if self.kind.has_sources and "weight" in cells:
+            numbers["weight"] = read_numbers("weight", cells["weight"], shape.marks_of("weight"), sieve)
+            sieve.refuse(np.isnan(numbers["weight"]), "weight", cells["weight"], "is empty")
         for role in self.kind.columns:
             if role == "outcome":
                 numbers[role] = read_outcomes(cells[role], sieve)
@@ -76,21 +107,30 @@ class Converter:
                 numbers[role] = np.ones(sieve.chunk.size)
         return ids | {role: from_numpy(values) for role, values in numbers.items()}
 
-    def _ticked_batches(self, columns: dict[str, pa.Array], shape: Shape, sieve: Sieve) -> Iterator[pa.RecordBatch]:
-        sources = from_texts(list(shape.choice.wide))
+    def _ticks(self, shape: Shape, sieve: Sieve) -> tuple[np.ndarray, pa.Array]:
+        """The row and the source of each tick."""
+        columns = shape.choice.wide.items()
         ticks = np.array(
-            [
-                read_ticks(name, sieve.chunk.columns[at], self.options.ticked, sieve)
-                for name, at in shape.choice.wide.items()
-            ]
+            [read_ticks(name, sieve.chunk.columns[at], self.options.ticked, sieve) for name, at in columns]
         )
-        source_numbers, rows = np.nonzero(ticks & sieve.keep)
+        sources, rows = np.nonzero(ticks)
+        return rows, pa.DictionaryArray.from_arrays(from_numpy(sources), from_texts(list(shape.choice.wide)))
+
+    def _listed_batches(
+        self, columns: dict[str, pa.Array], rows: np.ndarray, sources: pa.Array, sieve: Sieve
+    ) -> Iterator[pa.RecordBatch]:
+        """An edge for each source that a row lists."""
         for start in range(0, len(rows), BATCH_ROWS):
-            taken = from_numpy(rows[start : start + BATCH_ROWS])
-            edges = {role: column.take(taken) for role, column in columns.items()}
-            yield self._batch(edges | {"source": sources.take(from_numpy(source_numbers[start : start + BATCH_ROWS]))})
+            if len(kept := start + np.flatnonzero(sieve.keep[rows[start : start + BATCH_ROWS]])):
+                edges = {role: column.take(from_numpy(rows[kept])) for role, column in columns.items()}
+                yield self._batch(edges | {"source": sources.take(from_numpy(kept)).cast(pa.large_string())})
+        lists_none = sieve.keep & (np.bincount(rows, minlength=len(sieve.keep)) == 0)
+        if not lists_respondents(self.kind, self.options):
+            sieve.tally.empty_ids += sieve.drop(lists_none)
+        elif lists_none.any():
+            yield self._batch(columns | {"source": repeated(NO_SOURCE, len(lists_none))}, np.flatnonzero(lists_none))
 
     def _batch(self, columns: dict[str, pa.Array], rows: np.ndarray | None = None) -> pa.RecordBatch:
-        names = [name for name in self.kind.columns if name in columns]
+        names = [name for name in dict.fromkeys((*self.kind.columns, "weight")) if name in columns]
         arrays = [columns[name] if rows is None else columns[name].take(from_numpy(rows)) for name in names]
         return pa.RecordBatch.from_arrays([as_integers(a) if len(a) >= _MANY_ROWS else a for a in arrays], list(names))

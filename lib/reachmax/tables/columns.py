@@ -1,61 +1,20 @@
 """Which of a table's columns plays which role."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from reachmax.errors import InputError, shown
+from reachmax.model.currencies import currency_in_name
 from reachmax.notices import Notices
 from reachmax.tables.header import Header, given_column, named_column, plain, wide_columns
-
-# In `plain` spelling. The names of sources and targets also count with "id" or "name" after them.
-SYNONYMS = {
-    "source": "sources src channel site website keyword publisher placement medium media outlet station campaign"
-    " from fromnode facility sensor",
-    "target": "targets dst user person people customer visitor viewer respondent household cookie deviceid member"
-    " client uid to tonode",
-    "time": "timestamp datetime date day dt ds ts eventtime eventdate eventtimestamp",
-    "outcome": "success converted conversion click clicked response",
-    "level": "levels",
-    "count": "impressions impression imps impr",
-    "impressions": "impression imps impr",
-    "cpm": "ecpm netcpm cpmrate costperthousand costpermille",
-    "spend": "spent",
-    "min_spend": "minimumspend",
-    "max_spend": "maximumspend",
-    "group": "groups",
-    "segment": "segments",
-    "value": "values utility benefit",
-    "distance": "distances dist",
-    "weight": "weights population importance demand",
-    "lat": "latitude",
-    "lon": "longitude lng long",
-    "cost": "costs price unitcost unitprice costperunit priceperunit",
-    "capacity": "capacities cap max maximum maxunits maximumunits",
-    "minimum": "min minunits minimumunits",
-    "probability": "p prob",
-    "probabilities": "probs curve",
-    "turnover_probabilities": "turnoverprobs",
-    "source_exact": "",
-    "decay": "decayrate decayfactor",
-    "units": "unit quantity qty",
-    "x": "xlocation xcoordinate xcoord xposition xpos easting",
-    "y": "ylocation ycoordinate ycoord yposition ypos northing",
-}
-# One row of a wide table is one person, so only a column that cannot be shared between people stands in for the row.
-_PERSON = {
-    name + end for name in ("respondent", "person", "user", "customer", "response", "") for end in ("", "id")
-} - {"", "response"}
-_CURVES = {"probability", "probabilities"}
-_KNOWN = {
-    role: {
-        name + end
-        for name in (role.replace("_", ""), *names.split())
-        for end in (("", "id", "name") if role in ("source", "target") else ("",))
-    }
-    for role, names in SYNONYMS.items()
-}
+from reachmax.tables.meaning.amounts import AS_MONEY
+from reachmax.tables.meaning.log_hints import Hint
+from reachmax.tables.meaning.money_columns import Doubt
+from reachmax.tables.meaning.selection import is_condition
+from reachmax.tables.meaning.spare import FirstCells, Spare
+from reachmax.tables.meaning.unused import Review, misspelt_in_a_log
+from reachmax.tables.synonyms import KNOWN, PERSON
 
 
 @dataclass(frozen=True)
@@ -64,10 +23,14 @@ class Choice:
 
     roles: Mapping[str, int | str]
     wide: Mapping[str, int] = field(default_factory=dict)
+    # Read though they have no role.
+    others: tuple[int, ...] = ()
+    price_doubt: Doubt | None = None
 
     @property
     def positions(self) -> list[int]:
-        return sorted({column for column in (*self.roles.values(), *self.wide.values()) if isinstance(column, int)})
+        columns = (*self.roles.values(), *self.wide.values(), *self.others)
+        return sorted({column for column in columns if isinstance(column, int)})
 
 
 @dataclass(frozen=True)
@@ -85,17 +48,25 @@ class Wanted:
     prefers_partition: bool = False
     # Set from a table's first file, which its other files must follow.
     first: tuple[Header, Choice] | None = None
+    # The table needs one of these, and the first that it has counts.
+    one_of: tuple[str, ...] = ()
+    # Taken where a file plainly has them, and never missed.
+    incidental: tuple[str, ...] = ()
+    # What to look for among a log's spare columns.
+    hints: tuple[Hint, ...] = ()
+    first_cells: FirstCells = dict
+    takes_all: bool = False
 
     @property
     def roles(self) -> tuple[str, ...]:
-        return self.required + self.optional
+        return self.required + self.one_of + self.optional
 
     @property
     def is_by_position(self) -> bool:
-        return any(str(column).isdecimal() for column in self.given.values())
+        return any(str(column).isdecimal() for role, column in self.given.items() if not is_condition(role))
 
     def following(self, header: Header, choice: Choice) -> "Wanted":
-        return replace(self, first=(header, choice))
+        return replace(self, first=(header, choice), first_cells=dict)
 
     def count_named(self, cells: Sequence[str]) -> int:
         """How many roles this row names: the sign of a header."""
@@ -105,14 +76,30 @@ class Wanted:
     def choose(self, header: Header, notices: Notices) -> Choice:
         if self.first:
             return self._follow(header, *self.first, notices)
-        if not header.is_named and not self.is_log and len(header.names) == len(self.required) > 1:
-            notices.warn(f"{header.table} has no header: its columns are taken as {', '.join(self.required)}")
-            return Choice({role: position for position, role in enumerate(self.required)})
+        in_order = self.required + self.one_of[:1]
+        if not header.is_named and not self.is_log and len(header.names) == len(in_order) > 1:
+            notices.warn(f"{header.table} has no header: its columns are taken as {', '.join(in_order)}")
+            return Choice({role: position for position, role in enumerate(in_order)})
         wide = wide_columns(self.wide, header) if self.wide else {}
-        roles = {role: given_column(column, role, header) for role, column in self.given.items()}
+        given = {role: given_column(column, role, header) for role, column in self.given.items()}
+        roles = self._by_name(header, {role: at for role, at in given.items() if not is_condition(role)}, wide)
+        if self.takes_all:
+            return Choice(roles, wide, tuple(range(len(header.names))))
+        used = {*roles.values(), *wide.values(), *given.values()}
+        names = enumerate(header.names) if header.is_named else ()
+        spares = [Spare(at, name, self.first_cells) for at, name in names if at not in used]
+        if not self.is_log:
+            return self._reviewed(header, roles, spares, notices)
+        self._announce(header, roles, notices)
+        hints = [hint for find in self.hints for hint in find(spares, roles)]
+        for hint in hints + misspelt_in_a_log(spares, [role for role in self._open(roles) if role != "count"]):
+            notices.warn(f"{header.table}: {hint}")
+        return Choice(self._incidental(header, roles) | roles | given, wide)
+
+    def _by_name(self, header: Header, roles: dict[str, int | str], wide: Mapping[str, int]) -> dict[str, int | str]:
         for role in self.roles:
-            taken = {*roles.values(), *wide.values()}
-            if role not in roles and (found := self._find(role, header, taken)) is not None:
+            is_settled = role in roles or (role in self.one_of and not roles.keys().isdisjoint(self.one_of))
+            if not is_settled and (found := self._find(role, header, {*roles.values(), *wide.values()})) is not None:
                 roles[role] = found
         for role in self.required:
             if role not in roles:
@@ -121,9 +108,28 @@ class Wanted:
         for column in roles.values():
             if used.count(column) > 1:
                 raise InputError(f"{header.table}: the column {shown(header.name(column))} is chosen for two roles")
+        return roles
+
+    def _open(self, roles: Mapping[str, object]) -> list[str]:
+        choices = self.one_of if roles.keys().isdisjoint(self.one_of) else ()
+        return [role for role in choices + self.optional if role not in (*roles, "target", "source_exact")]
+
+    def _reviewed(self, header: Header, roles: dict[str, int | str], spares: list[Spare], notices: Notices) -> Choice:
+        review = Review(header.table, self._open(roles), set(roles), notices)
+        spares = review.settle(spares, header.names)
+        roles |= review.found
+        if self.one_of and roles.keys().isdisjoint(self.one_of):
+            raise InputError(
+                f"{header.table} has no {' or '.join(self.one_of)} column: {header.listing()}. Head the right column so"
+            )
         self._announce(header, roles, notices)
-        self._check_unused(header, roles, set(used), notices)
-        return Choice(roles, wide)
+        review.tell(spares)
+        return Choice(roles, price_doubt=review.price_doubt)
+
+    def _incidental(self, header: Header, roles: Mapping[str, int | str]) -> dict[str, int | str]:
+        names = [(at, plain(name)) for at, name in enumerate(header.names) if at not in roles.values()]
+        found = {role: [at for at, name in names if name in KNOWN[role]] for role in self.incidental}
+        return {role: columns[0] for role, columns in found.items() if header.is_named and len(columns) == 1}
 
     def time_key(self, folders: Header) -> str | None:
         """The partition key that holds the time, where that is sure before any file is opened."""
@@ -141,13 +147,15 @@ class Wanted:
         names = [*self.also.get(role, ()), *([str(self.given[role])] if role in self.given else [])]
         if self.first and self.first[0].is_named and role in self.first[1].roles:
             names.append(self.first[0].name(self.first[1].roles[role]))
-        return _KNOWN[role] | {plain(name) for name in names if not name.isdecimal()}
+        return KNOWN[role] | {plain(name) for name in names if not name.isdecimal()}
 
     def _find(self, role: str, header: Header, taken: set[int | str]) -> int | str | None:
         columns: list[tuple[int | str, str]] = list(enumerate(header.names)) if header.is_named else []
+        if role in AS_MONEY:
+            columns = [(column, name) for column, name in columns if not currency_in_name(name)]
         folders: list[tuple[int | str, str]] = [(key, key) for key in header.partition]
         places = (folders, columns) if role == "time" and self.prefers_partition else (columns, folders)
-        known = _PERSON if self.wide and role == "target" else _KNOWN[role]
+        known = PERSON if self.wide and role == "target" else KNOWN[role]
         for place in places:
             for spellings in ({plain(role)}, *({plain(name)} for name in self.also.get(role, ())[:1]), known):
                 found = [column for column, name in place if plain(name) in spellings and column not in taken]
@@ -179,27 +187,6 @@ class Wanted:
         if choices:
             notices.say(f"{header.table}: using {', '.join(choices)}")
 
-    def _check_unused(
-        self, header: Header, roles: Mapping[str, object], used: set[int | str], notices: Notices
-    ) -> None:
-        """A misspelt optional column would otherwise quietly leave its default in force."""
-        missing = {plain(role): role for role in self.optional if role not in (*roles, "target", "source_exact")}
-        unused = [name for position, name in enumerate(header.names) if position not in used and header.is_named]
-        if not missing or not unused:
-            return
-        from difflib import SequenceMatcher
-
-        for name in unused:
-            likeness, role = max((SequenceMatcher(None, plain(name), key).ratio(), r) for key, r in missing.items())
-            if likeness >= 0.85 and not self.is_log:
-                raise InputError(f"{header.table}: is the column {shown(name)} meant to be {role!r}? Please rename it")
-            words = set(re.findall("[a-z]+", name.casefold()))
-            # Beside a curve, a column such as pooled_probability is a note on it.
-            if words & _CURVES and _CURVES & set(roles) and "turnover" not in words:
-                continue
-            for meant in [role] if likeness >= 0.75 else [r for r in missing.values() if r.split("_")[0] in words]:
-                notices.warn(f"{header.table}: the column {shown(name)} is ignored; to use it, name it {meant!r}")
-
     def _follow(self, header: Header, first: Header, chosen: Choice, notices: Notices) -> Choice:
         def same(column: int | str, role: str) -> int | str:
             if isinstance(column, int) and not first.is_named and len(header.names) == len(first.names):
@@ -222,7 +209,9 @@ class Wanted:
         def may_lack(role: str) -> bool:
             return role in self.optional and role != "target"
 
-        roles = {role: same(column, role) for role, column in chosen.roles.items() if not may_lack(role)}
+        conditions = {role: same(column, role) for role, column in chosen.roles.items() if is_condition(role)}
+        needed = {role for role in chosen.roles if not may_lack(role)} - {*conditions, *self.incidental}
+        roles = {role: same(column, role) for role, column in chosen.roles.items() if role in needed}
         for role in filter(may_lack, self.optional):
             found = named_column(first.name(chosen.roles[role]), header) if role in chosen.roles else None
             if (found := self._find(role, header, set(roles.values())) if found is None else found) is not None:
@@ -231,4 +220,5 @@ class Wanted:
                 notices.warn(f"{header.table} has no {role} column, unlike {first.table}: its rows take the default")
         if len(set(roles.values())) < len(roles):
             raise InputError(f"{header.table} does not have the columns of {first.table}: {header.listing()}")
-        return Choice(roles, {name: int(same(column, name)) for name, column in chosen.wide.items()})
+        wide = {name: int(same(column, name)) for name, column in chosen.wide.items()}
+        return Choice(self._incidental(header, roles) | roles | conditions, wide)

@@ -5,6 +5,8 @@ from reachmax.model.log_kind import LogKind
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables.cells.times import Clock
 from reachmax.tables.columns import Wanted
+from reachmax.tables.meaning.log_hints import impression_counts, mixed_events, survey_weights
+from reachmax.tables.meaning.selection import condition_role
 
 
 def log_columns(kind: LogKind, options: ReadOptions) -> Wanted:
@@ -26,10 +28,20 @@ def log_columns(kind: LogKind, options: ReadOptions) -> Wanted:
             raise InputError(
                 "--wide gives only sources and targets: it cannot go with --source-col, fit, media or facilities"
             )
+        if options.split is not None:
+            raise InputError("--split is for a column of sources, and --wide has none. Give one of them")
         roles.remove("source")
         optional.append("target")
+    if options.undirected and (options.wide or options.split or options.weight_col is not None):
+        raise InputError("--undirected needs a source and a target in each row, so no --wide, --split or --weight-col")
+    if options.weight_col is not None:
+        if not kind.allows_wide:
+            raise InputError("--weight-col is for surveys. Here, give weights with --targets")
+        roles.append("weight")
     given = {role: column for role in roles if (column := getattr(options, f"{role}_col", None)) is not None}
+    given |= {condition_role(column): column for column, _ in options.where or ()}
     required = tuple(role for role in roles if role not in optional)
+    hints = [survey_weights] if lists_respondents(kind, options) else [mixed_events]
     return Wanted(
         "edges",
         required,
@@ -38,4 +50,11 @@ def log_columns(kind: LogKind, options: ReadOptions) -> Wanted:
         wide=options.wide,
         is_log=True,
         prefers_partition=is_only_for_window and clock.has_whole_days,
+        incidental=() if kind.counts_repeats or options.wide else ("nonzero",),
+        hints=(*hints, impression_counts) if kind.counts_repeats else tuple(hints),
     )
+
+
+def lists_respondents(kind: LogKind, options: ReadOptions) -> bool:
+    """Then a row that names no source is still one of the people."""
+    return kind.allows_wide and bool(options.wide or options.split or options.weight_col is not None)

@@ -2,10 +2,15 @@
 
 import os
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
+import pyarrow as pa
 
 from reachmax.errors import InputError
 from reachmax.notices import Notices
+from reachmax.settings.job import listed
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables.cells.chunk import Chunk
 from reachmax.tables.columns import Wanted
@@ -13,49 +18,57 @@ from reachmax.tables.files import find_files, readable
 from reachmax.tables.formats.lines import DamageError, Encoding, compression_of, decode_whole, read_blocks
 from reachmax.tables.formats.memory import examine_memory, table_chunks
 from reachmax.tables.formats.stored import examine
+from reachmax.tables.glance import glancing
 from reachmax.tables.inert import EXACT_COLUMN
-from reachmax.tables.rows import Rows, RowsBuilder
+from reachmax.tables.joining import joined
+from reachmax.tables.meaning.amounts import MONEY_ROLES, require_one_currency
+from reachmax.tables.meaning.money_columns import Doubt
+from reachmax.tables.meaning.unused import PRICE_ROLES
+from reachmax.tables.rows import Rows
+from reachmax.tables.rows_builder import RowsBuilder
 from reachmax.tables.shape import Shape
 from reachmax.tables.storage import Storage
 from reachmax.tables.tally import Tally
 
 _CURVE = ("probability", "decay", "probabilities")
+_SPEND_LIMITS = ("min_spend", "max_spend")
 ANY_ID = ("id", "name")
 
 
-def read_sources(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
-    optional = ("cost", "capacity", "minimum", *_CURVE, "turnover_probabilities")
-    return read_rows(table, wanted_columns("sources", ("source",), optional, options), options, storage, notices)
+def read_sources(tables: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
+    optional = ("cost", "capacity", "minimum", *_SPEND_LIMITS, *_CURVE, "turnover_probabilities")
+    return _read_joined(
+        listed(tables), wanted_columns("sources", ("source",), optional, options), options, storage, notices
+    )
 
 
 def read_competitor(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
-    wanted = wanted_columns("competitor", ("source", "units"), _CURVE, options)
+    wanted = _plan_columns("competitor", ("units", "spend"), _CURVE, options)
     return read_rows(_plan_as_table(table), wanted, options, storage, notices)
 
 
 def read_plan(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
-    return read_rows(
-        _plan_as_table(table), wanted_columns("plan", ("source", "units"), (), options), options, storage, notices
+    """It has either `units` or `spend`."""
+    wanted = _plan_columns("plan", ("units", "spend"), (), options)
+    return read_rows(_plan_as_table(table), wanted, options, storage, notices)
+
+
+def read_rate_card(tables: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
+    optional = ("cpm", *_SPEND_LIMITS, "group", "probability")
+    return _read_joined(
+        listed(tables), wanted_columns("rates", ("source",), optional, options), options, storage, notices
     )
 
 
-def read_rate_card(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
-    optional = ("cpm", "min_spend", "max_spend", "group", "probability")
-    return read_rows(table, wanted_columns("rates", ("source",), optional, options), options, storage, notices)
-
-
 def read_groups(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
-    wanted = Wanted("groups", ("group",), ("min_spend", "max_spend"), also={"group": ("group", *ANY_ID)})
+    wanted = Wanted("groups", ("group",), (*_SPEND_LIMITS, "currency"), also={"group": ("group", *ANY_ID)})
     return read_rows(table, wanted, options, storage, notices)
 
 
 def read_media_plan(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
-    """It has at least one of the columns `units`, `impressions` and `spend`."""
-    wanted = wanted_columns("plan", ("source",), ("units", "impressions", "spend"), options)
-    rows = read_rows(_plan_as_table(table), wanted, options, storage, notices)
-    if not rows.numbers:
-        raise InputError(f"{rows.name} has no column named units, impressions or spend. Head the right column so")
-    return rows
+    """It has just one of `units`, `impressions` and `spend`."""
+    wanted = _plan_columns("plan", ("units", "impressions", "spend"), (), options)
+    return read_rows(_plan_as_table(table), wanted, options, storage, notices)
 
 
 def read_text(path: str | os.PathLike[str], options: ReadOptions, storage: Storage, notices: Notices) -> str:
@@ -86,7 +99,12 @@ def wanted_columns(
     key = required[0]
     as_in_log = getattr(options, f"{key}_col") or key
     exact = (EXACT_COLUMN,) if key == "source" else ()
-    return Wanted(title, required, optional + exact, also={key: (str(as_in_log), *ids)})
+    currency = ("currency",) if set(optional).intersection(MONEY_ROLES) else ()
+    return Wanted(title, required, optional + exact + currency, also={key: (str(as_in_log), *ids)})
+
+
+def _plan_columns(title: str, amounts: tuple[str, ...], optional: tuple[str, ...], options: ReadOptions) -> Wanted:
+    return replace(wanted_columns(title, ("source",), (*optional, "currency"), options), one_of=amounts)
 
 
 def _plan_as_table(plan: Any) -> Any:
@@ -100,17 +118,47 @@ def _plan_as_table(plan: Any) -> Any:
 
 
 def read_rows(table: Any, wanted: Wanted, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
+    return _read_joined([table], wanted, options, storage, notices)
+
+
+def _read_joined(tables: list[Any], wanted: Wanted, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
+    if not tables:
+        raise InputError(f"the list of {wanted.title} tables is empty")
+    titles = [f"{wanted.title} ({number})" for number in range(1, len(tables) + 1)] if tables[1:] else [wanted.title]
+    read = [
+        _read(table, replace(wanted, title=title), options, storage, notices)
+        for table, title in zip(tables, titles, strict=True)
+    ]
+    rows = joined([rows for rows, _ in read])
+    require_one_currency(rows.currencies)
+    is_priced = any(not np.isnan(rows.numbers[role]).all() for role in PRICE_ROLES if role in rows.numbers)
+    for its_rows, doubt in read:
+        if doubt and doubt.stops and not is_priced:
+            raise InputError(f"{its_rows.name}: {doubt.message}")
+        if doubt and not is_priced:
+            notices.warn(f"{its_rows.name}: {doubt.message}")
+    return rows
+
+
+def _read(
+    table: Any, wanted: Wanted, options: ReadOptions, storage: Storage, notices: Notices
+) -> tuple[Rows, Doubt | None]:
     is_path = isinstance(table, str | os.PathLike)
+    if hasattr(table, "__arrow_c_stream__") and not hasattr(table, "head"):
+        table = pa.table(table)  # a stream can be read only once
+    wanted = glancing(wanted, table, options, storage)
     builder = RowsBuilder(os.fspath(table) if is_path else f"the {wanted.title} table", wanted)
     if is_path:
         parts = _stored_parts(builder.name, wanted, options, storage, notices, builder.tally)
     else:
         shape, chosen = examine_memory(table, wanted, options, notices)
         parts = iter([(shape, table_chunks(chosen, shape))])
+    doubt = None
     for shape, chunks in parts:
         builder.add(shape, chunks)
+        doubt = doubt or shape.choice.price_doubt
     builder.tally.report(builder.name, notices)
-    return builder.finish()
+    return builder.finish(), doubt
 
 
 def _stored_parts(

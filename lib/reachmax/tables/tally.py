@@ -1,12 +1,14 @@
 """What a reader met and left out, counted so that threads and executors can add it up."""
 
-from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
-from reachmax.errors import InputError
+from reachmax.errors import InputError, shown
 from reachmax.notices import Notices
 
 _MOST_REMARKS = 5
+
+Pairs = frozenset[tuple[str, str]]
 
 
 @dataclass
@@ -15,16 +17,26 @@ class Tally:
     empty_ids: int = 0
     bad_rows: int = 0
     outside_window: int = 0
+    not_matching_where: int = 0
     no_impressions: int = 0
+    totals: int = 0
+    zero_ids: int = 0
+    ignored_ids: int = 0
     doubtful_comments: int = 0
     marked_rows: int = 0
     windows_1252_rows: int = 0
     cut_files: int = 0
     # A few of the warnings about a log's later files, which are examined where they are read.
     remarks: tuple[str, ...] = ()
+    zero_spellings: frozenset[str] = frozenset()
+    rounded_ids: Pairs = frozenset()  # a role and an example
+    values_sought: Pairs = frozenset()  # a column of --where and a value
+    values_found: Pairs = frozenset()
+    tick_texts: Pairs = frozenset()  # a column of --wide and a text that was taken as a tick
 
     def __add__(self, other: "Tally") -> "Tally":
-        total = Tally(*(ours + theirs for ours, theirs in zip(astuple(self), astuple(other), strict=True)))
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        total = Tally(*(ours | theirs if isinstance(ours, frozenset) else ours + theirs for ours, theirs in pairs))
         total.remark([])
         return total
 
@@ -33,8 +45,11 @@ class Tally:
 
     def report(self, log_name: str, notices: Notices) -> dict[str, int]:
         """Give the warnings, and return the counts for the summary."""
+        self._require_one_kind_of_tick(log_name)
         for remark in self.remarks:
             notices.warn(remark)
+        for doubt in self._doubts():
+            notices.warn(f"{log_name}: {doubt}")
         for count, thing, message in (
             (self.empty_ids, "row", "skipped {} with an empty id"),
             (self.bad_rows, "malformed row", "skipped {}"),
@@ -46,17 +61,56 @@ class Tally:
                 notices.warn(f"{log_name}: " + message.format(f"{count:,} {thing}{'s' * (count > 1)}"))
         if self.marked_rows:
             notices.say(f"{log_name}: rows that start with # or % and fit the table are data ({self.marked_rows:,})")
-        if self.no_impressions:
-            notices.say(f"{log_name}: skipped the rows with no impressions ({self.no_impressions:,})")
+        for count, which in (
+            (self.no_impressions, "with no impressions"),
+            (self.totals, "that are totals of others"),
+            (self.ignored_ids, "of --ignore-ids"),
+        ):
+            if count:
+                notices.say(f"{log_name}: skipped the rows {which} ({count:,})")
         if self.outside_window:
             notices.say(f"{log_name}: {self.outside_window:,} of {self.rows:,} rows lie outside the time window")
-        return {
-            "rows_read": self.rows,
-            "skipped_rows": self.empty_ids + self.bad_rows,
+        if self.not_matching_where:
+            notices.say(f"{log_name}: --where leaves out {self.not_matching_where:,} of {self.rows:,} rows")
+        skipped = {
             "empty_id_rows": self.empty_ids,
             "bad_rows": self.bad_rows,
-            "rows_outside_window": self.outside_window,
+            "zero_id_rows": self.zero_ids,
+            "ignored_id_rows": self.ignored_ids,
+            "total_rows": self.totals,
+            "no_impression_rows": self.no_impressions,
         }
+        return {
+            "rows_read": self.rows,
+            "skipped_rows": sum(skipped.values()),
+            **skipped,
+            "rows_outside_window": self.outside_window,
+            "rows_outside_where": self.not_matching_where,
+        }
+
+    def _doubts(self) -> Iterator[str]:
+        if self.zero_ids:
+            yield (
+                f"skipped {self.zero_ids:,} row{'s' * (self.zero_ids > 1)} with an id of zeros, which stands for "
+                f"everyone who opted out. To skip them with no warning, pass --ignore-ids={min(self.zero_spellings)}"
+            )
+        for role, example in dict(sorted(self.rounded_ids, reverse=True)).items():
+            yield (
+                f"{role}s such as {shown(example)} seem to have been rounded by a spreadsheet, so different ones may "
+                "count as one. Export the log again, and keep it out of Excel or import its ids as text"
+            )
+        for column, value in sorted(self.values_sought - self.values_found):
+            yield f"no row has the {column} {shown(value)} that --where asks for"
+
+    def _require_one_kind_of_tick(self, log_name: str) -> None:
+        """Each part of a column may have looked plain by itself."""
+        first: dict[str, str] = {}
+        for column, text in sorted(self.tick_texts):
+            if first.setdefault(column, text) != text:
+                raise InputError(
+                    f"{log_name}: the column {shown(column)} holds both {shown(first[column])} and {shown(text)}, and "
+                    "one could mean no. List the values that count as a tick with --ticked"
+                )
 
 
 class RowError(InputError):

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachmax.engines.blocks.keys import as_text, id_array, rows_of, source_keys, split, target_keys
-from reachmax.tables.arrays import from_numpy, pc, repeated
+from reachmax.tables.arrays import from_numpy, pc, repeated, text_offsets
 
 _ROWS_AT_ONCE, _MOST_ROWS_AT_ONCE = 2**19, 2**24
 _ROWS_PER_CHUNK = 4096  # fewer, and the overhead of a chunk would outweigh its rows
@@ -19,7 +19,9 @@ class Names:
         self._arrays: list[pa.Array] = []
 
     def add(self, names: pa.Array) -> None:
-        self._arrays.append(as_text(pc.unique(names)))
+        distinct = as_text(pc.unique(names))
+        is_named = np.diff(text_offsets(distinct)) > 0  # the empty text is NO_SOURCE
+        self._arrays.append(distinct if is_named.all() else distinct.filter(from_numpy(is_named)))
         if len(self._arrays) > 1 and sum(map(len, self._arrays)) > 3 * len(self._arrays[0]):
             self._arrays = [self.distinct()]
 

@@ -1,15 +1,21 @@
 """From a bucket's rows to the kind of block that its log needs."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 
 from reachmax.engines.blocks.block import EdgeBlock
 from reachmax.engines.blocks.buckets import joined
+from reachmax.engines.blocks.busiest import busiest
 from reachmax.engines.blocks.counted import CountedBlock
-from reachmax.engines.blocks.targets import Block, number_targets
+from reachmax.engines.blocks.keys import NO_SOURCE_KEY
+from reachmax.engines.blocks.targets import Block, number_targets, one_for_each
 from reachmax.errors import InputError
+from reachmax.model.arrays import Array
+from reachmax.model.graph import NO_VALUES
 from reachmax.model.log_kind import LogKind
-from reachmax.tables.arrays import from_numpy
+from reachmax.tables.arrays import from_numpy, to_numpy
 
 _MOST_ROWS = 2**31 - 1
 
@@ -23,4 +29,23 @@ def build_block(kind: LogKind, chunks: list[pa.RecordBatch]) -> Block:
     if sum(chunk.num_rows for chunk in chunks) > _MOST_ROWS:
         raise InputError(f"one block would hold more than {_MOST_ROWS:,} rows: raise --partitions")
     columns = joined(chunks) if chunks else dict.fromkeys(("source", "target"), from_numpy(np.empty(0, np.int32)))
-    return block_type(kind).of(*number_targets(columns.pop("target")), columns)
+    targets, target_ids = number_targets(columns.pop("target"))
+    weight = NO_VALUES
+    if "weight" in columns:
+        listed = to_numpy(columns.pop("weight"))
+        weight = one_for_each(target_ids, targets, listed, 1, "--weight-col:", "weights", "{:g}".format)
+    if kind.allows_wide:
+        targets = _with_a_source(targets, columns)
+    leaders = busiest(targets, target_ids, to_numpy(columns["count"]) if "count" in columns else None)
+    block = block_type(kind).of(targets, target_ids, columns)
+    return replace(block, n_targets=len(target_ids), weight=weight, busiest=leaders)
+
+
+def _with_a_source(targets: Array, columns: dict[str, pa.Array]) -> Array:
+    """Takes out the rows of respondents who chose nothing. They stay among the targets, with no edge."""
+    keys = to_numpy(columns["source"])
+    if keys.dtype != np.int64 or keys.min(initial=0) != NO_SOURCE_KEY:
+        return targets
+    is_edge = keys != NO_SOURCE_KEY
+    columns |= {name: column.filter(from_numpy(is_edge)) for name, column in columns.items()}
+    return targets[is_edge]

@@ -9,6 +9,7 @@ from reachmax.engines.blocks.keys import narrowed
 from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Array, Floats, Ints, frozen
 from reachmax.model.graph import NO_LEVELS, NO_VALUES
+from reachmax.tables.meaning.busy_ids import Busiest
 
 
 class Totals(NamedTuple):
@@ -16,9 +17,10 @@ class Totals(NamedTuple):
     n_targets: int = 0
     weight: float = 0.0
     stray_weights: int = 0
+    busiest: Busiest = Busiest()
 
     def plus(self, other: "Totals") -> "Totals":
-        return Totals._make(mine + theirs for mine, theirs in zip(self, other, strict=True))
+        return Totals._make(mine + theirs for mine, theirs in zip(self, other, strict=True))  # type: ignore[operator]
 
 
 class Degrees(NamedTuple):

@@ -15,6 +15,7 @@ from reachmax.model.sample import N_LOTS
 from reachmax.tables.arrays import from_numpy, pc, text_bytes, text_offsets, to_numpy
 
 _SIGN = np.uint64(1 << 63)
+NO_SOURCE_KEY = -(2**63)  # the hash of the empty text
 
 
 def target_keys(ids: pa.Array) -> tuple[Array, bool]:

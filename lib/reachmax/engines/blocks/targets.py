@@ -15,6 +15,7 @@ from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.graph import NO_VALUES
 from reachmax.model.sample import EVERYONE, NO_LOTS, Sample
 from reachmax.tables.arrays import distinct, pc, to_numpy
+from reachmax.tables.meaning.busy_ids import Busiest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +31,7 @@ class Block(ABC):
     lot: Array = field(default_factory=lambda: NO_LOTS)  # drawn only for a holdout
     segment: Array = field(default_factory=lambda: NO_LOTS)  # places in `segment_names`
     segment_names: tuple[str, ...] = ()
+    busiest: Busiest = field(default_factory=Busiest)
 
     @abstractmethod
     def graph(self, keys: Ints, sample: Sample = EVERYONE) -> Any:
@@ -44,7 +46,7 @@ class Block(ABC):
 
     def totals(self, n_edges: int) -> Totals:
         weight = float(self.weight.sum()) if len(self.weight) else float(self.n_targets)
-        return Totals(n_edges, self.n_targets, weight, self.stray_weights)
+        return Totals(n_edges, self.n_targets, weight, self.stray_weights, self.busiest)
 
     def without_ids(self, with_lots: bool) -> Self:
         """The block once nothing more will be joined to its targets."""
@@ -74,20 +76,14 @@ def weighed(block: AnyBlock, chunks: list[pa.RecordBatch], table_name: str) -> A
     """The block with the weights and segments that these rows of the targets table give."""
     if not chunks:
         return block
+    if len(block.weight):
+        raise InputError(f"{table_name}: the targets have weights already, from --weight-col. Give them in one place")
     columns = joined(chunks)
     numbers, ids = number_targets(one_array([block.target_ids, columns["target"]]))
     numbers = numbers[block.n_targets :]
 
     def spread(listed: Array, default: float, what: str, show: Any) -> Array:
-        values = np.full(len(ids), default, listed.dtype)
-        values[numbers] = listed
-        if len(clashes := np.flatnonzero(values[numbers] != listed)):
-            first, target = clashes[0], numbers[clashes[0]]
-            raise InputError(
-                f"{table_name}: the target {str(ids[int(target)].as_py())!r} is listed twice, with the {what} "
-                f"{show(listed[first])} and {show(values[target])}. Keep one of its rows."
-            )
-        return values[: block.n_targets].copy()
+        return one_for_each(ids, numbers, listed, default, f"{table_name}:", what, show)[: block.n_targets].copy()
 
     weight = spread(to_numpy(columns["weight"]), 1, "weights", "{:g}".format)
     block = replace(block, weight=weight, stray_weights=len(ids) - block.n_targets)
@@ -96,3 +92,18 @@ def weighed(block: AnyBlock, chunks: list[pa.RecordBatch], table_name: str) -> A
     names, codes = distinct(as_text(columns["segment"]))
     segment = spread(codes, len(names), "segments", lambda code: repr(names[code]))
     return replace(block, segment=segment, segment_names=(*names, ""))
+
+
+def one_for_each(
+    ids: pa.Array, numbers: Array, listed: Array, default: float, place: str, what: str, show: Any
+) -> Array:
+    """Each target's value, from rows that must agree on it."""
+    values = np.full(len(ids), default, listed.dtype)
+    values[numbers] = listed
+    if len(clashes := np.flatnonzero(values[numbers] != listed)):
+        first, target = clashes[0], numbers[clashes[0]]
+        raise InputError(
+            f"{place} the target {str(ids[int(target)].as_py())!r} is listed twice, with the {what} "
+            f"{show(listed[first])} and {show(values[target])}. Keep one of its rows."
+        )
+    return values

@@ -11,7 +11,6 @@ import pyarrow as pa
 
 from reachmax.engines.blocks.buckets import Names, deal, joined
 from reachmax.engines.blocks.building import build_block
-from reachmax.engines.blocks.catalogue import Catalogue
 from reachmax.engines.blocks.degrees import Degrees, merged
 from reachmax.engines.blocks.targets import Block, weighed
 from reachmax.engines.local.buffers import BucketBuffers
@@ -65,7 +64,7 @@ class LocalStore(Store):
 class _Dealt:
     buckets: list[list[pa.RecordBatch]]
     names: pa.Array
-    row_counts: dict[str, int]
+    tally: Tally
 
 
 @dataclass
@@ -83,7 +82,8 @@ class LocalEngine:
         blocks = list(
             self._each_bucket(lambda bucket: weigh(bucket, build_block(log.kind, dealt.buckets[bucket])), dealt)
         )
-        return LocalStore(_inventory(_summed_degrees(blocks), dealt), blocks, self.entry_limit)
+        inventory = Inventory.of_log(log, _summed_degrees(blocks), dealt.names, dealt.tally)
+        return LocalStore(inventory, blocks, self.entry_limit)
 
     def load_prepared(self, prepared: Prepared, weights: Log | None, with_lots: bool) -> Store:
         refuse_if(prepared_shortage(prepared.manifest["n_edges"]), prepared.path)
@@ -111,13 +111,15 @@ class LocalEngine:
             self.storage.write(join(folder, names[bucket]), block_bytes(block, graph_id, bucket))
             return block.degrees()
 
-        return _inventory(merged(self._each_bucket(write, dealt)), dealt), names
+        return Inventory.of_log(log, merged(self._each_bucket(write, dealt)), dealt.names, dealt.tally), names
 
     def fold(
         self, log: Log, summarise: Callable[[dict[str, pa.Array]], Answer], combine: Callable[[Answer, Answer], Answer]
     ) -> tuple[Answer, pa.Array]:
         dealt = self._deal(log)
         dealt.buckets = [bucket for bucket in dealt.buckets if bucket]
+        require_rows(log, dealt.tally, len(dealt.buckets))
+        dealt.tally.report(log.name, self.notices)
         summaries = self._each_bucket(lambda bucket: summarise(joined(dealt.buckets[bucket])), dealt)
         return functools.reduce(combine, summaries), dealt.names
 
@@ -125,15 +127,16 @@ class LocalEngine:
         import pyarrow.parquet as pq
 
         def write(part: int) -> None:
-            sink = pa.BufferOutputStream()
-            pq.write_table(pa.Table.from_batches([make(part)]), sink, use_dictionary=False)
+            sink, rows = pa.BufferOutputStream(), pa.Table.from_batches([make(part)])
+            texts = [column.name for column in rows.schema if pa.types.is_string(column.type)]
+            pq.write_table(rows, sink, use_dictionary=texts)
             self.storage.write(join(folder, f"part-{part:05d}.parquet"), memoryview(sink.getvalue()))
 
         for _ in track(parallel_map(write, range(n_parts)), "writing", n_parts):
             pass
 
     def _deal(self, log: Log, n_buckets: int | None = None) -> _Dealt:
-        is_edges, rows = n_buckets is None, log.estimated_rows
+        rows = log.estimated_rows
         refuse_if(shortage(log), log.name)
         count = n_buckets or self.partitions or (1 if rows <= _ROWS_IN_ONE_BLOCK else -(-rows // _ROWS_PER_BLOCK))
         buffers, names, tally, rows_dealt = BucketBuffers(count), Names(), Tally(), 0
@@ -151,16 +154,14 @@ class LocalEngine:
             for its_names, its_tally in parallel_map(read, log.pieces()):
                 names.add(its_names.distinct())
                 tally += its_tally
-        buckets = buffers.finish()
-        if is_edges:
-            require_rows(log, tally, sum(map(len, buckets)))
-        return _Dealt(buckets, names.distinct(), tally.report(log.name, self.notices))
+        return _Dealt(buffers.finish(), names.distinct(), tally)
 
     def _weigher(self, weights: Log | None, n_buckets: int, with_lots: bool) -> Callable[[int, Block], Block]:
         if weights is None:
             return lambda _, block: block.without_ids(with_lots)
-        buckets = self._deal(weights, n_buckets).buckets
-        return lambda bucket, block: weighed(block, buckets[bucket], weights.name).without_ids(with_lots)
+        dealt = self._deal(weights, n_buckets)
+        dealt.tally.report(weights.name, self.notices)
+        return lambda bucket, block: weighed(block, dealt.buckets[bucket], weights.name).without_ids(with_lots)
 
     @staticmethod
     def _each_bucket(work: Callable[[int], Answer], dealt: _Dealt) -> Iterator[Answer]:
@@ -173,7 +174,3 @@ class LocalEngine:
 def _summed_degrees(blocks: list[Block]) -> Degrees:
     shares = [blocks[first::_SUMMING_THREADS] for first in range(min(_SUMMING_THREADS, len(blocks)))]
     return merged(parallel_map(lambda share: merged(block.degrees() for block in share), shares))
-
-
-def _inventory(degrees: Degrees, dealt: _Dealt) -> Inventory:
-    return Inventory.of(degrees, Catalogue.of(degrees.keys, dealt.names), dealt.row_counts)

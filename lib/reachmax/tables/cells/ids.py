@@ -9,11 +9,22 @@ from reachmax.tables.cells.chunk import Sieve
 MAX_ID_BYTES = 16_384
 
 
+def unpacked_ids(role: str, cells: pa.Array, sieve: Sieve) -> pa.Array:
+    """A log has few sources, so a dictionary of sound ones is kept: it spares the work on each row's text."""
+    if role == "source" and pa.types.is_dictionary(cells.type) and is_text(names := cells.dictionary):
+        lengths = np.diff(text_offsets(names))
+        if 0 < len(names) < len(cells) // 8 and lengths.min() > 0 and lengths.max() <= MAX_ID_BYTES:
+            return cells if not names.null_count else sieve.unpacked(role, cells)
+    return sieve.unpacked(role, cells)
+
+
 def read_ids(role: str, cells: pa.Array, sieve: Sieve) -> pa.Array:
-    """The ids as int64 or text. Rows with an empty one leave the sieve."""
-    cells = sieve.unpacked(role, cells)
+    """The ids as int64, text or a dictionary of text. Rows with an empty one leave the sieve."""
+    cells = unpacked_ids(role, cells, sieve)
     if cells.null_count:
         sieve.tally.empty_ids += sieve.drop(is_null(cells))
+    if pa.types.is_dictionary(cells.type):
+        return cells
     if is_text(cells):
         return _checked_texts(role, cells, sieve)
     if pa.types.is_floating(cells.type):

@@ -16,8 +16,7 @@ _UNTICKED = re.compile(
     r"|not (applicable|answered|asked|mentioned|at all)|no (answer|response)|don['’]?t know|prefer not to (say|answer)"
 )
 # A code, or a phrase that may be a name ("No Frills") or a refusal ("No thanks").
-_DOUBTFUL = re.compile(r"-?\d+([.,]\d+)?|(no|not|never|do not|don['’]?t|did not|didn['’]?t)\b.*")
-_MANY_ROWS = 50
+_DOUBTFUL = re.compile(r"-?\d+([.,]\d+)?|(i )?(no|not|never|none|nothing|\w+ not|\w+n['’]t|dont|didnt|havent)\b.*")
 
 
 def read_outcomes(cells: pa.Array, sieve: Sieve) -> np.ndarray:
@@ -30,7 +29,7 @@ def read_outcomes(cells: pa.Array, sieve: Sieve) -> np.ndarray:
 
 
 def read_ticks(source: str, cells: pa.Array, ticked: str | None, sieve: Sieve) -> np.ndarray:
-    """A column is ticked by yes against no, or by any text against a blank. What fits neither needs `ticked`."""
+    """A column is ticked by yes against no, or by one text against a blank. What fits neither needs `ticked`."""
     role = f"{source!r} cell"
     cells = _as_texts(role, cells, sieve)
     texts, codes = distinct(cells)
@@ -47,12 +46,14 @@ def read_ticks(source: str, cells: pa.Array, ticked: str | None, sieve: Sieve) -
     is_yes = where(_YES.fullmatch)
     is_no = where(lambda text: _NO.fullmatch(text) or _UNTICKED.fullmatch(text)) & ~is_named
     is_other = ~(is_named | is_yes | is_no)
-    # Other words beside "yes", or several answers that no one leaves blank, are a scale or another language.
-    is_scale = where(lambda text: text != "x" and _YES.fullmatch(text)).any() or (
-        not is_no.any() and len(set(texts)) > 1 and len(codes) >= _MANY_ROWS
-    )
-    is_doubtful = is_other if is_scale else is_other & where(_DOUBTFUL.fullmatch)
-    sieve.stop(is_doubtful, role, cells, "could mean yes or no. List the values that count as a tick with --ticked")
+    cause = "could mean yes or no. List the values that count as a tick with --ticked"
+    sieve.stop(is_other & where(_DOUBTFUL.fullmatch), role, cells, cause)
+    # Two kinds of text are a scale, or yes and no in other words.
+    kinds = ["yes" if _YES.fullmatch(text) else text for text in texts]
+    present = {kinds[code] for code in np.unique(codes[~is_no & sieve.keep])}
+    if len(present) > 1:
+        sieve.stop(is_other if (is_other & sieve.keep).any() else is_named, role, cells, cause)
+    sieve.tally.tick_texts |= {(source, kind) for kind in present}
     return ~is_no
 
 

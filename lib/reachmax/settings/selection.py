@@ -1,0 +1,38 @@
+"""Checking the options that select a log's rows. Each checker also takes what it returned."""
+
+import csv
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+Conditions = tuple[tuple[str, tuple[str, ...]], ...]  # each column, and the values that it may hold
+
+
+def items(value: Any) -> tuple[str, ...]:
+    """A list, or text with commas, in which an item that holds one is quoted."""
+    if isinstance(value, str):
+        try:
+            return tuple(item.strip() for item in next(csv.reader([value], skipinitialspace=True))) or ("",)
+        except csv.Error:
+            raise ValueError("values on one line, with commas between them") from None
+    return tuple(map(str, value)) if isinstance(value, Iterable) else (str(value),)
+
+
+def conditions(value: Any) -> Conditions:
+    """A column that is named twice may hold the values of both."""
+    given = value.items() if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else [value]
+    allowed: dict[str, tuple[str, ...]] = {}
+    for condition in given:
+        pair = condition.split("=", 1) if isinstance(condition, str) else condition
+        if not isinstance(pair, list | tuple) or len(pair) != 2 or not (column := str(pair[0]).strip()):
+            raise ValueError("COLUMN=VALUE or COLUMN=A,B, such as event=impression")
+        if column[-1] in "!<>" or (isinstance(condition, str) and pair[1].startswith("=")):
+            raise ValueError("COLUMN=VALUE, with a single = and no other comparison")
+        is_whole = isinstance(value, Mapping) and isinstance(pair[1], str)
+        allowed[column] = allowed.get(column, ()) + ((pair[1],) if is_whole else items(pair[1]))
+    return tuple(allowed.items())
+
+
+def separator(value: Any) -> str:
+    if not isinstance(value, str) or not value:
+        raise ValueError("the text between two sources, such as ; or >")
+    return value

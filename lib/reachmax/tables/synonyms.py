@@ -1,0 +1,52 @@
+"""The names under which a column takes a role without any question."""
+
+# In `plain` spelling. The names of sources and targets also count with "id" or "name" after them.
+SYNONYMS = {
+    "source": "sources src channel site website keyword publisher placement medium media outlet station campaign"
+    " from fromnode facility sensor",
+    "target": "targets dst user person people customer visitor viewer respondent household cookie deviceid member"
+    " client uid to tonode",
+    "time": "timestamp datetime date day dt ds ts eventtime eventdate eventtimestamp",
+    "outcome": "success converted conversion click clicked response",
+    "level": "levels",
+    "count": "impressions impression imps impr",
+    "impressions": "impression imps impr",
+    "cpm": "ecpm netcpm cpmrate costperthousand costpermille",
+    "spend": "spent",
+    "currency": "currencycode ccy",
+    "min_spend": "minimumspend",
+    "max_spend": "maximumspend",
+    "group": "groups",
+    "segment": "segments",
+    "value": "values utility benefit",
+    "distance": "distances dist",
+    "weight": "weights population importance demand",
+    "lat": "latitude",
+    "lon": "longitude lng long",
+    "cost": "costs price unitcost unitprice costperunit priceperunit",
+    "capacity": "capacities cap max maximum maxunits maximumunits",
+    "minimum": "min minunits minimumunits",
+    "probability": "p prob",
+    "probabilities": "probs curve",
+    "turnover_probabilities": "turnoverprobs",
+    "source_exact": "",
+    "decay": "decayrate decayfactor",
+    "units": "unit quantity qty",
+    "x": "xlocation xcoordinate xcoord xposition xpos easting",
+    "y": "ylocation ycoordinate ycoord yposition ypos northing",
+}
+# One row of a wide table is one person, so only a column that cannot be shared between people stands in for the row.
+PERSON = {name + end for name in ("respondent", "person", "user", "customer", "response", "") for end in ("", "id")} - {
+    "",
+    "response",
+}
+KNOWN = {
+    role: {
+        name + end
+        for name in (role.replace("_", ""), *names.split())
+        for end in (("", "id", "name") if role in ("source", "target") else ("",))
+    }
+    for role, names in SYNONYMS.items()
+}
+# A log's impressions where they are not counted, and only a 0 matters. A column `impression` may number them from 0.
+KNOWN["nonzero"] = {"impressions", "imps", "impr"}

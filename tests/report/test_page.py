@@ -78,7 +78,7 @@ def test_a_section_appears_only_where_it_applies():
     assert titles(KINDS["maximize"]) == ["The plan", "What the budget buys", "Assumptions"]
     assert titles(KINDS["full"])[1:-1] == [
         "What each budget gets",
-        "The best and the runners-up",
+        "The runners-up",
         "What the budget buys",
         "On other people",
         "Against the current plan",

@@ -83,6 +83,8 @@ def _open_edges(
     places = listed(edges)
     paths = [os.fspath(place) for place in places if isinstance(place, str | os.PathLike)]
     prepared = next(filter(None, (find_prepared(storage, path) for path in paths)), None)
+    if reading.distance_col is not None and (prepared.kind != DISTANCES if prepared else kind not in _OFFERS):
+        raise InputError("--distance-col needs a table of distances, or `prepare --kind facilities` on one")
     if prepared is None:
         if kind in _OFFERS:
             if reading.table and spark is not None and spark.catalog.tableExists(reading.table):

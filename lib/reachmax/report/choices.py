@@ -40,6 +40,7 @@ def ladder_section(outcome: Outcome) -> Markup:
 
     note = "Each budget is planned afresh, so a larger one need not keep what a smaller one chose. "
     note += "" if outcome.distances else "The green end of a bar is what it adds to the one above. "
+    note += "Proven: how near to the best possible each is sure to be. " if "Proven" in numbers else ""
     return section(
         "What each budget gets",
         table("ladder", [budget, wording.terms_of(outcome).measure, *numbers], list(map(rung, range(len(rows))))),
@@ -59,7 +60,7 @@ def runners_up_section(outcome: Outcome) -> Markup:
     tied = sum(math.isclose(plan.objective, plans[0].objective, rel_tol=1e-12) for plan in plans)
     frequency = f" {terms.say('Frequency')}: how many of the {terms.source}s a {terms.target} has, on average."
     return section(
-        "The best and the runners-up",
+        "The runners-up",
         tag("p", f"The first {tied:,} tie for the best result.") if tied > 1 else None,
         table("ranking", [rank, sources, *numbers], [row(name, tag("bdi", who), *cells) for name, *cells, who in rows]),
         tag(

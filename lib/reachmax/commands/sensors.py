@@ -32,6 +32,7 @@ from reachmax.settings.reading import TableReading
 from reachmax.settings.search import Search
 from reachmax.settings.tables import Current, Sources, Table
 from reachmax.tables.arrays import from_numpy, from_texts, is_null, pc, to_numpy
+from reachmax.tables.meaning.amounts import require_one_currency
 from reachmax.tables.places import read_places
 from reachmax.tables.rows import Rows
 
@@ -171,6 +172,8 @@ def _with_site_costs(sources: Rows, sites: Rows) -> Rows:
     """The sources table, with the sites' own costs where it gives none, and then the sites that it leaves out."""
     if "cost" not in sites.numbers:
         return sources
+    currencies = sites.currencies | sources.currencies
+    require_one_currency(currencies)
     listed, site_ids = as_text(sources.ids), as_text(sites.ids)
     unlisted = np.flatnonzero(is_null(pc.index_in(site_ids, listed)))
     ids = pa.concat_arrays([listed, site_ids.take(from_numpy(unlisted))])
@@ -182,7 +185,7 @@ def _with_site_costs(sources: Rows, sites: Rows) -> Rows:
     def place(row: int) -> str:
         return sources.place(row) if row < len(listed) else sites.place(int(unlisted[row - len(listed)]))
 
-    return Rows(sources.name, ids, numbers, {}, place)
+    return Rows(sources.name, ids, numbers, {}, place, currencies=currencies)
 
 
 def _assumptions(sites: Rows, points: Rows, sources: Rows | None, radii: Sequence[float]) -> list[tuple[str, str]]:

@@ -5,7 +5,7 @@ from reachmax.model.plan import UNLIMITED
 from reachmax.planning.sources import SourceIndex
 from reachmax.planning.workspace import Workspace
 from reachmax.settings.defaults import Capacity
-from reachmax.settings.reading import LogReading
+from reachmax.settings.reading import ReadOptions
 
 Assumption = tuple[str, str]  # a label, and plain words
 
@@ -18,10 +18,16 @@ def stated(index: SourceIndex, fallback: str, *columns: str) -> str:
     return f"As in {listing.rows.name}; where that is silent, {fallback}"
 
 
-def log_assumption(space: Workspace, reading: LogReading) -> Assumption:
-    log = space.edges.path if isinstance(space.edges, Prepared) else space.edges.name
-    window = "".join(f", {word} {time}" for word, time in (("from", reading.since), ("before", reading.until)) if time)
-    return "Who each source reaches", log + window
+def log_assumption(space: Workspace, asked: ReadOptions) -> Assumption:
+    log, reading = (space.edges.path, space.reading) if isinstance(space.edges, Prepared) else (space.edges.name, asked)
+    parts = [log, *(f"{word} {time}" for word, time in (("from", reading.since), ("before", reading.until)) if time)]
+    parts += [f"where {column} is {' or '.join(values)}" for column, values in reading.where or ()]
+    if reading.ignore_ids:
+        parts.append(f"without the ids {' and '.join(reading.ignore_ids)}")
+    if reading.undirected:
+        parts.append("with each row in both directions")
+    is_survey = reading.wide or reading.split or reading.weight_col is not None
+    return "Who each source reaches", ", ".join(parts) + ("; those with no source count too" if is_survey else "")
 
 
 def limit_assumptions(index: SourceIndex, defaults: Capacity, has_levels: bool) -> list[Assumption]:
@@ -29,10 +35,12 @@ def limit_assumptions(index: SourceIndex, defaults: Capacity, has_levels: bool) 
     most = f"at most {defaults.capacity:,}" if has_capacity else "up to the top level" if has_levels else "no limit"
     return [
         ("Cost of a unit", stated(index, "1", "cost")),
-        ("Units for one source", stated(index, most, "capacity", "minimum", "probabilities")),
+        ("Units for one source", stated(index, most, "capacity", "minimum", "min_spend", "max_spend", "probabilities")),
     ]
 
 
 def weights_assumption(space: Workspace) -> Assumption:
     weights = space.weights
+    if (column := space.reading.weight_col) is not None:
+        return "Weights", f"The survey's column {column!r}"
     return "Weights", f"As in {weights.name}; where that is silent, 1" if weights else "Every target counts as 1"

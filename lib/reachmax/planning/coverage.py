@@ -60,7 +60,7 @@ def plan_coverage(
     index = SourceIndex(store.inventory.catalogue, tables, notices)
     if index.edgeless:
         store.add_sources(len(index.edgeless))
-    limits = limits_of(index, job.aim, job.defaults, store.inventory.top_level)
+    limits = limits_of(index, job.aim, job.defaults, store.inventory.top_level, has_higher_levels=False)
     problem = limits.problem(
         FacilityLocation(limits.capacity <= 1), store, budget_of(limits, job.aim.main_budget, index)
     )

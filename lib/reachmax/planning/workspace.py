@@ -27,7 +27,7 @@ from reachmax.tables.log_columns import log_columns
 from reachmax.tables.storage import LocalStorage, Storage
 
 _OFFERS = (FACILITIES, DISTANCES)  # the table's columns decide which of the two it is
-_ONLY_FOR_LOGS = ("since", "until", "wide", "table", "where", "ignore_ids", "split", "weight_col")
+_ONLY_FOR_LOGS = ("since", "until", "wide", "table", "where", "ignore_ids", "split", "weight_col", "undirected")
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,11 @@ class Workspace:
         if isinstance(self.edges, Prepared):
             return self.engine.load_prepared(self.edges, self.weights, with_lots)
         return self.engine.load(self.edges, self.weights, with_lots)
+
+    @property
+    def reading(self) -> ReadOptions:
+        """How the log is read, or was when it was prepared."""
+        return _reading_of(self.edges)
 
     @property
     def log(self) -> Log:
@@ -62,6 +67,8 @@ def workspace(
             guard_out(storage, job.output.out, job.output.overwrite)
         edges = _open_edges(job.tables.edges, kind, job.reading, storage, notices, spark)
         has_weights = job.tables.targets is not None
+        if has_weights and _reading_of(edges).weight_col is not None:
+            raise InputError("give weights with --targets or with --weight-col, not both")
         return edges, open_log(job.tables.targets, targets_kind, job.reading, storage, notices) if has_weights else None
 
     why_spark, seen = reason_for_spark(job), None
@@ -75,6 +82,10 @@ def workspace(
         if not seen or engine.name != "local":
             seen = look(engine.storage, getattr(engine, "spark", None))
         yield Workspace(engine, *seen, notices)
+
+
+def _reading_of(edges: Log | Prepared) -> ReadOptions:
+    return edges.reading if isinstance(edges, Prepared) else edges.converter.options
 
 
 def _open_edges(
@@ -94,10 +105,11 @@ def _open_edges(
     if len(places) > 1:
         raise InputError(f"{prepared.path} is a prepared folder, so it must be the only --edges")
     for name in _ONLY_FOR_LOGS:
-        if getattr(reading, name, None):
+        if getattr(reading, name):
             raise InputError(f"{prepared.path} is a prepared folder: {flag(name)} must be given to `prepare` instead")
     if kind.name in KINDS and not (kind in _OFFERS and prepared.kind in _OFFERS):
         _require_columns(prepared, kind, notices)
+    prepared.repeat_warnings(notices)
     return prepared
 
 

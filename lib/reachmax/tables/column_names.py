@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 import pyarrow as pa
 
 from reachmax.errors import InputError
-from reachmax.notices import Notices
+from reachmax.notices import Unheard
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables.columns import Wanted
 from reachmax.tables.header import Header
@@ -25,21 +25,14 @@ class _OnlyHeader(Wanted):
         raise _HeaderSeen(header)
 
 
-class _Silent(Notices):
-    def say(self, message: str) -> None:
-        pass
-
-    def warn(self, message: str) -> None:
-        pass
-
-
 def column_names(table: Any, wanted: Wanted, options: ReadOptions, storage: Storage) -> tuple[str, ...]:
     """Empty if it has none. What is wrong with the table is left for its real reading to tell."""
-    if isinstance(table, pa.RecordBatchReader):  # it can be read only once
-        return tuple(table.schema.names)
+    if hasattr(table, "__arrow_c_stream__") and not hasattr(table, "head"):  # it may be readable only once
+        schema = getattr(table, "schema", None)
+        return tuple(schema.names if isinstance(schema, pa.Schema) else map(str, getattr(table, "columns", ())))
     only_header = _OnlyHeader(**{field.name: getattr(wanted, field.name) for field in fields(wanted) if field.init})
     try:
-        read_rows(table, only_header, options, storage, _Silent())
+        read_rows(table, only_header, options, storage, Unheard())
     except _HeaderSeen as seen:
         header: Header = seen.args[0]
         return (*header.names, *header.partition) if header.is_named else ()

@@ -1,12 +1,13 @@
 """What no media plan can beat, where no scale may pass 1 and one impression is enough."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from reachmax.model.arrays import Floats, Ints, offsets_of, runs
+from reachmax.model.arrays import Array, Floats, Ints, offsets_of, runs
 from reachmax.objectives.impressions.ceiling import ceilings, level_weights
 from reachmax.solve.media.curves import upper_envelope
 from reachmax.solve.media.inquiry import Inquiry, together
@@ -15,6 +16,7 @@ from reachmax.solve.media.split import steepest_first
 
 # A ceiling drawn at a smaller plan does better where the plan reaches most people for certain.
 _ANCHORS = (1.0, 0.8, 0.55, 0.3)
+_MIXES = (0.2, 0.1, 0.35)
 _MOST_POINTS, _POINTS_IN_ALL, _MANY_SLOTS = 1024, 2_000_000, 100_000
 
 
@@ -23,6 +25,7 @@ class Frontier(NamedTuple):
 
     spend: Floats
     value: Floats
+    favourite: Array  # the impressions that get the most under the ceiling, for what the plan spends
 
 
 def _is_provable(problem: MediaProblem) -> bool:
@@ -33,27 +36,29 @@ def frontiers(problem: MediaProblem, plan: Ints) -> Inquiry[list[Frontier]]:
     """Empty where nothing can be proven."""
     if not _is_provable(problem):
         return []
-    anchors = _ANCHORS if problem.reach.slots.size < _MANY_SLOTS else _ANCHORS[1:2]
-    *found, most = yield from together(
-        [
-            *(_frontier(problem, anchor * problem.kept(plan)) for anchor in anchors),
-            problem.values(problem.limits.most[None]),
-        ]
+    anchors, spend = _ANCHORS if problem.reach.slots.size < _MANY_SLOTS else _ANCHORS[1:2], problem.limits.spend(plan)
+    first = [_frontier(problem, anchor * plan, spend) for anchor in anchors]
+    *found, most = yield from together([*first, problem.values(problem.limits.most[None])])
+    # What the lowest ceiling favours is what it overrates, so the next ones are drawn partly at that.
+    anchor, lowest = min(zip(anchors, found, strict=True), key=lambda each: most_value(each[1:], spend))
+    mixes = _MIXES[: len(anchors)]
+    found += yield from together(
+        [_frontier(problem, anchor * (1 - mix) * plan + mix * lowest.favourite, spend) for mix in mixes]
     )
-    return [*found, Frontier(np.zeros(1), most)]
+    return [*found, Frontier(np.zeros(1), most, plan.astype(float))]
 
 
-def most_value(found: list[Frontier], budget: int) -> float:
-    return min(float(np.interp(budget, *frontier)) for frontier in found) * (1 + 1e-12)
+def most_value(found: Sequence[Frontier], budget: int) -> float:
+    return min(float(np.interp(budget, frontier.spend, frontier.value)) for frontier in found) * (1 + 1e-12)
 
 
-def least_spend(found: list[Frontier], goal: float) -> int:
-    return math.floor(max(np.interp(goal, value, spend) for spend, value in found) * (1 - 1e-9))
+def least_spend(found: Sequence[Frontier], goal: float) -> int:
+    return math.floor(max(np.interp(goal * (1 - 1e-9), frontier.value, frontier.spend) for frontier in found))
 
 
-def _frontier(problem: MediaProblem, kept: Floats) -> Inquiry[Frontier]:
+def _frontier(problem: MediaProblem, anchor: Array, budget: int) -> Inquiry[Frontier]:
     limits, slots = problem.limits, problem.reach.slots
-    (table,) = yield [problem.query(partial(level_weights, slots, kept))]
+    (table,) = yield [problem.query(partial(level_weights, slots, problem.kept(anchor).clip(0, 1)))]
     room = limits.most - limits.least
     n_steps = np.minimum(room, min(_MOST_POINTS, max(64, _POINTS_IN_ALL // len(room))))
     offsets, owner = offsets_of(n_steps + 1), np.repeat(np.arange(len(room)), n_steps + 1)
@@ -77,4 +82,6 @@ def _frontier(problem: MediaProblem, kept: Floats) -> Inquiry[Frontier]:
     free = np.where(price > 0, share_within(limits.group_most), 1) - forced
     spend = np.append(limits.spend(limits.least) + forced @ price, free * price)
     value = np.append(table[-1] + heights[offsets[:-1]].sum() + forced @ pieces.gain, free * np.maximum(pieces.gain, 0))
-    return Frontier(np.cumsum(spend), np.cumsum(value))
+    bought = forced + free * np.clip((budget - np.cumsum(spend)[:-1]) / np.maximum(spend[1:], 1), 0, 1)
+    favourite = limits.least + np.bincount(pieces.source, bought * pieces.units, len(room))
+    return Frontier(np.cumsum(spend), np.cumsum(value), favourite)

@@ -28,14 +28,20 @@ class Curves(NamedTuple):
     at_centre: float  # what the plan that they were drawn around gains over the least impressions
 
 
-def curves_around(problem: MediaProblem, others: Floats, centre: Ints, damping: float = 0.0) -> Curves:
-    """Damping makes a rise gain less and a cut lose more, the farther it goes, since the others will move too."""
+def curves_around(
+    problem: MediaProblem, others: Floats, centre: Ints, damping: float = 0.0, stretch: float = 1.0
+) -> Curves:
+    """The other sources will move too, which two settings allow for.
+
+    Damping makes a rise gain less and a cut lose more, the farther it goes. A stretch makes each curve bend as many
+    times more slowly, as it does where money only moves between sources with much the same audience.
+    """
     limits, slots = problem.limits, problem.reach.slots
     centre = np.clip(centre, limits.least, limits.most)
     offsets, points = _points(limits.least, limits.most, centre, problem.logged)
     owner = np.repeat(np.arange(len(centre)), np.diff(offsets))
-    kept = problem.probability[owner] * (points / problem.logged[owner])
-    gains = np.diff(_heights(slots.offsets, slots.counts(), others, offsets, kept), prepend=0.0)
+    kept = problem.probability[owner] * ((centre[owner] + (points - centre[owner]) / stretch) / problem.logged[owner])
+    gains = stretch * np.diff(_heights(slots.offsets, slots.counts(), others, offsets, kept), prepend=0.0)
     gains[offsets[:-1]] = 0
     if damping:
         moved = (points - np.diff(points, prepend=0) / 2 - centre[owner]) / problem.logged[owner]

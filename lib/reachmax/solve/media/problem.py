@@ -72,7 +72,7 @@ class MediaProblem:
     goal: float | None = None
     sample: Sample = EVERYONE
 
-    def kept(self, plans: Ints) -> Floats:
+    def kept(self, plans: Array) -> Floats:
         return self.probability * (plans / self.logged)
 
     def query(self, run: Callable[[Any], Any]) -> Query:

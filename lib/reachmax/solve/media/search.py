@@ -5,7 +5,9 @@ promised. It is then tried again with more damping, as in the method of Levenber
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +16,12 @@ from reachmax.model.arrays import Floats, Ints
 from reachmax.solve.media.curves import curves_around
 from reachmax.solve.media.inquiry import Inquiry, together
 from reachmax.solve.media.problem import Audiences, MediaProblem, Standing
-from reachmax.solve.media.split import Split, in_proportion, split
+from reachmax.solve.media.split import in_proportion, split
 
 GOAL_SLACK = 1e-12  # a plan worth exactly the goal may add up to a hair less
 _NOISE = 1e-13  # of the value
 _TOP_UPS = 3
-_GOAL_LADDER = np.geomspace(1 / 256, 1, 13)
+_GOAL_LADDER = np.geomspace(1 / 128, 1, 8)
 
 
 class Effort(NamedTuple):
@@ -36,21 +38,18 @@ class Found(NamedTuple):
 
 def search(problem: MediaProblem, audiences: Audiences, current: Ints, effort: Effort) -> Inquiry[Found]:
     limits, baselines = problem.limits, {}
+    known = [current] * limits.allows(current, problem.budget)
     if problem.goal is None:
-        baselines = _baselines(problem, audiences)
-        starts = [*baselines.values(), in_proportion(problem.logged.astype(float), limits, problem.budget)]
+        plans = _baselines(problem, audiences)
+        as_logged = in_proportion(problem.logged.astype(float), limits, problem.budget)
+        starts = yield from _valued(problem, [*plans.values(), *known, as_logged])
+        baselines = {name: (start.plan, start.value) for name, start in zip(plans, starts, strict=False)}
     else:
-        budgets = (_GOAL_LADDER * limits.spend(limits.most)).astype(np.int64).tolist()
-        starts = [separate_curves(problem, problem.alone(audiences), budget, passes=2) for budget in budgets]
-    starts = [current] * limits.allows(current, problem.budget) + starts
-    values = yield from problem.values(np.array(starts))
-    valued = [Standing(plan, value, np.empty(0)) for plan, value in zip(starts, values.tolist(), strict=True)]
-    hopeful = [start for start in valued if limits.allows(start.plan, problem.budget)] or valued[-1:]
+        starts = yield from _starts_near_goal(problem, audiences, known)
+    hopeful = [start for start in starts if limits.allows(start.plan, problem.budget)] or starts[-1:]
     hopeful.sort(key=lambda start: rank(problem, start))
     ends = yield from together([refine(problem, start.plan, effort) for start in hopeful[: effort.starts]])
-    first = len(starts) - len(baselines) - 1
-    named = {name: (plan, values[first + place]) for place, (name, plan) in enumerate(baselines.items())}
-    return Found(min(ends, key=lambda end: rank(problem, end)), audiences, named)
+    return Found(min(ends, key=lambda end: rank(problem, end)), audiences, baselines)
 
 
 def meets_goal(problem: MediaProblem, value: float) -> bool:
@@ -73,42 +72,76 @@ def separate_curves(problem: MediaProblem, others: Floats, budget: int, passes: 
 
 def refine(problem: MediaProblem, start: Ints, effort: Effort) -> Inquiry[Standing]:
     at = best = yield from problem.standing(start)
-    damping = 0.0
+    damping, stretch, by_rank = 0.0, 1.0, partial(rank, problem)
     for _ in range(effort.rounds - _TOP_UPS * (problem.goal is not None)):
-        step, gain = _step(problem, at, damping)
-        # Under a goal, money saved counts as what it would buy at the margin.
-        saved = step.going_rate * problem.limits.spend(at.plan - step.plan)
-        promised, is_short = gain + saved, problem.goal is not None and not meets_goal(problem, at.value)
-        is_catching_up = is_short and gain > 0
-        if np.array_equal(step.plan, at.plan) or (promised <= effort.enough * at.value and not is_catching_up):
+        step = _step(problem, at, damping)
+        bold = [_step(problem, at, 0.0, stretch)] if stretch > 1 else []
+        if step.promised <= effort.enough * step.stake and not bold:
             break
-        tried = yield from problem.standing(step.plan)
-        best = min(best, tried, key=lambda standing: rank(problem, standing))
-        gained = tried.value - at.value + saved
-        if promised <= effort.enough * at.value:
-            at = tried
+        tried = yield from together([problem.standing(each.plan) for each in (step, *bold)])
+        gained = [each.value - at.value + step.going_rate * problem.limits.spend(at.plan - each.plan) for each in tried]
+        best, is_bold_better = min(best, *tried, key=by_rank), gained[-1] > max(gained[0], 0)
+        if max(gained) > 0:
+            at = tried[-1 if is_bold_better else 0]
+        if max(step.promised, *gained) <= effort.enough * step.stake:
             break
-        if gained > 0:
-            at = tried
-        if gained < promised / 3:
-            damping = max(1.0, damping * (4 if gained < 0 else 2))
-        elif gained > promised * 0.9:
+        if gained[0] < step.promised / 3:
+            damping = max(1.0, damping * (4 if gained[0] < 0 else 2))
+        elif gained[0] > step.promised * 0.9:
             damping /= 3
+        is_too_timid = gained[0] > 1.3 * step.promised and damping < 0.2
+        stretch = 2 * stretch if is_bold_better else max(3.0, stretch / 3) if is_too_timid else 1.0
     for attempt in range(_TOP_UPS if problem.goal is not None else 0):
         if meets_goal(problem, at.value):
             break
         rising = replace(problem, limits=problem.limits._replace(least=at.plan))
-        at = yield from problem.standing(_step(rising, at, 0.0, margin=1.01 * 2**attempt)[0].plan)
-        best = min(best, at, key=lambda standing: rank(problem, standing))
+        at = yield from problem.standing(_step(rising, at, margin=1.01 * 1.5**attempt).plan)
+        best = min(best, at, key=by_rank)
     return best
 
 
-def _step(problem: MediaProblem, at: Standing, damping: float, margin: float = 1.0) -> tuple[Split, float]:
-    """The next plan to try, and what the curves say that it gains."""
-    pieces, at_centre = curves_around(problem, at.others, at.plan, damping)
+class _Step(NamedTuple):
+    plan: Ints
+    going_rate: float  # under a goal: what a tick that is saved counts for
+    promised: float  # by the curves, savings included
+    stake: float  # what a promise is large or small beside
+
+
+def _step(problem: MediaProblem, at: Standing, damping: float = 0, stretch: float = 1, margin: float = 1) -> _Step:
+    limits = problem.limits
+    pieces, at_centre = curves_around(problem, at.others, at.plan, damping, stretch)
     wanted = math.inf if problem.goal is None else at_centre + margin * (problem.goal - at.value)
-    step = split(pieces, problem.limits, problem.budget, wanted, _NOISE * at.value / problem.logged.sum())
-    return step, step.gain - at_centre
+    plan, gain, rate = split(pieces, limits, problem.budget, wanted, _NOISE * at.value / problem.logged.sum())
+    saved = limits.spend(at.plan - plan)
+    if not rate and gain >= wanted and saved > 0:
+        # Where sources overlap much, each looks needless alone, and the curves give no price for dropping them all.
+        rate = at.value / limits.spend(at.plan) / 10
+    return _Step(plan, rate, gain - at_centre + rate * saved, 10 * rate * limits.spend(at.plan) or at.value)
+
+
+def _valued(problem: MediaProblem, plans: Sequence[Ints]) -> Inquiry[list[Standing]]:
+    values = yield from problem.values(np.array(plans))
+    return [Standing(plan, value, np.empty(0)) for plan, value in zip(plans, values.tolist(), strict=True)]
+
+
+def _starts_near_goal(problem: MediaProblem, audiences: Audiences, known: list[Ints]) -> Inquiry[list[Standing]]:
+    """Two kinds of plan at many budgets, and then a closer look at where each kind first meets the goal."""
+    limits = problem.limits
+    budgets = np.maximum(_GOAL_LADDER * limits.spend(limits.most), limits.spend(limits.least)).astype(np.int64).tolist()
+    ladders = (
+        [separate_curves(problem, problem.alone(audiences), budget, passes=1) for budget in budgets],
+        [in_proportion(problem.logged.astype(float), limits, budget) for budget in budgets],
+    )
+    rungs = yield from _valued(problem, [*ladders[0], *ladders[1], *known])
+    starts, between = rungs[2 * len(budgets) :], []
+    for ladder in (rungs[: len(budgets)], rungs[len(budgets) : 2 * len(budgets)]):
+        place = min(range(len(ladder)), key=lambda place: rank(problem, ladder[place]))
+        below, above = ladder[place - 1].plan if place else limits.least, ladder[place].plan
+        between.append(_valued(problem, [below + (above - below) * eighths // 8 for eighths in range(1, 9)]))
+    for plans in (yield from together(between)):
+        allowed = [each for each in plans if limits.allows(each.plan, problem.budget)] or plans[-1:]
+        starts.append(min(allowed, key=partial(rank, problem)))
+    return starts
 
 
 def _baselines(problem: MediaProblem, audiences: Audiences) -> dict[str, Ints]:

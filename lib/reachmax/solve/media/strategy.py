@@ -16,13 +16,15 @@ from reachmax.solve.problem import Edges, Query
 
 # A small log is brought here whole, where rounds cost nothing. Only its size decides that, never the engine.
 _SMALL_LOG_EDGES = 100_000
-_IN_ROUNDS = Effort(rounds=18, enough=1e-5, starts=1)
+_IN_ROUNDS = Effort(rounds=17, enough=1e-5, starts=3)
+# Beyond this, only the best start goes on, unless a frequency above 1 makes local optima likely.
+_EDGES_FOR_MORE_STARTS = 2_000_000
 _AT_HAND = Effort(rounds=60, enough=1e-7, starts=4)
 
 
 def find_plans(problems: Sequence[MediaProblem], edges: Edges, current: Ints) -> list[Found]:
     if edges.n_edges > _SMALL_LOG_EDGES:
-        return answered(_searches(problems, current, None), edges.sums)
+        return answered(_searches(problems, current, edges.n_edges), edges.sums)
     whole, finish = problems[0].query(_itself), partial(_find_at_hand, problems, current, edges.n_edges)
     return finish(edges.collect(whole)) if edges.n_edges <= edges.entry_limit else edges.apart(whole, finish)
 
@@ -45,17 +47,20 @@ def _find_at_hand(
     return answered(_searches(problems, current, n_edges), sums)
 
 
-def _searches(problems: Sequence[MediaProblem], current: Ints, small_log_edges: int | None) -> Inquiry[list[Found]]:
-    return together([_search(problem, current, small_log_edges) for problem in problems])
+def _searches(problems: Sequence[MediaProblem], current: Ints, n_edges: int) -> Inquiry[list[Found]]:
+    return together([_search(problem, current, n_edges) for problem in problems])
 
 
-def _search(problem: MediaProblem, current: Ints, small_log_edges: int | None) -> Inquiry[Found]:
+def _search(problem: MediaProblem, current: Ints, n_edges: int) -> Inquiry[Found]:
     audiences = yield from problem.audiences()
     if problem.sample != EVERYONE:
         problem = problem.as_seen_in(audiences)
-    if small_log_edges is None:
-        return (yield from search(problem, audiences, current, _IN_ROUNDS))
+    if n_edges > _SMALL_LOG_EDGES:
+        one_start = n_edges > _EDGES_FOR_MORE_STARTS and problem.reach.frequency == 1
+        return (
+            yield from search(problem, audiences, current, _IN_ROUNDS._replace(starts=1) if one_start else _IN_ROUNDS)
+        )
     found = yield from search(problem, audiences, current, _AT_HAND)
-    if can_try_all(problem, small_log_edges):
+    if can_try_all(problem, n_edges):
         return found._replace(best=(yield from best_of_all(problem, found.best)))
-    return found._replace(best=(yield from exchanged(problem, found.best, small_log_edges, _AT_HAND)))
+    return found._replace(best=(yield from exchanged(problem, found.best, n_edges, _AT_HAND)))

@@ -100,6 +100,12 @@ def test_a_given_plan_that_breaks_a_limit_is_valued_with_a_warning():
     assert "breaks --max-scale 1.5 of 'web'" in " ".join(worked(plan={"web": 8}).warnings)
 
 
+def test_a_log_without_its_repeats_is_doubted():
+    counts = drawn(market(1)[0], 1)
+    assert "list each pair once" in reachmax.media(as_log(counts.clip(max=1)), cpm=5).warnings[0]
+    assert "list each pair once" not in " ".join(reachmax.media(as_log(counts), cpm=5).warnings)
+
+
 def test_a_prepared_folder_keeps_the_counts(tmp_path):
     rates, rate_card = market(3)
     log, segments = as_log(drawn(rates, 3)), {"target": range(1000), "segment": ["young"] * 1000}

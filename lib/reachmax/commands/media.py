@@ -1,5 +1,7 @@
 """`media`: a plan from raw impressions, a rate card in CPM, and money."""
 
+import functools
+import operator
 from dataclasses import replace
 
 from reachmax.commands.command import command
@@ -26,6 +28,7 @@ from reachmax.settings.media import Buying, Counting
 from reachmax.settings.output import Output
 from reachmax.settings.reading import ImpressionReading
 from reachmax.settings.tables import Edges, PlanTable, Table
+from reachmax.tables.meaning.amounts import require_one_currency
 from reachmax.tables.small import read_groups, read_media_plan, read_rate_card
 
 TERMS = Terms(
@@ -37,7 +40,7 @@ _READERS = {"sources": read_rate_card, "plan": read_media_plan, "current": read_
 @group
 class Options(Output, ImpressionReading, EngineOptions, Counting, Buying, Aim, Edges):
     sources: Table | list[Table] | None = table(
-        "the rate card: source, cpm, and optionally min_spend, max_spend, group, probability"
+        "the rate card: source, cpm, and optionally min_spend, max_spend, group, probability", repeats=True
     )
     current: PlanTable | None = table("today's plan: source, and impressions or spend (default: the log itself)")
     plan: PlanTable | None = table("instead of making a plan, value this one: source, and impressions or spend")
@@ -72,6 +75,10 @@ def media(options: Options) -> MediaResult:
         # The small tables first, so that a slip in one of them does not wait for a billion rows.
         tables = read_small_tables(job.tables, job.reading, storage, notices, _READERS)
         groups = None if options.groups is None else read_groups(options.groups, job.reading, storage, notices)
+        if groups is not None:
+            require_one_currency(
+                functools.reduce(operator.or_, (rows.currencies for rows in (groups, *tables.values())))
+            )
         store = space.load(holdout > 0)
         market = market_of(store, tables, groups, Buying.of(options), Counting.of(options), notices)
         watch.lap("read")

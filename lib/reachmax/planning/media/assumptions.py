@@ -33,8 +33,12 @@ def assumptions_of(market: Market, counting: Counting, groups_name: str | None) 
             "log never saw. A frequency cap, other targeting or another season would change that",
         ),
         ("Prices", prices if card else f"A CPM of {buying.cpm:g}"),
-        ("Who counts", f"Each id is one person, counted from impression number {counting.frequency} on"),
+        (
+            "Who counts",
+            "Each id is one person" + f", counted from {counting.frequency} impressions on" * (counting.frequency > 1),
+        ),
         ("Which impressions count", counts[0].upper() + counts[1:]),
+        ("Overlap", "As in the log, at the logged sizes"),
         ("Limits", "; ".join(limits)),
         ("Current plan", f"As in {current}" if current else as_logged),
         ("The 95% interval", "Allows for chance in the log and in the campaign, not for a change in the market"),

@@ -125,8 +125,8 @@ def warn_of_doubts(market: Market, conclusion: Conclusion, media: MediaFigures, 
     if not media.is_lead_clear and not np.array_equal(plan, market.current) and (is_same_spend or problem.goal is None):
         notices.warn(
             f"the log is too small to tell this plan from the current one: they differ by {amount(abs(lead.gain))}, "
-            f"with a standard error of {amount(lead.error)}, which chance could explain. Use a longer log before "
-            "moving money on its account."
+            f"with a standard error of {amount(lead.error)}, which chance could explain. Either the current "
+            "plan is about as good, or a longer log is needed to see a better one."
         )
     elif media.holdout is not None and is_same_spend:
         figures.warn_of_holdout(lead.gain, media.holdout, notices)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from reachmax.engines.blocks.degrees import Totals
 from reachmax.engines.store import Store
 from reachmax.errors import InputError
 from reachmax.model.arrays import Ints
@@ -18,6 +19,8 @@ from reachmax.settings.aim import Aim
 from reachmax.settings.media import Buying, Counting
 from reachmax.solve.media.problem import MediaProblem
 from reachmax.tables.rows import Rows
+
+_REPEATS_THAT_MUST_SHOW = 10
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,18 @@ def market_of(
     listed = ~np.isnan(by_source(index, "sources", "cpm"))
     if buying.cpm is not None and listed.any() and len(unlisted := np.flatnonzero(~listed & (limits.spend.most > 0))):
         notices.say(f"--cpm {buying.cpm:g} is the price of {named(index, unlisted)}")
+    _warn_if_deduplicated(logged, inventory.totals, notices)
     reach = Reach.of(counting.frequency, Slots.up_to(inventory.top_level), total_weight)
     probability = np.nan_to_num(by_source(index, "sources", "probability"), nan=1.0)
     return Market(index, prices, limits, current, given, MediaProblem(reach, logged, probability, limits.spend))
+
+
+def _warn_if_deduplicated(logged: Ints, totals: Totals, notices: Notices) -> None:
+    """Where people come back on other sources, some should come back on the same one."""
+    same_source = float(np.square(logged / logged.sum()).sum())
+    if logged.sum() == totals.n_edges and (totals.n_edges - totals.n_targets) * same_source >= _REPEATS_THAT_MUST_SHOW:
+        notices.warn(
+            "nobody in the log saw any source twice, so it seems to list each pair once and not each impression. Then "
+            "the spend is too low, and a larger buy seems to find only new people. Use the raw log, or name its column "
+            "of counts with --count-col."
+        )

@@ -20,7 +20,7 @@ _MAX_SOURCES, _MAX_SEGMENTS = 15, 30
 def change(old: float, new: float) -> str:
     if not old > 0 or math.isnan(new):
         return ""
-    return signed(round((new - old) / old, 4), lambda size: share(size, 1)) if abs(new - old) >= old / 2000 else "same"
+    return signed(round((new - old) / old, 4), lambda size: share(size, 1)) if abs(new - old) >= old / 1000 else "same"
 
 
 def budget_section(outcome: Outcome, media: MediaFigures) -> Markup:

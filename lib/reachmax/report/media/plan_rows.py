@@ -31,7 +31,9 @@ def plan_rows(outcome: Outcome, media: MediaFigures, max_rows: int) -> tuple[lis
     plan, shown = outcome.plan, largest(outcome, max_rows)
     assert plan.current_spend is not None
     before, after, others = plan.current_spend, plan.spend, np.delete(np.arange(len(plan.source)), shown)
-    spend = column([before.sum(), after.sum(), *before[shown], *after[shown]], narrow=True)
+    amounts = np.array([before.sum(), after.sum(), *before[shown], *after[shown]])
+    in_cents = amounts.max() >= 10
+    spend = column(amounts.round(2) if in_cents else amounts, is_money=in_cents, narrow=True)
     units, reach = (
         column([plan.units.sum()], narrow=True),
         column([outcome.objective, *media.reach[shown]], narrow=True),

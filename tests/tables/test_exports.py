@@ -99,6 +99,8 @@ def test_an_undirected_graph_is_not_read_one_way_in_silence(tmp_path, top):
     one_way = read_locally(path, source_col=1, target_col=2)
     assert one_way.rows == [("1", "3"), ("2", "3")]
     assert "--undirected" in one_way.warnings[0]
+    both_ways = read_locally(path, source_col=1, target_col=2, undirected=True)
+    assert (both_ways.rows, both_ways.warnings) == ([*one_way.rows, ("3", "1"), ("3", "2")], [])
     assert not read_locally(write(tmp_path / "out", "% asym\n1 3\n2 3\n"), source_col=1, target_col=2).warnings
 
 
@@ -136,6 +138,11 @@ def test_a_first_respondent_is_no_header(tmp_path, text):
     assert [source for source, _ in ticks(write(tmp_path / "s", text), wide="Tea,Coffee")] == ["Coffee", "Tea", "Tea"]
 
 
+def test_an_empty_row_is_a_respondent_only_where_no_column_could_show_one(tmp_path):
+    for text, base in (("tea,coffee\n1,\n,\n\n,1\n", 3), ("age,tea,coffee\n30,1,\n,,\n40,,1\n", 2)):
+        assert len({row[1] for row in read_locally(write(tmp_path / "s", text), wide="tea,coffee").rows}) == base
+
+
 def test_a_merged_price_holds_for_each_row_but_a_merged_title_is_no_header(tmp_path):
     rows = [["Source"], ["source", "cost"], ["tv", 200], ["radio"], ["web", 50]]
     assert spend(tmp_path, as_workbook(rows, ["A1:B1", "B3:B4"])) == 450
@@ -147,7 +154,7 @@ def test_formulas_count_only_once_they_are_calculated(tmp_path):
     book = as_workbook([["source", "cost", "note"], ["tv", "=5-5", "=1"], ["radio", 20], ["web", 3]])
     zeros = (b"<v/>", b"<v>0</v>")
     for uncalculated in (book, rewritten(book, zeros)):
-        with pytest.raises(InputError, match=r"row 2.*=5-5"):
+        with pytest.raises(InputError, match=r"row 2.*'=5-5' is a formula that was never calculated"):
             spend(tmp_path, uncalculated)
     assert spend(tmp_path, rewritten(book, zeros, (b'fullCalcOnLoad="1"', b""))) == 23
     with pytest.raises(InputError, match="row 3: the formula '=A2' was never calculated"):
@@ -173,6 +180,12 @@ def test_a_number_format_may_show_a_currency(number_format, shown):
     from reachmax.tables.formats.sheet import _currency
 
     assert _currency(number_format) == shown
+
+
+def test_two_currencies_that_only_formats_show_do_not_add_up(tmp_path):
+    rows = [["source", "cost"], ["tv", 900], ["radio", 200], ["web", 3]]
+    with pytest.raises(InputError, match="currenc"):
+        spend(tmp_path, as_workbook(rows, formats={"B2": "[$¥-411]#,##0", "B3": '"$"#,##0'}))
 
 
 def test_one_currency_changes_no_price_and_no_id(tmp_path):

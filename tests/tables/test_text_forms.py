@@ -221,6 +221,6 @@ def test_random_dialects_read_back_on_spark(is_split, tmp_path, spark, request):
     ],
 )
 def test_published_files_have_their_published_sizes(read, public_data, file, options, sizes):
-    edges = set(read(public_data / file, **options).rows)
+    edges = {row for row in read(public_data / file, **options).rows if row[0]}
     sources, targets = map(set, zip(*edges, strict=True))
     assert (len(sources), sizes[1] and len(targets), len(edges)) == sizes

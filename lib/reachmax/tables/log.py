@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from reachmax.errors import InputError
 from reachmax.model.log_kind import LogKind
-from reachmax.notices import Notices
+from reachmax.notices import Notices, Unheard
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables.arrays import repeated
 from reachmax.tables.canonical import Converter
@@ -18,8 +18,11 @@ from reachmax.tables.cells.chunk import BATCH_ROWS, Chunk, Sieve
 from reachmax.tables.cells.times import Clock
 from reachmax.tables.columns import Wanted
 from reachmax.tables.files import File, find_files, readable
+from reachmax.tables.formats.handing import handed_out, leaves_threads_idle
 from reachmax.tables.formats.memory import examine_memory, is_spark_table, is_sparse, sparse_as_table, table_chunks
 from reachmax.tables.formats.stored import Stored, examine
+from reachmax.tables.formats.text import Step
+from reachmax.tables.glance import glancing
 from reachmax.tables.header import Header
 from reachmax.tables.log_columns import log_columns
 from reachmax.tables.shape import Shape
@@ -38,16 +41,6 @@ class Piece(NamedTuple):
     batches: Callable[[Tally], Iterator[pa.RecordBatch]]
 
 
-class _Unheard(Notices):
-    """For a log's later files, which would repeat what was said of the first. Warnings are only kept."""
-
-    def say(self, message: str) -> None:
-        pass
-
-    def warn(self, message: str) -> None:
-        self.warnings.append(message)
-
-
 @dataclass(frozen=True)
 class FileReader:
     """Reads any file of one log. It is small enough to send to executors."""
@@ -56,7 +49,7 @@ class FileReader:
     converter: Converter
 
     def examine(self, file: File, stream: BinaryIO, tally: Tally) -> Stored | None:
-        notices = _Unheard()
+        notices = Unheard()
         stored = examine(file, stream, self.wanted, self.converter.options, notices)
         tally.remark(notices.warnings)
         return stored
@@ -158,22 +151,49 @@ class Log:
         return stored
 
     def pieces(self) -> list[Piece]:
+        pieces = self._slice_pieces()
+        for file, stored in self._examined():
+            pieces += self.stored[2].pieces(self.storage, file, stored)
+        return pieces
+
+    def pieces_for(self, n_threads: int, tally: Tally) -> Iterator[Piece]:
+        """As `pieces`, but a file that would leave threads idle is read here and now, and its blocks are handed out.
+
+        Each piece must be run before long, since it holds its rows. `tally` counts what the reading itself meets.
+        """
+        yield from self._slice_pieces()
+        files = self._examined()
+        total = sum(file.size for file, _ in files)
+        for file, stored in files:
+            if stored and leaves_threads_idle(stored, file.size, total, n_threads):
+                with readable(file.path), self.storage.open(file.path) as stream:
+                    for chunks in handed_out(stored, stream, tally):
+                        yield Piece(partial(self._handed_batches, chunks, stored.shape))
+            else:
+                yield from self.stored[2].pieces(self.storage, file, stored)
+
+    def _handed_batches(self, chunks: Step, shape: Shape, tally: Tally) -> Iterator[pa.RecordBatch]:
+        return self.converter.batches(chunks(tally), shape, tally, "")
+
+    def _slice_pieces(self) -> list[Piece]:
         if self.frames or not self.is_reachable:
             raise InputError(f"{self.name} can be read only on Spark. Pass --engine spark")
-        pieces = [Piece(partial(part.batches, self.converter)) for part in self.slices]
-        if self.paths:
-            files, first, reader = self.stored
-            for file in files:
-                is_first = file.path == first.shape.header.table
-                stored = first if is_first else self.examine(file, reader) if file.size > _ONE_PIECE_BYTES else None
-                pieces += reader.pieces(self.storage, file, stored)
-        return pieces
+        return [Piece(partial(part.batches, self.converter)) for part in self.slices]
+
+    def _examined(self) -> list[tuple[File, Stored | None]]:
+        if not self.paths:
+            return []
+        files, first, reader = self.stored
+        later = ((file, self.examine(file, reader) if file.size > _ONE_PIECE_BYTES else None) for file in files[1:])
+        return [(files[0], first), *later]
 
 
 def open_log(edges: Any, kind: LogKind, options: ReadOptions, storage: Storage, notices: Notices) -> Log:
     """Look at a log's first rows, say what was chosen, and refuse what is plainly wrong before any long work."""
     wanted = log_columns(kind, options)
     tables = [] if edges is None else list(edges) if isinstance(edges, list | tuple) else [edges]
+    if tables:
+        wanted = glancing(wanted, tables[0], options, storage)
     log = Log("", wanted, Converter(kind, options), storage, notices)
     if wanted.is_log and options.table:
         if tables:

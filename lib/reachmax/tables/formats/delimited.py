@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -23,10 +24,15 @@ from reachmax.tables.formats.quotes import (
     split_record,
     unquoted,
 )
-from reachmax.tables.formats.text import Parsed
+from reachmax.tables.formats.text import Parsed, Records, count_lines
 from reachmax.tables.tally import Tally
 
+if TYPE_CHECKING:
+    from reachmax.tables.formats.plain_rows import PlainRows
+
 _BOM = "\ufeff".encode()
+# Fewer, and the quick way would not repay its compiling.
+_MANY_BYTES = 2 << 20
 _STAND_INS = (*range(31, 13, -1), *range(8, 0, -1))
 UNCLOSED_QUOTE = "a quote opens here and is never closed"
 
@@ -37,16 +43,34 @@ class DelimitedParser:
     no_comments: bool
     # In a small table "# tv,3" is a row: an id that no edge has gets a warning of its own.
     is_small: bool
-    may_repeat_header: bool = True
+    # In a survey of nothing but answers, a respondent's row may be empty, or spell out the header.
+    is_all_answers: bool = False
 
-    def parse(self, lines: bytes, positions: Sequence[int], is_last: bool, tally: Tally) -> Parsed:
-        """Every step keeps the count of lines, so that a row's number can be found afterwards."""
+    def cut(self, lines: bytes, is_last: bool) -> Records:
         if not self.dialect.delimiter.isascii():
-            return self._parse_with_stand_in(lines, positions, is_last, tally)
+            return self._cut_with_stand_in(lines, is_last)
+        if len(lines) >= _MANY_BYTES and self.dialect.delimiter not in (SPACES, GAPS):
+            from reachmax.tables.formats.plain_rows import PlainRows
+
+            if rows := PlainRows.of(lines, self.dialect.delimiter[0], len(self.dialect.names)):
+                return Records(partial(self._parse_plain, lines, rows), len(rows.ends))
+        return self._cut_any(lines, is_last)
+
+    def _parse_plain(self, lines: bytes, rows: "PlainRows", positions: Sequence[int], tally: Tally) -> Parsed:
+        columns, size = rows.columns(positions, self._repeated), len(rows.ends)
+        if columns is None:
+            return self._cut_any(lines, is_last=True).parse(positions, tally)
+        return Parsed(columns, size, lambda: np.arange(size), [])
+
+    def _cut_any(self, lines: bytes, is_last: bool) -> Records:
         if _BOM[:1] in lines:
             # Files joined end to end keep their byte-order marks.
             lines = lines.replace(b"\n" + _BOM, b"\n").removeprefix(_BOM)
         records, rest, unclosed = cut_records(lines, self.dialect.delimiter, is_last)
+        return Records(partial(self._parse, records, unclosed), count_lines(lines) - rest.count(b"\n"), rest)
+
+    def _parse(self, records: bytes, unclosed: Sequence[int], positions: Sequence[int], tally: Tally) -> Parsed:
+        """Every step keeps the count of lines, so that a row's number can be found afterwards."""
         faults = [(line, UNCLOSED_QUOTE) for line in unclosed]
         if b"\0" in records:
             records = self._without_nuls(records, faults)
@@ -58,26 +82,31 @@ class DelimitedParser:
             records = self._without_misfits(records, faults)
             table = self._read(records, positions)
         columns = {position: single(table[str(position)]) for position in positions}
-        return Parsed(columns, table.num_rows, lambda: _record_lines(records), rest, sorted(faults))
+        return Parsed(columns, table.num_rows, lambda: _record_lines(records), sorted(faults))
 
-    def _parse_with_stand_in(self, lines: bytes, positions: Sequence[int], is_last: bool, tally: Tally) -> Parsed:
+    def _cut_with_stand_in(self, lines: bytes, is_last: bool) -> Records:
         """Arrow splits only at an ASCII byte, so one that these lines lack takes the delimiter's place."""
         mark = self.dialect.delimiter
         stand_in = next((bytes([byte]) for byte in _STAND_INS if byte not in lines), None)
         if stand_in is None:
             raise InputError("a file holds every control character, so it is damaged or is not text")
         parser = replace(self, dialect=self.dialect._replace(delimiter=stand_in))
-        parsed = parser.parse(lines.replace(mark, stand_in), positions, is_last, tally)
-        columns = parsed.columns
-        if b'"' in lines:
-            columns = {at: pc.replace_substring(cells, stand_in, mark) for at, cells in columns.items()}
-        faults = [(line, cause.replace(shown(stand_in)[1:-1], mark.decode())) for line, cause in parsed.faults]
-        return parsed._replace(columns=columns, rest=parsed.rest.replace(stand_in, mark), faults=faults)
+        records = parser.cut(lines.replace(mark, stand_in), is_last)
+
+        def parse(positions: Sequence[int], tally: Tally) -> Parsed:
+            parsed = records.parse(positions, tally)
+            columns = parsed.columns
+            if b'"' in lines:
+                columns = {at: pc.replace_substring(cells, stand_in, mark) for at, cells in columns.items()}
+            faults = [(line, cause.replace(shown(stand_in)[1:-1], mark.decode())) for line, cause in parsed.faults]
+            return parsed._replace(columns=columns, faults=faults)
+
+        return Records(parse, records.n_lines, records.rest.replace(stand_in, mark))
 
     @cached_property
     def _repeated(self) -> list[bytes]:
         """The header row that may come again among the data."""
-        return [name.encode() for name in self.dialect.top] if self.may_repeat_header else []
+        return [] if self.is_all_answers else [name.encode() for name in self.dialect.top]
 
     @cached_property
     def _delimiter(self) -> bytes:
@@ -162,7 +191,7 @@ class DelimitedParser:
 
     def _judge(self, tally: Tally) -> Callable[[bytes, list[bytes], int], bytes | None]:
         def judge(record: bytes, cells: list[bytes], _: int) -> bytes | None:
-            if not any(cells) or cells == self._repeated:
+            if not (any(cells) or self.is_all_answers) or cells == self._repeated:
                 return None
             if self.no_comments or record[:1] not in b"#%":
                 return record

@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from reachmax.tables.arrays import from_texts, single
 from reachmax.tables.columns import Wanted
 from reachmax.tables.formats.lines import MAX_LINE_BYTES
 from reachmax.tables.formats.nested import Path, Tree, asked_fields, cells_at, value_at
-from reachmax.tables.formats.text import Parsed
+from reachmax.tables.formats.text import Parsed, Records, count_lines
 from reachmax.tables.tally import Tally
 
 _DEEPEST = 32
@@ -46,7 +47,10 @@ class JsonParser:
         paths = self.paths + tuple((key,) for key in keys)
         return JsonParser((*self.names, *keys), paths, self.types + (pa.string(),) * len(keys))
 
-    def parse(self, lines: bytes, positions: Sequence[int], is_last: bool, tally: Tally) -> Parsed:
+    def cut(self, lines: bytes, is_last: bool) -> Records:
+        return Records(partial(self._parse, lines), count_lines(lines))
+
+    def _parse(self, lines: bytes, positions: Sequence[int], tally: Tally) -> Parsed:
         paths = {position: self.paths[position] for position in positions}
         schema = pa.schema(_fields({path: self.types[position] for position, path in paths.items()}))
         try:
@@ -58,10 +62,10 @@ class JsonParser:
         except pa.ArrowInvalid:
             return self._parse_slowly(lines, positions)
         size = table.num_rows
-        if size != lines.count(b"\n"):
+        if size != count_lines(lines):
             return self._parse_slowly(lines, positions)
         columns = {at: cells_at(single(table[path[0]]), path[1:]) for at, path in paths.items()}
-        return Parsed(columns, size, lambda: np.arange(size), b"", [])
+        return Parsed(columns, size, lambda: np.arange(size), [])
 
     def _parse_slowly(self, lines: bytes, positions: Sequence[int]) -> Parsed:
         records, numbers, faults = [], [], []
@@ -72,7 +76,7 @@ class JsonParser:
             elif line.strip()[:1] not in (b"", b"#", b"%"):
                 faults.append((number, f"{shown(line)} is not a JSON object on one line"))
         columns = {at: from_texts([_text(value_at(record, self.paths[at])) for record in records]) for at in positions}
-        return Parsed(columns, len(records), lambda: np.array(numbers), b"", faults)
+        return Parsed(columns, len(records), lambda: np.array(numbers), faults)
 
 
 def _tree(records: Sequence[dict[str, Any]], depth: int = 0) -> Tree:

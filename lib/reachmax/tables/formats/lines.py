@@ -4,6 +4,7 @@ import codecs
 import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import BinaryIO, NamedTuple
 
@@ -14,7 +15,7 @@ from reachmax.tables.tally import RowError, Tally
 
 MAX_LINE_BYTES = 4 << 20
 LINE_TOO_LONG = f"the row is longer than the limit of {MAX_LINE_BYTES >> 20} MiB"
-BLOCK_BYTES = 16 << 20
+BLOCK_BYTES = 4 << 20  # small enough that every pass after the first finds it in the cache
 THORN = "þ".encode()
 
 _COMPRESSIONS = {
@@ -59,6 +60,23 @@ def read_blocks(file: BinaryIO, compression: str | None, size: int = BLOCK_BYTES
         yield bytes(block)
         raise DamageError(f"the {compression} data is cut off or damaged here") from error
     yield bytes(block)
+
+
+def quick_blocks(file: BinaryIO, compression: str | None, size: int) -> Iterator[bytes]:
+    """As `read_blocks`. ISA-L inflates far faster than zlib, but loses the block in which it meets damage."""
+    done = 0
+    if compression == "gzip":
+        from isal import igzip, isal_zlib
+
+        file.seek(0)
+        with suppress(OSError, EOFError, isal_zlib.error):  # type: ignore[arg-type]
+            for block in iter(partial(igzip.open(file).read, size), b""):
+                yield block
+                done += len(block)
+            return
+    for block in read_blocks(file, compression, size):
+        yield block[done:]
+        done = max(0, done - len(block))
 
 
 def _unpacker(file: BinaryIO, compression: str) -> Callable[[], bytes]:
@@ -130,14 +148,16 @@ def whole_lines(blocks: Iterable[bytes], encoding: Encoding, table: str, tally: 
     rest = b""
     is_first = True
     for block in _transcoded(blocks, encoding.whole) if encoding.whole else blocks:
-        data = rest + block
-        if is_first and len(data) >= 3:
-            data, is_first = data.removeprefix(codecs.BOM_UTF8), False
+        if is_first or rest.endswith(b"\r"):
+            block, rest = rest + block, b""
+        if is_first and len(block) >= 3:
+            block, is_first = block.removeprefix(codecs.BOM_UTF8), False
+        end = block.rfind(b"\n") + 1
         # A carriage return at the very end may be half of a pair.
-        end = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
-        rest = data[end:]
+        end = block.rfind(b"\r", end, -1) + 1 or end
         if end:
-            yield _mended(data[:end], encoding.fallback, table, tally)
+            yield _mended(b"".join((rest, memoryview(block)[:end])), encoding.fallback, table, tally)
+        rest = block[end:] if end else rest + block
         if len(rest) > MAX_LINE_BYTES:
             raise OverlongError
     if rest := rest.removesuffix(b"\x1a"):

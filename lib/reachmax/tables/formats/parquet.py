@@ -16,6 +16,8 @@ from reachmax.tables.formats.typed import SAMPLE_ROWS, chosen_paths, native, sou
 from reachmax.tables.shape import Shape
 from reachmax.tables.tally import Tally
 
+_SHORT_DICTIONARY_BYTES, _MANY_ROWS = 1 << 17, 50_000
+
 
 @dataclass(frozen=True)
 class ParquetFile:
@@ -40,21 +42,44 @@ class ParquetFile:
                 start, rows = group + 1, 0
         return runs
 
-    def chunks(self, file: BinaryIO, tally: Tally, run: range | None = None, size: int = BATCH_ROWS) -> Iterator[Chunk]:
+    def chunks(self, file: BinaryIO, tally: Tally, run: range | None = None, size: int = 0) -> Iterator[Chunk]:
         import pyarrow.parquet as pq
 
         groups = range(self.metadata.num_row_groups) if run is None else run
         row = 1 + sum(self.metadata.row_group(group).num_rows for group in range(groups.start))
-        # A list column takes many values a row.
-        size //= 8 if any(pa.types.is_nested(kind) for _, kind in self.chosen_fields()) else 1
         names = list(dict.fromkeys(map(self._stored_name, self.paths.values())))
         with sound(self.shape.header.table, "Parquet"):
-            reader = pq.ParquetFile(native(file), metadata=self.metadata, buffer_size=1 << 20, pre_buffer=False)
-            for batch in reader.iter_batches(size, list(groups), names, use_threads=False):
+            reading = {"read_dictionary": self._short_dictionary(groups), "buffer_size": 1 << 20, "pre_buffer": False}
+            reader = pq.ParquetFile(native(file), metadata=self.metadata, **reading)
+            for batch in reader.iter_batches(size or self._batch_rows(groups), list(groups), names, use_threads=False):
                 if batch.num_rows:
                     columns = {at: cells_at(batch[path[0]], path[1:]) for at, path in self.paths.items()}
                     yield numbered_from(row, columns, batch.num_rows)
                 row += batch.num_rows
+
+    def _batch_rows(self, groups: range) -> int:
+        kinds = [kind for _, kind in self.chosen_fields()]
+        if any(map(pa.types.is_nested, kinds)):  # a list takes many values a row
+            return BATCH_ROWS // 8
+        if all(map(pa.types.is_primitive, kinds)):
+            return BATCH_ROWS
+        # Arrow builds a long array of texts by growing and copying it, so these batches are short, and even.
+        rows = max([BATCH_ROWS // 4, *(self.metadata.row_group(group).num_rows for group in groups)])
+        return -(-rows // (rows // (BATCH_ROWS // 4)))
+
+    def _short_dictionary(self, groups: range) -> list[int]:
+        """The source's column, if it is stored as a few names and their numbers. It is then read in that form too."""
+        position = self.shape.choice.roles.get("source")
+        if self.metadata.num_rows < _MANY_ROWS or not groups or not isinstance(position, int) or len(self.paths[position]) > 1:
+            return []
+        group = self.metadata.row_group(groups.start)
+        return [
+            index
+            for index, column in enumerate(map(group.column, range(group.num_columns)))
+            if (column.path_in_schema, column.physical_type) == (self.paths[position][0], "BYTE_ARRAY")
+            and column.has_dictionary_page
+            and column.data_page_offset - column.dictionary_page_offset < _SHORT_DICTIONARY_BYTES
+        ]
 
     def _stored_name(self, path: Path) -> str:
         """A record's fields are stored apart, but a map is read whole."""

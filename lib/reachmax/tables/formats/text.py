@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -20,17 +21,32 @@ from reachmax.tables.tally import SKIP_HINT, RowError, Tally
 
 
 class Parsed(NamedTuple):
-    """Lines count from 0. `rest` is an unfinished record, and `faults` are the lines left out and why."""
+    """Lines count from 0. `faults` are the lines left out and why."""
 
     columns: dict[int, pa.Array]
     size: int
     lines: Callable[[], np.ndarray]
-    rest: bytes
     faults: list[tuple[int, str]]
 
 
+class Records(NamedTuple):
+    """Whole records that wait to be parsed, and the lines of an unfinished one after them."""
+
+    parse: Callable[[Sequence[int], Tally], Parsed]
+    n_lines: int
+    rest: bytes = b""
+
+
 class Parser(Protocol):
-    def parse(self, lines: bytes, positions: Sequence[int], is_last: bool, tally: Tally) -> Parsed: ...
+    def cut(self, lines: bytes, is_last: bool) -> Records: ...
+
+
+# Parses one block. A file must be cut in order, but then any thread may take any step.
+Step = Callable[[Tally], Iterator[Chunk]]
+
+
+def count_lines(lines: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(lines, np.uint8) == ord("\n")))
 
 
 @dataclass(frozen=True)
@@ -45,6 +61,12 @@ class TextLayout:
         self, blocks: Iterable[bytes], positions: Sequence[int], tally: Tally, offset: int = 0, is_split: bool = False
     ) -> Iterator[Chunk]:
         """`blocks` are the file's plain bytes from the first line that starts after `offset`."""
+        for step in self.steps(blocks, positions, tally, offset, is_split):
+            yield from step(tally)
+
+    def steps(
+        self, blocks: Iterable[bytes], positions: Sequence[int], tally: Tally, offset: int = 0, is_split: bool = False
+    ) -> Iterator[Step]:
         to_skip = 0 if offset else self.lines_above_data
         row = 1
         rest = b""
@@ -69,15 +91,20 @@ class TextLayout:
                 to_skip, row = to_skip - len(above), row + len(above)
             if not lines:
                 continue
-            parsed = self.parser.parse(lines, positions, is_last, tally)
-            self._judge_faults(parsed.faults, row, offset, tally, is_split and is_last)
-            if parsed.size:
-                yield Chunk(parsed.columns, parsed.size, _counted_from(row, parsed.lines), offset)
-            rest = parsed.rest
-            row += int(np.count_nonzero(np.frombuffer(lines, np.uint8) == ord("\n"))) - rest.count(b"\n")
+            records = self.parser.cut(lines, is_last)
+            yield partial(self._parse, records, positions, row, offset, is_split and is_last)
+            rest, row = records.rest, row + records.n_lines
         if damage:
             tally.cut_files += 1
             tally.bad_rows += 1
+
+    def _parse(
+        self, records: Records, positions: Sequence[int], row: int, offset: int, is_cut: bool, tally: Tally
+    ) -> Iterator[Chunk]:
+        parsed = records.parse(positions, tally)
+        self._judge_faults(parsed.faults, row, offset, tally, is_cut)
+        if parsed.size:
+            yield Chunk(parsed.columns, parsed.size, _counted_from(row, parsed.lines), offset)
 
     def _judge_faults(self, faults: list[tuple[int, str]], row: int, offset: int, tally: Tally, is_cut: bool) -> None:
         if not faults:

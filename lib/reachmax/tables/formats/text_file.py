@@ -24,10 +24,11 @@ from reachmax.tables.formats.lines import (
     DamageError,
     Encoding,
     OverlongError,
+    quick_blocks,
     read_blocks,
     whole_lines,
 )
-from reachmax.tables.formats.text import Parser, TextLayout
+from reachmax.tables.formats.text import Parser, Step, TextLayout
 from reachmax.tables.header import Header
 from reachmax.tables.shape import Shape
 from reachmax.tables.tally import SKIP_HINT, RowError, Tally
@@ -75,10 +76,13 @@ class TextFile:
         return [None]
 
     def chunks(self, file: BinaryIO, tally: Tally, run: None = None) -> Iterator[Chunk]:
-        blocks = read_blocks(
-            file if self.converted is None else io.BytesIO(self.converted), self.compression, BLOCK_BYTES
+        return (chunk for step in self.steps(file, tally) for chunk in step(tally))
+
+    def steps(self, file: BinaryIO, tally: Tally) -> Iterator[Step]:
+        stream = file if self.converted is None else io.BytesIO(self.converted)
+        return self.layout.steps(
+            quick_blocks(stream, self.compression, BLOCK_BYTES), self.shape.choice.positions, tally
         )
-        return self.layout.chunks(blocks, self.shape.choice.positions, tally)
 
 
 def examine_text(
@@ -103,14 +107,13 @@ def examine_text(
     elif dialect := detect_dialect(sample, file.path, wanted, options, notices):
         shape = Shape.of(Header(file.path, dialect.names, dialect.is_named, file.partition), wanted, options, notices)
         lines_above_data = dialect.lines_above_data
-        if wanted.is_log and _UNDIRECTED.match(sample) and not getattr(options, "undirected", False):
+        if wanted.is_log and _UNDIRECTED.match(sample) and not options.undirected:
             notices.warn(
                 f"{file.path} says that its graph is undirected, but each row is read in one direction only. "
                 "Pass --undirected for both directions"
             )
-        # A respondent who ticks every answer may spell out the header.
         is_all_answers = len(shape.choice.wide) == len(dialect.names)
-        parser = DelimitedParser(dialect, options.no_comments, not wanted.is_log, may_repeat_header=not is_all_answers)
+        parser = DelimitedParser(dialect, options.no_comments, not wanted.is_log, is_all_answers)
         if not is_sheet:
             # Semicolons are the sign of a spreadsheet whose decimal mark is the comma.
             shape = replace(shape, marks=Marks(None if dialect.delimiter == b";" else True).given(options.decimal))

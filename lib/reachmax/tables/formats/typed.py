@@ -31,6 +31,8 @@ def chosen_paths(
     shape = Shape.of(Header(file.path, (*names, *fields), partition=file.partition), wanted, options, notices)
     every = [*((name,) for name in names), *fields.values()]
     paths = {position: every[position] for position in shape.choice.positions}
+    if wanted.takes_all:
+        return shape, paths
     for path in paths.values():
         if names.count(path[0]) > 1:
             raise InputError(f"{file.path} has two columns named {path[0]!r}")

@@ -11,7 +11,6 @@ from typing import BinaryIO
 from reachmax.errors import InputError, shown
 from reachmax.notices import Notices
 from reachmax.settings.reading import ReadOptions
-from reachmax.tables.cells.numbers import RANGES
 from reachmax.tables.columns import Wanted
 from reachmax.tables.files import File
 from reachmax.tables.formats.quotes import join_record
@@ -21,6 +20,7 @@ from reachmax.tables.header import plain
 from reachmax.tables.tally import RowError
 
 _TITLE_ROWS = 30
+_NAMES = ("source", "target", "group", "segment")
 _STALE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 
 
@@ -34,7 +34,8 @@ def examine_workbook(
     if sheet is None:
         return None
     choice = sheet.shape.choice
-    words = set(choice.positions) - {column for role, column in choice.roles.items() if role in RANGES}
+    ids = (column for role, column in choice.roles.items() if role in _NAMES)
+    words = {column for column in (*ids, *choice.wide.values()) if isinstance(column, int)}
     merged: dict[str, None] = {}
     line = 0
     for number, row in enumerate(rows):
@@ -74,7 +75,8 @@ def _chosen_sheet(file: BinaryIO, table: str, wanted: Wanted, given: str | None,
     if len(filled) > 1:
         notices.say(f"{table}: using the sheet {shown(name)}")
     width = max(index + 1 for row in filled[name] for index, cell in enumerate(row) if cell.text)
-    return [(row + [Cell()] * width)[:width] for row in filled[name]]
+    height = max(index + 1 for index, row in enumerate(filled[name]) if any(cell.text for cell in row))
+    return [(row + [Cell()] * width)[:width] for row in filled[name][:height]]
 
 
 def _choose_sheet(

@@ -2,6 +2,7 @@
 
 import argparse
 import difflib
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -15,21 +16,28 @@ if TYPE_CHECKING:
     from reachmax.commands.command import Command
 
 
+_TAKES_ONE = {
+    "TABLE": "one table: use a folder or a glob for several files",
+    "A,B": "one list: put commas between its items",
+}
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # An abbreviation that works today would break when a later release adds a flag.
         super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **settings)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # so that -1,0 is a value and no flag
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 
 class _Once(argparse.Action):
-    """Since several --edges add up, a user may expect the same of other tables."""
+    """Since several --edges add up, a user may expect the same of other tables and lists."""
 
     def __call__(self, parser: Any, given: argparse.Namespace, value: Any, flag: str | None = None) -> None:
         if self.dest in given:
-            parser.error(f"{flag} is given twice, but takes one table: use a folder or a glob for several files")
+            parser.error(f"{flag} is given twice, but takes {_TAKES_ONE[str(self.metavar)]}")
         setattr(given, self.dest, value)
 
 
@@ -60,7 +68,7 @@ def parse(arguments: Sequence[str]) -> tuple["Command", dict[str, Any]]:
             elif declared.is_bare:
                 group.add_argument(name, nargs="?", metavar=metavar, help=meaning)
             else:
-                action: Any = _Once if metavar == "TABLE" else "store"
+                action: Any = _Once if metavar in _TAKES_ONE else "store"
                 group.add_argument(flag(name), action=action, metavar=metavar, help=meaning)
     given, unknown = parser.parse_known_args(arguments[1:])
     if unknown:

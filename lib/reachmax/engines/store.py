@@ -1,5 +1,6 @@
 """What the engines have in common: a loaded graph as the solvers' `Edges`, and the engine as the commands see it."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -73,7 +74,8 @@ def require_rows(log: Log, tally: Tally, count: int) -> None:
             for name, rows in vars(tally).items()
             if rows and isinstance(rows, int)
         )
-        raise InputError(f"{log.name}: there are no edges" + (f" left to use ({dropped})" if dropped else " in it"))
+        what = "there are no edges" + (f" left to use ({dropped})" if dropped else " in it")
+        raise InputError(": ".join([log.name, what, *itertools.islice(tally.unmet_conditions(), 1)]))
 
 
 class Store(ABC):

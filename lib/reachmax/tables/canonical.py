@@ -72,7 +72,7 @@ class Converter:
         for column, values in (self.options.where or ()) if self.kind.has_sources else ():
             keep_where(column, values, cells[condition_role(column)], sieve)
         check = IdCheck({role: cells[role] for role in _IDS if role in shape.choice.roles}, sieve)
-        check.drop_totals(is_report=bool(shape.choice.wide or cells.keys() & {"count", "nonzero"}))
+        check.drop_totals(cells.get("count", cells.get("nonzero")), bool(shape.choice.wide))
         times = {"time": shape.clock.read(cells["time"], sieve)} if "time" in cells else {}
         if self.options.ignore_ids:
             sieve.tally.ignored_ids += sieve.drop(are_among(cells["target"], self.options.ignore_ids, sieve))

@@ -46,7 +46,7 @@ class RowsBuilder:
         self._required = wanted.required
         self._size = 0
         self._currencies: dict[str, str] = {}
-        self._held_money: set[str] = set()  # columns of units whose cells had a currency
+        self.held_money: set[str] = set()  # columns of units whose cells had a currency
         self._ids: list[pa.Array] = []
         self._values: dict[str, array[float]] = {}
         self._ends: dict[str, array[int]] = {}
@@ -77,7 +77,7 @@ class RowsBuilder:
         ids, self._ids = pa.concat_arrays(self._ids or [from_texts([])]), []
         columns = {role: np.frombuffer(values, float) for role, values in self._values.items()}
         lists = {role: (np.frombuffer(ends, np.int64), columns.pop(role)) for role, ends in self._ends.items()}
-        for role in self._held_money:
+        for role in self.held_money:
             if not np.isnan(columns.pop(role)).all():
                 raise InputError(f"{self.name}: its {role} column holds both units and money. Give one or the other")
         if "max_spend" in columns:
@@ -141,7 +141,7 @@ class RowsBuilder:
         if AS_MONEY[role] in shape.choice.roles:
             raise InputError(f"{sieve.table}: its {role} column holds money, and so is a second {AS_MONEY[role]}")
         require_all_money(role, cells, sieve)
-        self._held_money.add(role)
+        self.held_money.add(role)
         self._values.setdefault(AS_MONEY[role], array("d", [np.nan]) * self._size)
         return AS_MONEY[role]
 

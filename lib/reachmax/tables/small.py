@@ -21,7 +21,7 @@ from reachmax.tables.formats.stored import examine
 from reachmax.tables.glance import glancing
 from reachmax.tables.inert import EXACT_COLUMN
 from reachmax.tables.joining import joined
-from reachmax.tables.meaning.amounts import MONEY_ROLES, require_one_currency
+from reachmax.tables.meaning.amounts import AS_MONEY, MONEY_ROLES, require_one_currency
 from reachmax.tables.meaning.money_columns import Doubt
 from reachmax.tables.meaning.unused import PRICE_ROLES
 from reachmax.tables.rows import Rows
@@ -158,6 +158,8 @@ def _read(
         builder.add(shape, chunks)
         doubt = doubt or shape.choice.price_doubt
     builder.tally.report(builder.name, notices)
+    for role in sorted(builder.held_money):
+        notices.say(f"{builder.name}: the {role} column holds money, so it is taken as the {AS_MONEY[role]}")
     return builder.finish(), doubt
 
 

@@ -99,8 +99,12 @@ class Tally:
                 f"{role}s such as {shown(example)} seem to have been rounded by a spreadsheet, so different ones may "
                 "count as one. Export the log again, and keep it out of Excel or import its ids as text"
             )
+        yield from self.unmet_conditions()
+
+    def unmet_conditions(self) -> Iterator[str]:
         for column, value in sorted(self.values_sought - self.values_found):
-            yield f"no row has the {column} {shown(value)} that --where asks for"
+            others = ", ".join(sorted(shown(text) for name, text in self.values_found if name == column)[:5])
+            yield f"no row has the {column} {shown(value)} that --where asks for; some have {others}"
 
     def _require_one_kind_of_tick(self, log_name: str) -> None:
         """Each part of a column may have looked plain by itself."""

@@ -1,5 +1,6 @@
 """Whether the busiest targets of a log are people. Ad servers log one id for everyone whom they do not know."""
 
+import shlex
 from dataclasses import dataclass
 
 from reachmax.errors import shown
@@ -32,7 +33,7 @@ class Busiest:
         )
         return (
             f"{who} {rows:,} of the {self.rows:,} {counted} ({rows / self.rows:.1%}), which is more than a person "
-            f"would. If that stands for unknown people or a robot, pass --ignore-ids={','.join(names)}"
+            f"would. If that stands for unknown people or a robot, pass --ignore-ids={shlex.quote(','.join(names))}"
         )
 
     def _suspects(self, n_targets: int) -> list[tuple[int, str]]:

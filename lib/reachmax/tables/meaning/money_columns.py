@@ -33,6 +33,8 @@ _SUMS = _SPEND | _words("total revenue sales income profit billing billings")
 _LOW = _words("min minimum minimal mindest floor least commit committed commitment lower")
 _HIGH = _words("max maximum maximal cap capped limit limits ceiling most upper")
 _STOCK = _words("available availability avails inventory supply stock quota capacity bound kapazität")
+_LIMIT_STEMS = re.compile("m[aá]x|m[ií]nim|min(spend|budget|unit)|mindest|höchst|l[ií]mit|plafond|.*grenze$")
+_NO_AMOUNT = _words("center centre type tier id code date model structure")
 _LIMIT_FILLER = _words("at bound total allowed of the number no")
 _COUNTED = _words("units unit spots insertions slots ads quantity qty buys buy")
 
@@ -49,10 +51,12 @@ class Doubt(NamedTuple):
 
 
 def reads_like_a_limit(column: Spare) -> bool:
-    glued = any(
-        re.match("(min|max|mindest|höchst)(imum|imal)?(spend|budget|units|menge)", word) for word in column.words
-    )
-    return glued or bool(column.words & (_LOW | _HIGH | _STOCK))
+    return any(map(_LIMIT_STEMS.match, column.words)) or bool(column.words & (_LOW | _HIGH | _STOCK))
+
+
+def reads_like_a_budget(column: Spare) -> bool:
+    """Beside a price, it may be the most to spend."""
+    return bool(column.words & {"budget", "presupuesto"}) and column.may_hold_amounts
 
 
 def certain_limit(column: Spare) -> str | None:
@@ -78,6 +82,8 @@ def certain_spend(spares: Sequence[Spare]) -> Spare | None:
 
 def names_a_price(column: Spare) -> bool:
     words = column.words
+    if words & _NO_AMOUNT:
+        return False
     if words & (_PRICE | _PER_THOUSAND - {"1000", "000", "thousand"} | _PER_RESULT):
         return True
     if any(word.endswith(_PRICE_ENDINGS) for word in words):
@@ -103,7 +109,7 @@ _CPM = _PER_THOUSAND - {"1000", "000"} | {"per thousand", "per 1000"}
 
 def find_price(role: str, spares: Sequence[Spare]) -> Spare | Doubt | None:
     """For a table with no column under a known name for its price, which is a `cost` or a `cpm`."""
-    may_be_price = [column for column in spares if column.is_numeric or not column.cells or column.has_currency]
+    may_be_price = [column for column in spares if column.may_hold_amounts or column.has_currency]
     named = [column for column in may_be_price if names_a_price(column)]
     money = named or [
         column

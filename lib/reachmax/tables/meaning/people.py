@@ -25,21 +25,30 @@ class IdCheck:
         self._ids, self._sieve = ids, sieve
         self._odd = {role: odd_ids(cells) for role, cells in ids.items()}
 
-    def drop_totals(self, is_report: bool) -> None:
-        """A plain `Total` needs a second sign: no id beside it, or a table of the kind that has subtotals."""
+    def drop_totals(self, impressions: pa.Array | None, is_wide: bool) -> None:
+        """A plain `Total` needs a second sign: no id beside it, a table that has subtotals, or the others' sum."""
         if not any(len(odd.labels) for odd in self._odd.values()):
             return
         rows = np.concatenate([odd.labels for odd in self._odd.values()])
         flat = {role: cells for role, cells in self._ids.items() if not pa.types.is_nested(cells.type)}
         texts = {role: cells.take(from_numpy(rows)).cast(pa.large_string()) for role, cells in flat.items()}
-        is_total = np.zeros(len(rows), bool)
+        is_total, is_suspect = np.zeros(len(rows), bool), np.zeros(len(rows), bool)
+        is_report = is_wide or impressions is not None
         for role, names in texts.items():
             is_label = _matches(names, MAYBE_TOTAL)
             is_sure = is_label if is_report and role == "target" else _matches(names, SURE_TOTAL)
             is_total |= is_sure & ~_matches(names, LOWER_CASE)
+            is_suspect |= is_label | _matches(names, FILLER)
             for other in texts.keys() - {role}:
                 is_total |= is_label & (_matches(texts[other], FILLER) | is_null(texts[other]))
         self._sieve.tally.totals += self._drop(rows[is_total])
+        if impressions is not None and len(rows := rows[is_suspect & ~is_total]):
+            self._sieve.tally.totals += self._drop(self._summing_the_others(rows, impressions))
+
+    def _summing_the_others(self, rows: Ints, impressions: pa.Array) -> Ints:
+        texts, codes = distinct(self._sieve.unpacked("impressions", impressions).cast(pa.large_string()))
+        counts = np.array([float(re.sub(r"[.,]0{1,2}$|\D", "", text) or 0) for text in texts])[codes] * self._sieve.keep
+        return rows[2 * counts[rows] == counts.sum()] if np.count_nonzero(counts) > 2 else rows[:0]
 
     def drop_stand_ins(self) -> None:
         tally = self._sieve.tally

@@ -12,6 +12,7 @@ from reachmax.tables.arrays import distinct, from_numpy, from_texts, is_null, pc
 from reachmax.tables.cells.chunk import Sieve
 
 _WHERE = "--where "
+_EXAMPLES = 5
 
 
 def condition_role(column: str) -> str:
@@ -33,6 +34,7 @@ def keep_where(column: str, values: Sequence[str], cells: pa.Array, sieve: Sieve
     sieve.tally.not_matching_where += sieve.drop(np.array([text not in wanted for text in texts])[codes])
     sieve.tally.values_sought |= {(column, value) for value in values}
     sieve.tally.values_found |= {(column, value) for value in values if spellings[value] in present}
+    sieve.tally.values_found |= {(column, text) for text in texts[:_EXAMPLES]}
 
 
 def are_among(ids: pa.Array, listed: Sequence[str], sieve: Sieve) -> Flags:

@@ -53,9 +53,15 @@ class Spare:
         return bool(self.numbers) and 2 * len(self.numbers) >= len(set(self.cells))
 
     @property
+    def may_hold_amounts(self) -> bool:
+        """Also as `900 per spot`, as a formula, or only further down."""
+        return 2 * sum(bool(re.search(r"\d|^=", cell)) for cell in self.cells) >= len(self.cells)
+
+    @property
     def has_currency(self) -> bool:
-        amounts = (cell for cell in self.cells if len(cell) < 30 and re.search(r"[$€£¥] ?\d|\d ?[$€£¥]", cell))
-        return bool(currency_in_name(self.name) or any(map(currency_beside, self.numbers)) or any(amounts))
+        in_text = (len(cell) < 30 and re.search(r"[$€£¥] ?\d|\d ?[$€£¥]", cell) for cell in self.cells)
+        in_name = currency_in_name(self.name) and self.may_hold_amounts
+        return bool(in_name or any(map(currency_beside, self.numbers)) or 2 * sum(map(bool, in_text)) > len(self.cells))
 
     @property
     def has_percentages(self) -> bool:

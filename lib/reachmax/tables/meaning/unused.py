@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from reachmax.errors import InputError
-from reachmax.model.currencies import is_currency
+from reachmax.model.currencies import currency_in_name, is_currency
 from reachmax.notices import Notices
 from reachmax.tables.header import plain
 from reachmax.tables.meaning import money_columns as money
@@ -12,6 +12,7 @@ from reachmax.tables.meaning.money_columns import Doubt
 from reachmax.tables.meaning.spare import Spare
 
 PRICE_ROLES = ("cost", "cpm")
+_LIMITS = ("capacity", "minimum", "min_spend", "max_spend")
 _CURVES = {"probability", "probabilities"}
 # What reachmax writes beside a plan or a curve, by the column that shows a table to be one of those.
 _BESIDE_A_PLAN = "units spend exclusive audience limit current_units current_spend scale reach frequency source_exact"
@@ -32,7 +33,7 @@ class Review:
 
     def settle(self, spares: Sequence[Spare], all_names: Sequence[str]) -> list[Spare]:
         """Gives roles to the columns whose meaning is certain, and returns the others."""
-        present = set(map(plain, all_names))
+        present = {plain(name) for name in all_names if not currency_in_name(name)}
         own = {plain(name) for sign, names in _OWN.items() if sign in present for name in names.split()}
         spares = [
             column for column in spares if plain(column.name) not in own and (column.name.strip() or column.cells)
@@ -89,10 +90,10 @@ class Review:
     def _advice(self, column: Spare) -> str | None:
         """The end of a warning, for a column that could have changed the plan."""
         roles = {*self.open_roles, *self.taken_roles, *self.found}
-        limits = [role for role in ("capacity", "minimum", "min_spend", "max_spend") if role in roles]
-        if (limits or "cost" in roles) and money.reads_like_a_limit(column):
-            names = " or ".join(map(repr, limits or ["capacity"]))
-            return f", though it reads like a limit. To use it, name it {names}" + " in --sources" * (not limits)
+        limits = [role for role in _LIMITS if role in roles]
+        if (limits or "cost" in roles) and (money.reads_like_a_limit(column) or money.reads_like_a_budget(column)):
+            names = ", ".join(map(repr, limits or _LIMITS))
+            return f", though it reads like a limit. The limits that count are {names}" + " in --sources" * (not limits)
         if roles.intersection(PRICE_ROLES) and money.names_a_price(column) and column.is_numeric:
             return (
                 f". {money.TO_MEDIA}"

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachmax.engines.blocks.keys import as_text, id_array, rows_of, source_keys, split, target_keys
-from reachmax.tables.arrays import from_numpy, pc, repeated, text_offsets
+from reachmax.tables.arrays import from_numpy, pc, repeated, text_offsets, to_numpy
 
 _ROWS_AT_ONCE, _MOST_ROWS_AT_ONCE = 2**19, 2**24
 _ROWS_PER_CHUNK = 4096  # fewer, and the overhead of a chunk would outweigh its rows
@@ -31,13 +31,9 @@ class Names:
 
 def deal(batches: Iterable[pa.RecordBatch], n_buckets: int, names: Names) -> Iterator[tuple[int, pa.RecordBatch]]:
     """Yields (bucket, chunk). Each chunk has memory of its own, which is freed when its bucket is built."""
+    batches = (_with_source_keys(batch, names) for batch in batches if batch.num_rows)
     for batch in _enlarged(batches, min(max(_ROWS_AT_ONCE, n_buckets * _ROWS_PER_CHUNK), _MOST_ROWS_AT_ONCE)):
         columns = dict(zip(batch.schema.names, batch.columns, strict=True))
-        if "source" in columns:
-            keys = source_keys(columns["source"])
-            if keys.min() < 0:
-                names.add(columns["source"].filter(from_numpy(keys < 0)))
-            columns["source"] = id_array(keys)
         keys, are_numbers = target_keys(columns["target"])
         if are_numbers:
             columns["target"] = id_array(keys)
@@ -49,6 +45,25 @@ def deal(batches: Iterable[pa.RecordBatch], n_buckets: int, names: Names) -> Ite
             if len(rows):
                 taken = [rows_of(column, rows) for column in columns.values()]
                 yield bucket, pa.RecordBatch.from_arrays(taken, schema=keyed.schema)
+
+
+def _with_source_keys(batch: pa.RecordBatch, names: Names) -> pa.RecordBatch:
+    """A name is hashed once a batch, and not once a row."""
+    if "source" not in batch.schema.names:
+        return batch
+    ids = batch["source"]
+    if pa.types.is_integer(ids.type) and to_numpy(ids).min() >= 0:
+        return batch.set_column(batch.schema.names.index("source"), "source", id_array(to_numpy(ids)))
+    encoded = ids if pa.types.is_dictionary(ids.type) else ids.dictionary_encode()
+    keys, places = source_keys(encoded.dictionary), to_numpy(encoded.indices)
+    is_hashed = np.zeros(len(keys), bool)  # and in use, which a file's dictionary need not be
+    is_hashed[places] = True
+    is_hashed &= keys < 0
+    if is_hashed.any():
+        names.add(encoded.dictionary.filter(from_numpy(is_hashed)))
+    return batch.set_column(
+        batch.schema.names.index("source"), "source", rows_of(id_array(keys), places.astype(np.uint32))
+    )
 
 
 def joined(chunks: list[pa.RecordBatch]) -> dict[str, pa.Array]:

@@ -150,11 +150,12 @@ class LocalEngine:
                 progress.show(rows_dealt)
             return its_names, its_tally
 
+        of_cutting = Tally()
         with Progress(f"reading {log.name}", rows) as progress:
-            for its_names, its_tally in parallel_map(read, log.pieces()):
+            for its_names, its_tally in parallel_map(read, log.pieces_for(core_count(), of_cutting)):
                 names.add(its_names.distinct())
                 tally += its_tally
-        return _Dealt(buffers.finish(), names.distinct(), tally)
+        return _Dealt(buffers.finish(), names.distinct(), tally + of_cutting)
 
     def _weigher(self, weights: Log | None, n_buckets: int, with_lots: bool) -> Callable[[int, Block], Block]:
         if weights is None:

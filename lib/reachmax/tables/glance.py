@@ -16,6 +16,7 @@ from reachmax.settings.reading import ReadOptions
 from reachmax.tables.cells.chunk import Chunk
 from reachmax.tables.columns import Wanted
 from reachmax.tables.files import find_files, readable
+from reachmax.tables.formats.avro import AvroFile
 from reachmax.tables.formats.memory import examine_memory, is_spark_table, table_chunks
 from reachmax.tables.formats.parquet import ParquetFile
 from reachmax.tables.formats.stored import examine
@@ -47,7 +48,7 @@ def _first_chunk(table: Any, wanted: Wanted, options: ReadOptions, storage: Stor
     for file in find_files([os.fspath(table)], storage):
         with readable(file.path), storage.open(file.path) as stream:
             if stored := examine(file, stream, wanted, options, Unheard()):
-                if isinstance(stored, ParquetFile):
+                if isinstance(stored, ParquetFile | AvroFile):
                     return next(stored.chunks(stream, Tally(), size=_ROWS), None)
                 return next(stored.chunks(stream, Tally()), None)
     return None

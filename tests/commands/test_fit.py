@@ -51,7 +51,8 @@ def reference_counts(rows, trials):
             for source, _ in moment:
                 if seen[source] < trials:
                     exposures[source][seen[source]] += 1
-                    successes[source][seen[source]] += np.mean([won for other, won in moment if other == source])
+                    own = np.mean([won for other, won in moment if other == source])
+                    successes[source][seen[source]] += own / max(1, sum(won for _, won in moment))
                 seen[source] += 1
             if any(outcome for _, outcome in moment):
                 break
@@ -93,9 +94,19 @@ def test_planted_curves_are_recovered():
     assert by_source(falling)["7"] == pytest.approx([overall] * 4, rel=0.01)
 
 
-def test_coarse_times_do_not_bend_a_flat_curve():
-    fitted = by_source(reachmax.fit(simulated({"a": [0.2] * 4, "b": [0.1] * 4}, 30_000, ticks=2), allow_rising=True))
-    assert fitted == {"a": pytest.approx([0.2] * 4, abs=0.01), "b": pytest.approx([0.1] * 4, abs=0.01)}
+@pytest.mark.parametrize("flags_the_day", [False, True])
+@pytest.mark.parametrize("days", [1, 2])
+@pytest.mark.parametrize(("chance", "error"), [(0.05, 0.02), (0.2, 0.06)])
+def test_curves_from_a_daily_log_predict_its_own_converters(days, flags_the_day, chance, error):
+    log = simulated({"a": [chance] * 4, "b": [chance / 4] * 4}, 5000, ticks=days)
+    day = log["target"].to_numpy() * days + log["time"].to_numpy()
+    if flags_the_day:  # as a join of conversions to impressions on the person and the date does
+        log = log.set_column(3, "outcome", pa.array((np.bincount(day, log["outcome"].to_numpy())[day] > 0) * 1))
+    converters = len(set(day[log["outcome"].to_numpy() > 0] // days))
+    fitted = reachmax.fit(log)
+    assert sum(map(sum, by_source(fitted, "successes").values())) == pytest.approx(converters, abs=0.01)
+    predicted = reachmax.evaluate(log, {"a": 4, "b": 4}, sources=fitted.table).objective
+    assert predicted == pytest.approx(converters, rel=error)
 
 
 def test_thin_data_lean_on_the_pooled_curve_and_thick_data_do_not():

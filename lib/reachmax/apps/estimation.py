@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from reachmax.model.arrays import Floats, Ints
+from reachmax.model.arrays import Floats
 
 # What the broader estimate is worth. In successes and not in exposures, so that it suits a chance of 0.0001 as it does
 # one of 0.3: a rate is known to about 1/sqrt(successes), here 45%.
 PRIOR_SUCCESSES = 5
 
 
-def pooled_curve(exposures: Ints, successes: Floats, allow_rising: bool) -> Floats:
+def pooled_curve(exposures: Floats, successes: Floats, allow_rising: bool) -> Floats:
     """Of all sources together. A late exposure that few targets got leans on the one before it."""
     seen, won = exposures.sum(axis=0), successes.sum(axis=0)
     curve, weights = np.empty(len(seen)), np.empty(len(seen))
@@ -21,7 +21,7 @@ def pooled_curve(exposures: Ints, successes: Floats, allow_rising: bool) -> Floa
     return curve if allow_rising else _nonincreasing(curve, weights)
 
 
-def source_curves(exposures: Ints, successes: Floats, pooled: Floats, allow_rising: bool) -> Floats:
+def source_curves(exposures: Floats, successes: Floats, pooled: Floats, allow_rising: bool) -> Floats:
     """Each chance leans on the pooled curve, scaled by how the source fares against that curve at its other exposures.
 
     Unscaled, a source that is known to be weak would look average wherever its own data run out.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reachmax.model.arrays import Array, Flags, Floats, Ints
+from reachmax.model.arrays import Array, Flags, Floats, Ints, runs
 from reachmax.model.log_kind import LogKind
 
 EXPOSURES = LogKind("exposures", ("source", "target", "time", "outcome"))
@@ -23,6 +23,12 @@ class Counts:
     keys: Ints  # ascending
     exposures: Ints
     success_parts: Ints
+    late_parts: Ints  # of the tied exposures: those that probably came after the success
+
+    @property
+    def trials(self) -> Floats:
+        """The exposures that could still have won their target."""
+        return self.exposures - self.late_parts / _PARTS
 
     @property
     def successes(self) -> Floats:
@@ -30,19 +36,19 @@ class Counts:
 
     def plus(self, other: "Counts") -> "Counts":
         keys = np.union1d(self.keys, other.keys)
-        sums = np.zeros((2, len(keys), max(self.exposures.shape[1], other.exposures.shape[1])), np.int64)
+        sums = np.zeros((3, len(keys), max(self.exposures.shape[1], other.exposures.shape[1])), np.int64)
         for counts in (self, other):
             rows, width = np.searchsorted(keys, counts.keys), counts.exposures.shape[1]
-            sums[0, rows, :width] += counts.exposures
-            sums[1, rows, :width] += counts.success_parts
-        return Counts(keys, sums[0], sums[1])
+            sums[:, rows, :width] += counts.exposures, counts.success_parts, counts.late_parts
+        return Counts(keys, *sums)
 
 
 def count(keys: Ints, source: Array, target: Array, time: Floats, succeeded: Flags, most_trials: int) -> Counts:
     """`source` holds places in `keys`, and `target` numbers from 0; both are below 2^31.
 
-    Rows count up to and including the time of their target's first success. The log does not say in which order the
-    rows at that very time came, so one source's rows there share their successes equally.
+    Rows count up to and including the time of their target's first success. A target has just that one success. Its
+    sources share it by their successful rows at that time, and a source's part is spread over all its rows then,
+    since the log does not say in which order they came.
     """
     first_success = np.full(int(target.max()) + 1, np.inf)
     np.minimum.at(first_success, target[succeeded], time[succeeded])
@@ -58,14 +64,22 @@ def count(keys: Ints, source: Array, target: Array, time: Floats, succeeded: Fla
     tied, won = (np.add.reduceat(marks >> bit & 1, starts, dtype=np.int64) for bit in (1, 0))
     owner, width = (rows[starts] >> np.uint64(33)).astype(np.int64), min(most_trials, int(seen.max()))
 
-    def spread(chosen: Flags | slice, first: Ints | int, amount: Ints | int) -> Ints:
-        """Adds each chosen pair's amount to its source's columns from `first` to its last exposure."""
-        changes, row_starts = np.zeros(len(keys) * (width + 1), np.int64), owner[chosen] * (width + 1)
-        np.add.at(changes, row_starts + np.minimum(first, width), amount)
-        np.subtract.at(changes, row_starts + np.minimum(seen[chosen], width), amount)
-        return changes.reshape(len(keys), -1).cumsum(axis=1)[:, :width]
+    shape = len(keys), width
+    ends = np.bincount(owner * width + np.minimum(seen, width) - 1, minlength=len(keys) * width).reshape(shape)
+    exposures = ends[:, ::-1].cumsum(axis=1)[:, ::-1]
 
-    has_won = won > 0
-    shares = np.rint(_PARTS * won[has_won] / tied[has_won]).astype(np.int64)
+    # From here on, one entry for each tied row that is within the curve.
+    its_target = (pairs[starts] & np.uint64(2**31 - 1)).astype(np.int64)
+    n_counted = np.clip(width - (seen - tied), 0, tied)
+    pair, place = np.repeat(np.arange(len(tied)), n_counted), runs(np.zeros_like(tied), n_counted)
+    share, n_tied = won[pair] / np.bincount(its_target, won)[its_target[pair]], tied[pair]
+    # In a random order, the chance that the success, be it this source's or another's, did not come before this row.
+    in_time = (n_tied - place) * (share / n_tied + (1 - share) / (n_tied + 1))
+
+    def summed(amounts: Floats) -> Ints:
+        parts = np.zeros(shape, np.int64)
+        np.add.at(parts, (owner[pair], (seen - tied)[pair] + place), np.rint(_PARTS * amounts).astype(np.int64))
+        return parts
+
     order = np.argsort(keys)
-    return Counts(keys[order], spread(slice(None), 0, 1)[order], spread(has_won, (seen - tied)[has_won], shares)[order])
+    return Counts(keys[order], exposures[order], summed(share / n_tied)[order], summed(1 - in_time)[order])

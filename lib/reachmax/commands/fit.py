@@ -89,8 +89,8 @@ def fit(options: Options) -> Fit:
                 "curve to fit. Check that --outcome-col names the column that holds 1 for a success"
                 + (f", or raise --trials to look past each target's first {options.trials}." if is_cut else ".")
             )
-        pooled = pooled_curve(exposures, successes, options.allow_rising)
-        curves = source_curves(exposures, successes, pooled, options.allow_rising)
+        pooled = pooled_curve(counts.trials, successes, options.allow_rising)
+        curves = source_curves(counts.trials, successes, pooled, options.allow_rising)
         if thin := np.count_nonzero(np.maximum(successes.sum(axis=1), exposures @ pooled) < PRIOR_SUCCESSES):
             notices.warn(
                 f"{space.log.name}: the data are too thin for {thin:,} of the {counted(len(curves), 'source')}, so "

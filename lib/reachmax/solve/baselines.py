@@ -6,7 +6,7 @@ from reachmax.model.arrays import Floats, Ints, best_first
 from reachmax.model.plan import Plan
 from reachmax.solve.problem import Problem
 
-_MOST_SINGLE_SWEEPS, _MOST_FINE_STEPS = 64, 100_000
+_MOST_STAGES, _MOST_STEPS = 128, 100_000
 
 
 def baseline_steps(problem: Problem, name: str, seed: int) -> tuple[Ints, Ints]:
@@ -14,16 +14,27 @@ def baseline_steps(problem: Problem, name: str, seed: int) -> tuple[Ints, Ints]:
     scores = _scores(problem, name, seed)
     sources, units, plan = [problem.floor.sources], [problem.floor.units], problem.floor
     while len(swept := _sweep(problem, plan, scores)):
-        repeats = min(
-            problem.left_after(plan) // int(problem.cost[swept].sum()),
-            int(problem.room(plan, swept).min()),
-        )
-        sources.append(swept)
-        # A huge budget on few sources would otherwise take a step for every unit.
-        sweeps_left = _MOST_SINGLE_SWEEPS if len(sources) * len(swept) < _MOST_FINE_STEPS else 1
-        units.append(np.full(len(swept), 1 + (repeats - 1) // sweeps_left))
-        plan = Plan.of(np.append(plan.sources, swept), np.append(plan.units, units[-1]))
+        room = problem.room(plan, swept)
+        repeats = _most_sweeps(problem.cost[swept], room, problem.left_after(plan))
+        # A huge budget would otherwise take a step for every unit.
+        n_stages = min(repeats, _MOST_STAGES, max(_MOST_STEPS // len(swept), 1))
+        ends = np.array([repeats * stage // n_stages for stage in range(n_stages + 1)])
+        added = np.diff(np.minimum(room, ends[:, None]), axis=0)
+        sources.append(np.broadcast_to(swept, added.shape)[added > 0])
+        units.append(added[added > 0])
+        plan = Plan.of(np.append(plan.sources, swept), np.append(plan.units, np.minimum(room, repeats)))
     return np.concatenate(sources), np.concatenate(units)
+
+
+def _most_sweeps(cost: Ints, room: Ints, left: int) -> int:
+    """How often all the sources that still have room can take a unit. Once at least."""
+    enough, too_many = 1, int(room.max()) + 1
+    while too_many - enough > 1:
+        middle = (enough + too_many) // 2
+        prices = cost * np.minimum(room, middle)
+        fits = prices.sum(dtype=np.float64) <= 2 * left and prices.sum() <= left  # the exact sum might overflow
+        enough, too_many = (middle, too_many) if fits else (enough, middle)
+    return enough
 
 
 def _scores(problem: Problem, name: str, seed: int) -> Floats:

@@ -13,12 +13,16 @@ class Budget(Group):
 
 
 @group
-class Aim(Budget):
-    goal: Parsed[float | str, Goal | None] = option(
-        "VALUE|N%", values.goal, "instead of a budget: reach this value, or share of all targets"
-    )
+class Budgets(Budget):
     budgets: Parsed[Sequence[float | str] | str, tuple[float, ...] | None] = option(
         "A,B,C", values.budgets, "also plan for each of these budgets, from one read of the log"
+    )
+
+
+@group
+class Aim(Budgets):
+    goal: Parsed[float | str, Goal | None] = option(
+        "VALUE|N%", values.goal, "instead of a budget: reach this value, or share of all targets"
     )
 
     @property

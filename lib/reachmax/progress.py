@@ -10,7 +10,7 @@ from reachmax.notices import logger
 
 Item = TypeVar("Item")
 
-_SECONDS_BEFORE_BAR = 1.0
+_SECONDS_BEFORE_BAR, _SECONDS_BEFORE_BEAT = 1.0, 2.5
 _SECONDS_BETWEEN_LINES = 10.0
 
 
@@ -46,6 +46,19 @@ class Progress:
             layout = "{l_bar}{bar}| {remaining} left"
             self._bar = tqdm(desc=self._label, total=100, initial=percent, leave=False, bar_format=layout)
         self._bar.update(percent - self._bar.n)
+
+
+class Heartbeat:
+    """For work whose end is not known: a log line now and then."""
+
+    def __init__(self, label: str) -> None:
+        self._label, self._started = label, time.monotonic()
+        self._next_line = self._started + _SECONDS_BEFORE_BEAT
+
+    def beat(self, news: str) -> None:
+        if (now := time.monotonic()) >= self._next_line:
+            self._next_line = now + min(now - self._started, _SECONDS_BETWEEN_LINES)
+            logger.info("%s: %s, after %.0f s", self._label, news, now - self._started)
 
 
 def track(items: Iterable[Item], label: str, total: int) -> Iterator[Item]:

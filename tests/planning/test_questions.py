@@ -132,8 +132,8 @@ def test_never_worse_than_a_feasible_current_plan():
     """The greedy takes the wide source first, and then cannot cover both ends."""
     rows = {"wide": "bcde", "left": "abc", "right": "def"}
     edges = {"source": [s for s, ts in rows.items() for _ in ts], "target": [t for ts in rows.values() for t in ts]}
-    assert reachmax.allocate(edges, 2, probability=1).objective == 5
-    result = reachmax.allocate(edges, 2, probability=1, current={"left": 1, "right": 1})
+    assert reachmax.allocate(edges, 2, probability=1, method="greedy").objective == 5
+    result = reachmax.allocate(edges, 2, probability=1, method="greedy", current={"left": 1, "right": 1})
     assert (result.objective, result.summary["current_objective"]) == (6, 6)
 
 

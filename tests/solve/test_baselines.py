@@ -46,7 +46,7 @@ def test_no_units_go_past_a_source_s_own_top_level():
         assert reachmax.cover(edges, 20, method="degree", partitions=partitions).allocation == {"a": 5, "b": 1}
 
 
-def test_auto_never_loses_to_a_baseline_where_costs_differ(monkeypatch):
+def test_auto_never_loses_to_a_baseline_where_costs_differ(monkeypatch, no_proofs):
     """By gain per cost the small source goes first, and then only one of the two large ones fits."""
     monkeypatch.setattr(strategy, "_AUTO_WORK", 0)
     edges = {"source": ["small"] * 2 + ["x"] * 9 + ["y"] * 9, "target": list(range(20))}

@@ -19,7 +19,7 @@ def test_takes_the_steps_of_a_literal_algorithm_2(layout):
     for seed in range(40):
         case = random_case("influence", seed, n_sources=10, n_targets=14, costs=False, minimums=False)
         chosen = reference.algorithm_2(case.neighbours, case.weights, case.p, int(case.budget))
-        result = case.solve(**layout)
+        result = case.solve(method="greedy", **layout)
         assert result.steps["source"] == chosen, seed
         assert result.objective == approx(case.value(result.allocation), rel=1e-12)
         assert result.summary["guarantee"] == approx(0.6321205588)

@@ -45,8 +45,10 @@ def test_pruned_enumeration_finds_what_the_full_one_does(kind):
             assert case.solve(method="enumerate", depth=depth, partitions=2).allocation == result.allocation
 
 
-def test_each_method_states_what_is_proven_for_its_input():
+def test_each_method_states_what_is_proven_for_its_input(request):
     uneven, even = random_case("influence", 1), random_case("influence", 1, costs=False)
+    assert (uneven.solve().summary["method"], uneven.solve().summary["guarantee"]) == ("exact", 1)
+    request.getfixturevalue("no_proofs")
     assert even.solve().summary["method"] == "greedy"
     assert uneven.solve().summary["method"] == "enumerate"
     assert uneven.solve().summary["guarantee"] == approx(FULL)
@@ -74,7 +76,7 @@ def test_too_much_enumeration_is_refused_and_auto_falls_back():
 
 
 @pytest.mark.parametrize(("costs", "budget"), [([2, 1, 1], 200), ([1e-9, 1e9, 1], 100)])
-def test_auto_counts_the_steps_of_every_start(costs, budget):
+def test_auto_counts_the_steps_of_every_start(costs, budget, no_proofs):
     sources = {"source": ["tv", "radio", "web"], "cost": costs}
     assert reachmax.allocate(WORKED_EDGES, budget, sources=sources, probability=0.01).summary["method"] == "greedy"
 

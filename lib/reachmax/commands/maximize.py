@@ -81,7 +81,7 @@ def maximize(options: Options) -> Result:
         len(names),
         np.arange(len(names)),
     )
-    problem = limits.problem(oracle, _NoEdges(len(names)), budget_of(limits, job.aim.budget, index))
+    problem = limits.problem(oracle, _NoEdges(len(names)), budget_of(limits, job.aim.main_budget, index))
     current = index.listings["current"].plan() if "current" in tables else None
     watch.lap("read")
     setting = Setting(TERMS, "local", index.ids, limits, 0.0, len(names))

@@ -51,7 +51,7 @@ def log_miss(curves: Curves, source: int, first: int, last: int, scale: float) -
         hit = scale * chance(curves, source, trial)
         if decay == 1 or (decay < math.inf and hit == 0):
             return total + (last - trial) * math.log1p(-hit)
-        if decay < 1 and hit < 0.25 and last - trial > 32:
+        if decay < math.inf and last - trial > 32 and hit * max(decay, 1.0) ** float(last - trial) < 0.25:
             return total + _log_miss_of_decay(hit, decay, last - trial)
         total += math.log1p(-hit)
         if total < -800:
@@ -62,9 +62,11 @@ def log_miss(curves: Curves, source: int, first: int, last: int, scale: float) -
 @shared
 def _log_miss_of_decay(hit: float, decay: float, trials: int) -> float:
     """Expands ln(1 - x) in powers of x, each of which sums over the trials as a geometric series."""
-    total, log_decay = 0.0, math.log(decay)
+    total, log_decay = 0.0, -abs(math.log(decay))
+    highest = hit * max(decay, 1.0) ** float(trials - 1)  # a rising curve is summed from its end
     for power in range(1, 30):
-        total -= hit ** float(power) / power * math.expm1(log_decay * power * trials) / math.expm1(log_decay * power)
+        series = math.expm1(log_decay * power * trials) / math.expm1(log_decay * power)
+        total -= highest ** float(power) / power * series
     return total
 
 
@@ -85,3 +87,32 @@ def never_rises(curves: Curves, capacity: Ints) -> Flags:
             if chance(curves, source, trial) > chance(curves, source, trial - 1):
                 flat[source] = False
     return flat
+
+
+@kernel
+def gain_peaks(curves: Curves, capacity: Ints, scale: float) -> Ints:
+    """For each source, a trial from which on gains fall: its chance, times `scale`, rises by less than it uses up."""
+    peaks = np.zeros(len(capacity), np.int64)
+    for source in range(len(peaks)):
+        if curves.length[source] == GEOMETRIC:
+            first, decay = scale * chance(curves, source, 0), curves.pool[curves.start[source] + 1]
+            if first > 0 and decay * (1 - first) > 1:
+                peak = math.log((1 - 1 / decay) / first) / math.log(decay)
+                peaks[source] = min(capacity[source], int(min(peak, 2.0**53)) + 1)
+        for trial in range(1, min(curves.length[source], capacity[source])):
+            before = chance(curves, source, trial - 1)
+            if chance(curves, source, trial) * (1 - scale * before) > before:
+                peaks[source] = trial
+    return peaks
+
+
+@kernel
+def steady_trials(curves: Curves, capacity: Ints, fall: float) -> Ints:
+    """For each source, a number of trials over which its gain falls by at most this share; 1 for a list."""
+    counts = np.ones(len(capacity), np.int64)
+    for source in range(len(counts)):
+        if curves.length[source] == GEOMETRIC and capacity[source] > 1:
+            decay = curves.pool[curves.start[source] + 1]
+            highest = chance(curves, source, capacity[source] - 1 if decay > 1 else 0)
+            counts[source] = max(1, int(min(fall / (highest + max(1 - decay, 0.0)), capacity[source])))
+    return counts

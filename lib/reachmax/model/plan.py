@@ -68,6 +68,19 @@ class Path:
     def value(self) -> float:
         return float(self.gains.sum())
 
+    def before(self) -> Ints:
+        """The units that each step's source already has."""
+        order = np.argsort(self.sources, kind="stable")
+        sources, earlier = self.sources[order], np.cumsum(self.units[order]) - self.units[order]
+        before = np.empty_like(self.units)
+        before[order] = earlier - earlier[np.searchsorted(sources, sources)]
+        return before
+
+    def within(self, plan: Plan) -> "Path":
+        """Only the steps, and parts of steps, that lead to a smaller plan. Their gains are not known."""
+        units = np.clip(plan.units_of(self.sources) - self.before(), 0, self.units)
+        return Path(self.sources[units > 0], units[units > 0])
+
     def then(self, *later: "Path") -> "Path":
         paths = (self, *later)
         return Path(

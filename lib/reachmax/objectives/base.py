@@ -15,6 +15,8 @@ import numpy as np
 from reachmax.kernels.jit import Operation
 from reachmax.model.arrays import Flags, Floats, Ints
 from reachmax.model.graph import Graph
+from reachmax.model.plan import UNLIMITED, Plan
+from reachmax.objectives.exact_model import ExactModel
 
 State = Any  # each objective has its own: a NamedTuple of arrays, so that numba can hold it
 
@@ -30,11 +32,16 @@ def COMMIT(state: State, source: int, units: int, added: int, gains: Floats) -> 
 
 
 @Operation
+def TOTAL(state: State, source: int, units: int, added: int) -> None:
+    """Return what another `added` units would gain together, in a time that does not grow with their number."""
+
+
+@Operation
 def RESTORE(state: State, saved: State) -> None:
     """Make the state equal to another state of the same graph."""
 
 
-next_gains, commit, restore = GAINS.call, COMMIT.call, RESTORE.call
+next_gains, total_gain, commit, restore = GAINS.call, TOTAL.call, COMMIT.call, RESTORE.call
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,36 @@ class Objective(ABC):
     def has_one_state(self) -> bool:
         """Whether `states` yields a single state."""
         return True
+
+    @property
+    def has_targets(self) -> bool:
+        """Whether it is a sum over targets that can be merged."""
+        return True
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether each target simply takes its best offer, so that chance plays no part."""
+        return isinstance(self.relaxation(), Priced)
+
+    def useful_units(self) -> Ints:
+        """For each source, a number of units past which it adds nothing."""
+        return np.full(len(self.diminishing), UNLIMITED)
+
+    def falling_from(self, capacity: Ints) -> Ints:
+        """For each source, a number of units from which on each further one adds no more than the last."""
+        return np.where(self.diminishing, 0, capacity)
+
+    def steady_units(self, capacity: Ints, fall: float) -> Ints:
+        """For each source, a number of units over which its gain, once falling, falls by at most this share."""
+        return np.ones(len(self.diminishing), np.int64)
+
+    def exact_model(self, state: State, floor: Ints, offsets: Ints) -> ExactModel | None:
+        """For an integer programme that starts from this state, if there is one."""
+        return None
+
+    def bit_sets(self, state: State, floor: Ints, offsets: Ints, most_added: int) -> State | None:
+        """A state for branching that is quicker than the reversible one, if there is one."""
+        return None
 
     @abstractmethod
     def take(self, sources: Ints) -> "Objective":
@@ -98,13 +135,14 @@ class Objective(ABC):
 class Smooth(Protocol):
     """An objective that extends to a concave function of shares of units.
 
-    Source s has the rows `offsets[s]:offsets[s + 1]`, one for each unit after `units[s]`.
+    Source s has the rows `offsets[s]:offsets[s + 1]`, one for each lot of `lots[s]` units after `units[s]`. A lot is
+    taken to be as strong throughout as its first unit, so only a source whose chances never rise may have lots above 1.
     """
 
-    def strengths(self, units: Ints, offsets: Ints) -> Floats:
+    def strengths(self, units: Ints, lots: Ints, offsets: Ints) -> Floats:
         """For each row: buying the unit multiplies its source's slopes by about exp(-strength)."""
 
-    def tangent(self, state: State, units: Ints, offsets: Ints, shares: Floats) -> Floats:
+    def tangent(self, state: State, units: Ints, lots: Ints, offsets: Ints, shares: Floats) -> Floats:
         """Commit the shares. Returns the slope in each share, and last the gain."""
 
 
@@ -122,6 +160,10 @@ class Priced(Protocol):
 @runtime_checkable
 class Contested(Protocol):
     """An objective with a competitor."""
+
+    @property
+    def rival(self) -> Plan:
+        """The competitor's plan."""
 
     def unaware(self) -> Objective:
         """The same without the competitor."""

@@ -13,8 +13,10 @@ from reachmax.kernels.jit import kernel, shared
 from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.graph import Graph
 from reachmax.model.log_kind import LogKind
-from reachmax.objectives.base import COMMIT, GAINS, RESTORE, Objective, next_gains
-from reachmax.objectives.reversible import SHIFT, reversible
+from reachmax.objectives.base import COMMIT, GAINS, RESTORE, TOTAL, Objective, next_gains, total_gain
+from reachmax.objectives.bit_sets import BitSets, bit_sets
+from reachmax.objectives.offer_model import OfferModel
+from reachmax.objectives.reversible import CEILINGS, SHIFT, reversible
 
 COVER = LogKind("cover", ("source", "target", "level"), allows_wide=True)
 FACILITIES = LogKind("facilities", ("source", "target", "level", "value"))
@@ -52,6 +54,12 @@ class FacilityLocation(Objective):
 
     def relaxation(self) -> "FacilityLocation":
         return self
+
+    def exact_model(self, state: FacilityState, floor: Ints, offsets: Ints) -> OfferModel:
+        return OfferModel(state.graph, state.weight, floor, offsets)
+
+    def bit_sets(self, state: FacilityState, floor: Ints, offsets: Ints, most_added: int) -> BitSets | None:
+        return None if len(state.graph.value) else bit_sets(state.graph, state.weight, floor, offsets, most_added)
 
     def prices(self, state: FacilityState) -> tuple[Floats, Floats]:
         return state.best, state.weight
@@ -92,6 +100,15 @@ def _gains(state: FacilityState, source: int, units: int, gains: Floats) -> None
             edge += 1
         if level > units:
             gains[level - units - 1] = total
+
+
+@TOTAL.of(FacilityState)
+def _total(state: FacilityState, source: int, units: int, added: int) -> float:
+    graph, total = state.graph, 0.0
+    for edge in range(graph.start[source], graph.stop[source]):
+        if units < level_of(graph, edge) <= units + added:
+            total += state.weight[graph.target[edge]] * surplus(graph, edge, state.best[graph.target[edge]])
+    return total
 
 
 @COMMIT.of(FacilityState)
@@ -175,6 +192,16 @@ def _reversible_offers(state: FacilityState, base: Ints) -> ReversibleFacilities
 @GAINS.of(ReversibleFacilities)
 def _offers_gains(state: ReversibleFacilities, source: int, units: int, gains: Floats) -> None:
     next_gains(state.now, source, units, gains)
+
+
+@CEILINGS.of(ReversibleFacilities)
+def _offers_ceilings(state: ReversibleFacilities, source: int, units: int, gains: Floats) -> None:
+    next_gains(state.now, source, units, gains)
+
+
+@TOTAL.of(ReversibleFacilities)
+def _offers_total(state: ReversibleFacilities, source: int, units: int, added: int) -> float:
+    return total_gain(state.now, source, units, added)
 
 
 @SHIFT.of(ReversibleFacilities)

@@ -8,8 +8,8 @@ import numpy as np
 from reachmax.errors import InputError
 from reachmax.model.arrays import Floats, Ints
 from reachmax.model.graph import Graph
-from reachmax.objectives.base import COMMIT, GAINS, RESTORE, Objective
-from reachmax.objectives.reversible import SHIFT, reversible
+from reachmax.objectives.base import COMMIT, GAINS, RESTORE, TOTAL, Objective
+from reachmax.objectives.reversible import CEILINGS, SHIFT, reversible
 
 
 @dataclass
@@ -29,6 +29,10 @@ class Oracle(Objective):
     function: Callable[[Ints], float]
     n_arguments: int
     arguments: Ints  # which argument each source is
+
+    @property
+    def has_targets(self) -> bool:
+        return False
 
     def take(self, sources: Ints) -> "Oracle":
         return replace(self, arguments=self.arguments[sources], diminishing=self.diminishing[sources])
@@ -71,12 +75,18 @@ def _rise(before: float, after: float) -> float:
     return max(0.0, after - before)
 
 
+@CEILINGS.of(OracleState)
 @GAINS.of(OracleState)
 def _gains(state: OracleState, source: int, units: int, gains: Floats) -> None:
     before = state.value
     for step in range(len(gains)):
         after = state.value_with(source, units + step + 1)
         gains[step], before = _rise(before, after), after
+
+
+@TOTAL.of(OracleState)
+def _total(state: OracleState, source: int, units: int, added: int) -> float:
+    return _rise(state.value, state.value_with(source, units + added))
 
 
 @COMMIT.of(OracleState)

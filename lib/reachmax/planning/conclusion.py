@@ -1,25 +1,29 @@
 """From a problem to its outcome: solve it or value the given plan, assess that plan, and bound the best one."""
 
+import math
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from reachmax.errors import InputError
-from reachmax.model.outcome import Outcome
+from reachmax.model.outcome import Alternative, Outcome, Scenario
 from reachmax.model.plan import Path, Plan
 from reachmax.model.terms import Terms
 from reachmax.notices import Notices
-from reachmax.planning.describe import Setting, Solved, outcome_of
+from reachmax.planning.describe import Setting, Solved, alternative_of, outcome_of, scenario_of
 from reachmax.settings.aim import Aim
 from reachmax.settings.search import Search
-from reachmax.solve.assessment import assess
-from reachmax.solve.bound import Effort, upper_bound
-from reachmax.solve.goal import cheapest_to_goal
+from reachmax.solve.assessment import Assessment, assess
+from reachmax.solve.bound import Effort, bounds
+from reachmax.solve.exact import Proof, Resolve, is_too_large
 from reachmax.solve.greedy import from_floor
+from reachmax.solve.holdout import holdout_value
 from reachmax.solve.problem import TIE, Problem
 from reachmax.solve.queries import walk_plan
-from reachmax.solve.strategy import Recipe, guarantee, settled, solve
+from reachmax.solve.ranking import top_plans
+from reachmax.solve.solution import Solution, best_plan, cheapest_plan
+from reachmax.solve.strategy import Recipe, solve
 
 # On Spark every pass is a round, so it settles for less.
 _BOUND_EFFORT = {"local": Effort(passes=12, enough=0.999), "spark": Effort(passes=2, enough=0.97)}
@@ -37,10 +41,15 @@ class Stopwatch:
 
 
 def require_aim(aim: Aim, terms: Terms) -> None:
-    if (aim.budget is None) == (aim.goal is None):
+    if (aim.main_budget is None) == (aim.goal is None):
         raise InputError("give either --budget or --goal" + (", not both" if aim.goal else ""))
     if aim.goal and aim.goal.is_share and not terms.is_share:
         raise InputError(f"the objective of {terms.command} is no share of the targets, so give --goal as a value")
+
+
+def require_search(search: Search) -> None:
+    if search.time_limit is not None and search.method != "exact":
+        raise InputError(f"--time-limit is for --method exact, not for {search.method}, which counts its work instead")
 
 
 def conclude(
@@ -52,50 +61,137 @@ def conclude(
     watch: Stopwatch,
     given: Plan | None,
     current: Plan | None,
+    holdout: float | None = None,
 ) -> Outcome:
-    limits, asked = setting.limits, Recipe(search.method, search.depth, search.improve, search.seed)
+    """A holdout needs edges that were loaded with lots."""
+    require_search(search)
+    limits = setting.limits
+    _require_minimums(setting, aim.budgets or ())
     if given is not None:
         problem = replace(problem, floor=limits.minimum.at_most(given).at_least(limits.free()))
-        if aim.budget is not None:
-            problem = replace(problem, budget=limits.money.budget_ticks(aim.budget))
-    floor = from_floor(problem)
+    if aim.main_budget is not None:
+        problem = replace(problem, budget=limits.money.budget_ticks(aim.main_budget))
     today = None if current is None else walk_plan(problem, current)
-    fallback = None if today is None else _with_floor(problem, today, limits.minimum)
+    planner = _Planner(setting, search, notices, watch, from_floor(problem), today)
     goal = aim.goal and aim.goal.amount * (setting.total_weight if aim.goal.is_share else 1)
-    if given is not None:
-        path, recipe = walk_plan(problem, given), Recipe("evaluate")
-    elif goal is not None:
-        path, recipe = cheapest_to_goal(problem, asked, floor, goal, fallback)
-    else:
-        recipe = settled(problem, asked)
-        path = solve(problem, recipe, floor, fallback)
-    if aim.budget is None:
-        problem = replace(problem, budget=path.plan.spend(problem.cost))
-    watch.lap("solve")
-
-    assessment = assess(problem, path.plan, search.seed)
-    rival = max(assessment.baselines.values(), key=lambda baseline: baseline.value)
-    watch.lap("report")
-    is_free_to_choose = search.method == "auto" and given is None and goal is None
-    # Gain per cost can lose to a simpler rule, and nobody could defend that plan.
-    if is_free_to_choose and rival.value > path.value * (1 + TIE) and not problem.is_uniform():
-        path = solve(problem, recipe, floor, rival)
-        watch.lap("solve")
-        assessment = assess(problem, path.plan, search.seed)
-        watch.lap("report")
-
-    effort = Effort(search.bound_passes, 0.9999) if search.bound_passes else _BOUND_EFFORT[setting.engine]
-    bound = upper_bound(problem, _with_floor(problem, path, Plan()) or path, floor.value, effort)
-    if setting.terms.is_share:
-        bound = max(path.value, min(bound, setting.total_weight))
-    watch.lap("bound")
-
-    solved = Solved(
-        path, recipe, guarantee(problem, recipe), bound, goal, today, fallback is not None, given is not None
-    )
+    problem, solved, assessment = planner.answer(problem, aim.main_budget is not None, goal, given)
     outcome = outcome_of(problem, setting, solved, assessment, aim, search)
     watch.lap("report")
+
+    def scenario(budget: float) -> Scenario:
+        other = replace(problem, budget=limits.money.budget_ticks(budget))
+        its = solved if budget == aim.main_budget else planner.answer(other, True, None, None)[1]
+        return scenario_of(setting, budget, its.path, its.upper_bound)
+
+    outcome = replace(outcome, scenarios=list(map(scenario, aim.budgets or ())))
+    if search.top:
+        outcome = replace(outcome, alternatives=planner.alternatives(problem, solved.path, search.top))
+    if holdout and (value := planner.holdout_value(problem, holdout)) is not None:
+        outcome = replace(outcome, holdout_share=holdout, holdout_objective=value)
+    watch.lap("solve")
     return replace(outcome, seconds=watch.seconds, warnings=notices.warnings)
+
+
+def _require_minimums(setting: Setting, budgets: tuple[float, ...]) -> None:
+    money, needed = setting.limits.money, setting.limits.minimum.spend(setting.limits.cost)
+    if budgets and needed > money.budget_ticks(budgets[0]):
+        raise InputError(
+            f"--budgets: the minimums cost {money.amount(needed):,.15g} in all, which is more than {budgets[0]:,.15g}"
+        )
+
+
+@dataclass(frozen=True)
+class _Planner:
+    """What all the questions of one run share."""
+
+    setting: Setting
+    search: Search
+    notices: Notices
+    watch: Stopwatch
+    floor: Path
+    today: Path | None
+
+    @property
+    def _asked(self) -> Recipe:
+        search = self.search
+        return Recipe(search.method, search.depth, search.improve, search.seed, search.time_limit)
+
+    def answer(
+        self, problem: Problem, has_budget: bool, goal: float | None, given: Plan | None
+    ) -> tuple[Problem, Solved, Assessment]:
+        """Without a budget, the problem comes back with one: what the plan spends."""
+        fallback = None if self.today is None else _with_floor(problem, self.today, self.setting.limits.minimum)
+        if given is not None:
+            recipe, proof = Solution(Recipe("evaluate"), Proof(walk_plan(problem, given)))
+        elif goal is not None:
+            recipe, proof = cheapest_plan(problem, self._asked, self.floor, goal, fallback)
+        else:
+            recipe, proof = best_plan(problem, self._asked, self.floor, fallback)
+        if not has_budget:
+            problem = replace(problem, budget=proof.path.plan.spend(problem.cost))
+        if recipe.method == "exact" and not proof.is_optimal and is_too_large(problem):
+            self.notices.warn(
+                "--method exact: there are too many edges or units to search, so the plan is the greedy's"
+            )
+        self.watch.lap("solve")
+
+        assessment = self._assess(problem, proof.path)
+        rival = max(assessment.baselines.values(), key=lambda baseline: baseline.value)
+        is_free_to_choose = self.search.method in ("auto", "exact") and given is None and goal is None
+        # Gain per cost can lose to a simpler rule, and nobody could defend that plan.
+        if is_free_to_choose and rival.value > proof.path.value * (1 + TIE) and not problem.is_uniform():
+            again = replace(recipe, method="greedy") if recipe.method == "exact" else recipe
+            proof = proof._replace(path=solve(problem, again, self.floor, rival))
+            self.watch.lap("solve")
+            assessment = self._assess(problem, proof.path)
+
+        bound, least_spend = self._bounds(problem, proof, goal, assessment.is_whole)
+        solved = Solved(
+            proof.path, recipe, bound, least_spend, goal, self.today, fallback is not None, given is not None
+        )
+        return problem, solved, assessment
+
+    def alternatives(self, problem: Problem, best: Path, count: int) -> list[Alternative]:
+        limit = self.search.time_limit
+        resolve = Resolve(self.search.method == "exact", math.inf if limit is None else time.time() + limit)
+        ranking = top_plans(problem, self.floor, best, count, resolve)
+        if ranking is None:
+            self.notices.warn(
+                "--top: there are too many plans to rank, so there is no ranking. Lower the budget or the number of "
+                "sources; --method exact searches on until its --time-limit."
+            )
+        return [alternative_of(self.setting, ranked) for ranked in ranking or ()]
+
+    def holdout_value(self, problem: Problem, share: float) -> float | None:
+        value = holdout_value(problem, self._asked, share, self.setting.total_weight)
+        if value is None:
+            self.notices.warn("--holdout: there are too few targets to set some aside, so there is no such figure")
+        return value
+
+    def _assess(self, problem: Problem, path: Path) -> Assessment:
+        assessment = assess(problem, path.plan, self.today.plan if self.today else Plan(), self.search.seed)
+        self.watch.lap("report")
+        return assessment
+
+    def _bounds(self, problem: Problem, proof: Proof, goal: float | None, is_whole: bool) -> tuple[float, int | None]:
+        path, passes, bound, least_spend = proof.path, self.search.bound_passes, proof.value_bound, proof.spend_bound
+        if bound > path.value:
+            effort = Effort(passes, 0.9999) if passes else _BOUND_EFFORT[self.setting.engine]
+            # Where values are whole, so is the least that reaches the goal.
+            needed = None if goal is None or proof.is_optimal else math.ceil(goal * (1 - TIE)) if is_whole else goal
+            found = bounds(problem, _with_floor(problem, path, Plan()) or path, self.floor.value, effort, needed)
+            bound, least_spend = min(bound, found.value), max(least_spend, found.spend)
+        if self.setting.terms.is_share:
+            bound = min(bound, self.setting.total_weight)
+        if is_whole and math.isfinite(bound):
+            bound = _rounded_down(bound)
+        self.watch.lap("bound")
+        return path.value if bound <= path.value * (1 + TIE) else bound, None if goal is None else least_spend
+
+
+def _rounded_down(bound: float) -> float:
+    """A bound that is a hair below a whole number may owe that to rounding errors."""
+    return float(math.floor(bound + min(bound * TIE, 0.5)))
 
 
 def _with_floor(problem: Problem, path: Path, minimum: Plan) -> Path | None:

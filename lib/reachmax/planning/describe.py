@@ -5,16 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reachmax.model.arrays import Floats, Ints, union
-from reachmax.model.outcome import Baseline, Outcome, Overlap, PlanTable, Steps
-from reachmax.model.plan import Path, Plan
+from reachmax.model.arrays import Floats, Ints
+from reachmax.model.outcome import Alternative, Baseline, Outcome, Overlap, PlanTable, Scenario, Steps
+from reachmax.model.plan import UNLIMITED, Path, Plan
 from reachmax.model.terms import Terms
+from reachmax.objectives.base import Contested
 from reachmax.planning.limits import Limits
 from reachmax.settings.aim import Aim
 from reachmax.settings.search import Search
 from reachmax.solve.assessment import Assessment
 from reachmax.solve.problem import Problem
-from reachmax.solve.strategy import Recipe
+from reachmax.solve.ranking import Ranked
+from reachmax.solve.strategy import Recipe, guarantee
 
 
 @dataclass(frozen=True)
@@ -31,8 +33,8 @@ class Setting:
 class Solved:
     path: Path
     recipe: Recipe
-    guarantee: float | None
     upper_bound: float
+    least_spend: int | None  # under a goal, in ticks
     goal: float | None
     current: Path | None
     current_is_feasible: bool
@@ -45,17 +47,21 @@ def outcome_of(
     path, current, money = solved.path, solved.current, setting.limits.money
     plan, spent = path.plan, money.amount(path.plan.spend(problem.cost))
     kept, unopposed = assessment.competitor or (None, None)
-    code, reason = _stop_reason(problem, setting, solved)
+    is_optimal = (
+        solved.upper_bound <= path.value if solved.goal is None else solved.least_spend == plan.spend(problem.cost)
+    )
+    code, reason = _stop_reason(problem, setting, solved, is_optimal)
+    rival = problem.objective.rival if isinstance(problem.objective, Contested) else None
     return Outcome(
         terms=setting.terms,
         is_given=solved.is_given,
         objective=path.value,
         upper_bound=solved.upper_bound,
         spent=spent,
-        budget=spent if aim.budget is None else aim.budget,
+        budget=spent if aim.main_budget is None else aim.main_budget,
         method=solved.recipe.method,
         engine=setting.engine,
-        guarantee=solved.guarantee,
+        guarantee=guarantee(problem, solved.recipe, is_optimal, path.value / max(solved.upper_bound, 1e-300)),
         stop_reason=reason,
         n_sources=setting.n_sources,
         n_targets=problem.edges.n_targets,
@@ -67,6 +73,9 @@ def outcome_of(
         baselines=[Baseline(name, *_running_totals(setting, line)) for name, line in assessment.baselines.items()],
         overlap=Overlap(setting.ids(assessment.leading), assessment.shared) if len(assessment.leading) > 1 else None,
         goal=solved.goal,
+        optimal=is_optimal,
+        spend_lower_bound=None if solved.least_spend is None else money.amount(solved.least_spend),
+        competitor_spent=None if rival is None else money.amount(rival.spend(problem.cost)),
         competitor_objective=kept,
         competitor_unopposed=unopposed,
         current_objective=current.value if current else None,
@@ -74,6 +83,28 @@ def outcome_of(
         current_feasible=solved.current_is_feasible if current else None,
         details={"stop_code": code, "depth": solved.recipe.depth, "improve": search.improve, "seed": search.seed},
     )
+
+
+def scenario_of(setting: Setting, budget: float, path: Path, upper_bound: float) -> Scenario:
+    plan = path.plan
+    order = _largest_spend_first(setting, plan.sources, plan.units)
+    sources, units, spent = plan.sources[order], plan.units[order], _spent(setting, plan)
+    return Scenario(
+        budget, path.value, spent, upper_bound, setting.ids(sources), units, _spend(setting, sources, units)
+    )
+
+
+def alternative_of(setting: Setting, ranked: Ranked) -> Alternative:
+    units = dict(zip(setting.ids(ranked.plan.sources), ranked.plan.units.tolist(), strict=True))
+    return Alternative(units, ranked.value, _spent(setting, ranked.plan), ranked.frequency)
+
+
+def _largest_spend_first(setting: Setting, sources: Ints, units: Ints) -> Ints:
+    return np.lexsort((-units, -_spend(setting, sources, units)))
+
+
+def _spent(setting: Setting, plan: Plan) -> float:
+    return setting.limits.money.amount(plan.spend(setting.limits.cost))
 
 
 def _spend(setting: Setting, sources: Ints, units: Ints) -> Floats:
@@ -89,12 +120,12 @@ def _running_totals(setting: Setting, path: Path) -> tuple[Floats, Floats]:
 def _plan_table(
     problem: Problem, setting: Setting, plan: Plan, assessment: Assessment, current: Plan | None
 ) -> PlanTable:
-    sources = union(plan.sources, (current or Plan()).sources)
-    sources = sources[np.lexsort((-plan.units_of(sources), -_spend(setting, sources, plan.units_of(sources))))]
+    order = _largest_spend_first(setting, assessment.shown, plan.units_of(assessment.shown))
+    sources, audience = assessment.shown[order], assessment.audience[order]
     units = plan.units_of(sources)
     funded = np.searchsorted(plan.sources, sources[units > 0])
-    audience, own = problem.edges.degree[sources], np.zeros(len(sources))
-    audience[units > 0], own[units > 0] = assessment.audience[funded], assessment.exclusive[funded]
+    own = np.zeros(len(sources))
+    own[units > 0] = assessment.exclusive[funded]
     at_minimum = (units > 0) & (units == setting.limits.minimum.units_of(sources))
     at_capacity = (units > 0) & (units == problem.capacity[sources])
     limit = np.array(["", "minimum", "capacity", "pinned"])[at_minimum + 2 * at_capacity].tolist()
@@ -103,7 +134,7 @@ def _plan_table(
         setting.ids(sources),
         units,
         _spend(setting, sources, units),
-        audience,
+        audience if np.any(audience % 1) or audience.max(initial=0) > UNLIMITED else audience.astype(np.int64),
         own,
         limit,
         today,
@@ -111,10 +142,12 @@ def _plan_table(
     )
 
 
-def _stop_reason(problem: Problem, setting: Setting, solved: Solved) -> tuple[str, str]:
+def _stop_reason(problem: Problem, setting: Setting, solved: Solved, is_optimal: bool) -> tuple[str, str]:
     plan, money = solved.path.plan, setting.limits.money
     if solved.is_given:
         return "given", "The plan was given, not searched for."
+    if solved.goal is not None and is_optimal:
+        return "goal", "The goal is reached, and no cheaper plan reaches it."
     if solved.goal is not None:
         return "goal", "The goal is reached, and no cheaper plan was found that reaches it."
     if problem.left_after(plan) == 0:

@@ -9,7 +9,7 @@ from reachmax.model.outcome import Outcome
 from reachmax.model.terms import Terms
 from reachmax.notices import Notices
 from reachmax.planning.assumptions import limit_assumptions, log_assumption, weights_assumption
-from reachmax.planning.conclusion import Stopwatch, conclude, require_aim
+from reachmax.planning.conclusion import Stopwatch, conclude, require_aim, require_search
 from reachmax.planning.describe import Setting
 from reachmax.planning.limits import Limits, budget_of, limits_of, require_within_capacity
 from reachmax.planning.models import Model
@@ -24,6 +24,7 @@ def plan_on_log(job: Job, model: Model, terms: Terms) -> Result:
     watch, notices = Stopwatch(), Notices(job.output.strict)
     if job.tables.plan is None:
         require_aim(job.aim, terms)
+    require_search(job.search)
     with workspace(job, model.kind, notices) as space:
         result = Result(_outcome(space, job, model, terms, notices, watch))
         if job.output.out is not None:
@@ -34,7 +35,8 @@ def plan_on_log(job: Job, model: Model, terms: Terms) -> Result:
 def _outcome(space: Workspace, job: Job, model: Model, terms: Terms, notices: Notices, watch: Stopwatch) -> Outcome:
     # The small tables first, so that a slip in one of them does not wait for a billion rows.
     tables = read_small_tables(job.tables, job.reading, space.engine.storage, notices)
-    store = model.load(space, False)
+    store = model.load(space, bool(job.holdout.holdout))
+    job = replace(job, aim=model.aim(job.aim, store))
     inventory = store.inventory
     if space.weights is not None and (strays := inventory.totals.stray_weights):
         notices.warn(f"{space.weights.name}: {strays:,} of its targets are not in the edges, and count for nothing")
@@ -42,8 +44,11 @@ def _outcome(space: Workspace, job: Job, model: Model, terms: Terms, notices: No
     if index.edgeless:
         store.add_sources(len(index.edgeless))
     limits = limits_of(index, job.aim, job.defaults, inventory.top_level if model.kind.has_levels else None)
-    budget = budget_of(limits, None if "plan" in tables else job.aim.budget, index)
-    most_spent = _most_spent(index, limits, job.aim.budget) if "plan" in tables else budget
+    budget = budget_of(limits, None if "plan" in tables else job.aim.main_budget, index)
+    if "plan" in tables:
+        most_spent = _most_spent(index, limits, job.aim.budget)
+    else:
+        most_spent = max(budget, limits.money.budget_ticks(job.aim.largest_budget or 0))
     objective = model.objective(index, limits, most_spent, job.defaults, notices)
     problem = limits.problem(objective, store, budget)
     plans = {name: index.listings[name].plan() for name in ("plan", "current") if name in index.listings}
@@ -63,7 +68,8 @@ def _outcome(space: Workspace, job: Job, model: Model, terms: Terms, notices: No
     index.listings.clear()
     pa.default_memory_pool().release_unused()
     watch.lap("read")
-    outcome = conclude(problem, setting, job.aim, job.search, notices, watch, plans.get("plan"), plans.get("current"))
+    given, current = plans.get("plan"), plans.get("current")
+    outcome = conclude(problem, setting, job.aim, job.search, notices, watch, given, current, job.holdout.holdout)
     rounds = store.rounds if space.engine.name == "spark" else None
     details = outcome.details | inventory.row_counts | {"partitions": store.n_blocks}
     return model.finish(replace(outcome, rounds=rounds, assumptions=assumptions, details=details), problem, index)

@@ -1,17 +1,18 @@
 """What a planner asks about a finished plan, answered in one round."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from reachmax.model.arrays import Floats, Ints, runs
+from reachmax.model.arrays import Floats, Ints, union
 from reachmax.model.graph import Graph
 from reachmax.model.plan import Path, Plan
 from reachmax.objectives.base import Contested
 from reachmax.settings.search import BASELINES
 from reachmax.solve.baselines import baseline_steps
-from reachmax.solve.problem import Problem
-from reachmax.solve.queries import Scope, commit_plan, steps_query
+from reachmax.solve.problem import Problem, Query
+from reachmax.solve.queries import Scope, commit_plan, first_offers, steps_query
 from reachmax.solve.strategy import unaware_steps
 
 _OVERLAP_SOURCES = 8  # one bit each in a byte
@@ -23,21 +24,27 @@ _MOST_EDGES_FOR_UNAWARE = 20_000_000
 @dataclass(frozen=True)
 class Assessment:
     exclusive: Floats  # for each of the plan's sources
-    audience: Ints  # the targets that each of them reaches at its level
+    shown: Ints  # the sources of the plan and of the current one
+    audience: Floats  # the weight that each of those reaches at its level
     leading: Ints  # the sources with the largest spend
     shared: Floats  # the weight that each two of those both reach
     baselines: dict[str, Path]
     competitor: tuple[float, float] | None  # what it keeps, and what it would win unopposed
+    is_whole: bool  # whether every plan's value is a whole number
 
 
-def assess(problem: Problem, plan: Plan, seed: int) -> Assessment:
+def assess(problem: Problem, plan: Plan, current: Plan, seed: int) -> Assessment:
     objective = problem.objective
     by_spend = plan.sources[np.argsort(-problem.cost[plan.sources] * plan.units, kind="stable")]
     leading = by_spend[problem.edges.degree[by_spend] > 0][: _OVERLAP_SOURCES if problem.edges.n_targets else 0]
     steps = {name: baseline_steps(problem, name, seed) for name in BASELINES}
     scope = Scope.of(objective, plan)
     queries = {"exclusive": scope.query(_exclusive), "shared": scope.query(_shared, scope.local(leading))}
-    queries["audience"] = scope.query(_audience)
+    shown = union(plan.sources, current.sources)
+    levels = np.where(plan.units_of(shown) > 0, plan.units_of(shown), current.units_of(shown))
+    queries["audience"] = Query(shown, partial(_audience, levels))
+    if objective.is_linear:
+        queries["fractions"] = Query(shown, _fractions)
     if isinstance(objective, Contested):
         queries["competitor"] = scope.query(_competitor)
         if problem.edges.n_edges <= _MOST_EDGES_FOR_UNAWARE:
@@ -47,11 +54,13 @@ def assess(problem: Problem, plan: Plan, seed: int) -> Assessment:
     answers = dict(zip(queries, problem.edges.sums(list(queries.values())), strict=True))
     return Assessment(
         answers["exclusive"][scope.local(plan.sources)],
-        answers["audience"][scope.local(plan.sources)].astype(np.int64),
+        shown,
+        answers["audience"],
         leading,
         answers["shared"].reshape(len(leading), len(leading)),
         {name: Path(*its_steps, answers[name]) for name, its_steps in steps.items()},
         tuple(answers["competitor"].tolist()) if "competitor" in answers else None,
+        "fractions" in answers and not answers["fractions"].any(),
     )
 
 
@@ -59,15 +68,18 @@ def _exclusive(scope: Scope, graph: Graph) -> Floats:
     return scope.objective.exclusive(graph, scope.plan.dense(len(scope.sources)))
 
 
-def _audience(scope: Scope, graph: Graph) -> Floats:
-    degree = graph.stop - graph.start
+def _audience(levels: Ints, graph: Graph) -> Floats:
+    if not len(graph.level) and not len(graph.weight):
+        return (graph.stop - graph.start).astype(np.float64)
     if not len(graph.level):
-        return degree.astype(np.float64)
-    owner, edges = np.repeat(np.arange(len(degree)), degree), runs(graph.start, degree)
-    counts = graph.level[edges] <= scope.plan.dense(len(degree))[owner]
-    if len(graph.value):
-        counts &= graph.rise[edges] == graph.value[edges]  # a source's first offer to the target
-    return np.bincount(owner[counts], minlength=len(degree)).astype(np.float64)
+        return np.array([graph.weight[graph.target[a:b]].sum() for a, b in zip(graph.start, graph.stop, strict=True)])
+    source, target, level = first_offers(graph)
+    return np.bincount(source, graph.weights()[target] * (level <= levels[source]), len(levels)).astype(np.float64)
+
+
+def _fractions(graph: Graph) -> Floats:
+    """A graph holds the weights and values of its whole block, whichever sources were asked for."""
+    return np.array([np.any(graph.weight % 1) or np.any(graph.value % 1)], np.float64)
 
 
 def _shared(scope: Scope, leading: Ints, graph: Graph) -> Floats:

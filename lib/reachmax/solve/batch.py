@@ -1,6 +1,8 @@
 """Candidate batches: the part of the graph that a solver kernel works on, in this process."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from reachmax.objectives.base import Objective, State
 from reachmax.solve.merge import Merger, Piece, join, side_by_side
 from reachmax.solve.problem import Problem, Query
 from reachmax.solve.queries import Scope, commit_plan
+
+Answer = TypeVar("Answer")
 
 NO_LIMIT = 2**62
 
@@ -53,6 +57,13 @@ def gather(problem: Problem, plan: Plan, candidates: Ints) -> Batch:
 def pieces_query(objective: Objective, plan: Plan, candidates: Ints, quota: int) -> Query:
     scope = Scope.of(objective, plan, candidates)
     return scope.query(_piece, scope.local(candidates), quota)
+
+
+def on_pieces(problem: Problem, sources: Ints, finish: Callable[[list[Piece]], Answer]) -> Answer:
+    """Works on all these sources' pieces at the floor: here if they fit the entry limit, and otherwise apart."""
+    query = pieces_query(problem.objective, problem.floor, sources, NO_LIMIT)
+    fits = problem.edges.degree[sources].sum() * problem.objective.width <= problem.edges.entry_limit
+    return finish(problem.edges.collect(query)) if fits else problem.edges.apart(query, finish)
 
 
 def assemble(objective: Objective, candidates: Ints, pieces: list[Piece]) -> Batch:

@@ -3,9 +3,13 @@
 marginal  f(b) plus the best knapsack of gains over b (Lemma 2.3), at the plan or the floor. For every objective.
 tangent   the best knapsack under a tangent to the concave extension. For influence, with or without a competitor.
 prices    the Lagrangian of the linear relaxation (prices.py). For coverage and facilities.
+
+Each ends in a knapsack. Read backwards, that also bounds the spend that reaches a goal.
 """
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +18,15 @@ from reachmax.model.plan import Path, Plan
 from reachmax.objectives.base import Priced, Smooth, State
 from reachmax.solve.batch import is_at_hand
 from reachmax.solve.greedy import MOST_STEPS
-from reachmax.solve.knapsack import Items, best_purchase
-from reachmax.solve.prices import price_bound
+from reachmax.solve.knapsack import Ceiling, Items
+from reachmax.solve.prices import price_ceilings
 from reachmax.solve.problem import Problem, Query
 from reachmax.solve.queries import Scope, gains_query
 
 _FEWEST_SOURCES, _MOST_SOURCES = 2048, 200_000
-_SPARE_ROWS = 6
+_SPARE_ROWS, _MOST_MARGINAL_ROWS = 6, 4096
+_SINGLE_ROWS, _LEAST_LOTS, _LOT_FALL = 50_000, 1000, 1e-3
+_GOAL_SLACK, _SPEND_SLACK = 1e-11, 1e-9  # for rounding errors
 _POOR, _GOOD_TANGENT, _CLOSE = 0.8, 0.96, 0.9999  # shares of the bound
 _PRICE_VISITS = 20_000_000
 
@@ -33,35 +39,64 @@ class Effort:
     enough: float
 
 
-def upper_bound(problem: Problem, path: Path, floor_value: float, effort: Effort) -> float:
-    plan, value = path.plan, path.value
+class Bounds(NamedTuple):
+    value: float  # no plan within the budget is worth more
+    spend: int  # no plan reaches the goal for fewer ticks
+
+
+def bounds(problem: Problem, path: Path, floor_value: float, effort: Effort, goal: float | None = None) -> Bounds:
+    """Under a goal, the path reaches it within the budget."""
+    plan, value, spare = path.plan, path.value, problem.left_after(problem.floor)
     sources, other_ratio = _contenders(problem, path)
     if not len(sources):
-        return value
-    bound, relaxation = np.inf, problem.objective.take(sources).relaxation()
-    if isinstance(relaxation, Smooth) and plan.units.sum() - problem.floor.units.sum() <= MOST_STEPS:
-        tangents = _Tangents(problem, plan, sources, relaxation, other_ratio)
+        return Bounds(value, problem.budget - spare)
+    bound, spend, relaxation = np.inf, 0.0, problem.objective.take(sources).relaxation()
+    needed = None if goal is None else goal * (1 - _GOAL_SLACK) - floor_value
+
+    def tighten(ceiling: Ceiling) -> None:
+        nonlocal bound, spend
+        bound = min(bound, floor_value + ceiling.most_gain(spare))
+        spend = max(spend, 0.0 if needed is None else ceiling.least_spend(needed))
+
+    lots = _lots(problem, plan, sources)
+    if isinstance(relaxation, Smooth) and (_above_floor(problem, plan, sources) // lots).sum() <= MOST_STEPS:
+        tangents = _Tangents(problem, plan, sources, lots, relaxation, other_ratio)
         for done in range(1, effort.passes + 1):
-            bound = min(bound, floor_value + tangents.bound(*problem.edges.sums([tangents.query()])))
+            tighten(tangents.ceiling(*problem.edges.sums([tangents.query()])))
             if done == effort.passes or value >= effort.enough * bound or tangents.has_settled(value - floor_value):
                 break
             tangents.move()
     # Next to a good tangent the marginal bound hardly ever wins, so it is not worth a round.
     if value < (effort.enough if is_at_hand(problem) else _GOOD_TANGENT) * bound:
-        bound = min(bound, value + _marginal(problem, plan, sources, other_ratio))
-    if value < _POOR * bound:
-        bound = min(bound, floor_value + _marginal(problem, problem.floor, sources, other_ratio))
-    if isinstance(relaxation, Priced) and value < _CLOSE * bound:
-        visits = _PRICE_VISITS * (20 if value < _POOR * bound else 1)
-        priced = price_bound(problem, relaxation, sources, other_ratio, value - floor_value, visits)
-        bound = min(bound, floor_value + priced)
-    return value if bound <= value * (1 + 1e-12) else float(bound)
+        tighten(_marginal(problem, plan, value - floor_value, sources, other_ratio))
+    if value < _POOR * bound or (needed is not None and spend < _POOR * spare):
+        tighten(_marginal(problem, problem.floor, 0.0, sources, other_ratio))
+    if isinstance(relaxation, Priced) and (value < _CLOSE * bound or needed is not None):
+        visits = _PRICE_VISITS * (20 if value < _POOR * bound or needed is not None else 1)
+        for ceiling in price_ceilings(problem, relaxation, sources, other_ratio, value - floor_value, needed, visits):
+            tighten(ceiling)
+    tick = int(np.gcd.reduce(problem.cost)) or 1 if goal is not None else 1
+    least = problem.budget - spare + min(math.ceil(spend * (1 - _SPEND_SLACK) / tick) * tick, spare)
+    return Bounds(value if bound <= value * (1 + 1e-12) else float(bound), least)
 
 
-def _marginal(problem: Problem, plan: Plan, sources: Ints, other_ratio: float) -> float:
-    items, depths = _items(problem, plan, sources, start=plan)
+def _marginal(problem: Problem, plan: Plan, gain: float, sources: Ints, other_ratio: float) -> Ceiling:
+    items, depths = _items(problem, plan, sources, np.ones(len(sources), np.int64), plan, _MOST_MARGINAL_ROWS)
     (gains,) = problem.edges.sums([gains_query(problem.objective, plan, sources, depths)])
-    return best_purchase(items, gains, problem.left_after(problem.floor), other_ratio).gain
+    return Ceiling(gain, items, gains, other_ratio)
+
+
+def _above_floor(problem: Problem, plan: Plan, sources: Ints) -> Ints:
+    return plan.units_of(sources) - problem.floor.units_of(sources)
+
+
+def _lots(problem: Problem, plan: Plan, sources: Ints) -> Ints:
+    """The units in each row of a tangent. Rows are few and a lot is small, however many units the plan has."""
+    units = _above_floor(problem, plan, sources)
+    if units.sum() <= _SINGLE_ROWS:
+        return np.ones(len(sources), np.int64)
+    steady = problem.objective.take(sources).steady_units(problem.capacity[sources], _LOT_FALL)
+    return np.where(problem.objective.diminishing[sources], np.clip(units // _LEAST_LOTS, 1, steady), 1)
 
 
 def _contenders(problem: Problem, path: Path) -> tuple[Ints, float]:
@@ -76,44 +111,48 @@ def _contenders(problem: Problem, path: Path) -> tuple[Ints, float]:
     return sources, float(ratios.max())
 
 
-def _items(problem: Problem, plan: Plan, sources: Ints, start: Plan) -> tuple[Items, Ints]:
-    """All units above the floor, with rows from `start` on. Diminishing rows end a little past the plan."""
-    floor = problem.floor.units_of(sources)
-    worthless = start.units_of(sources) - floor
-    room = problem.room(problem.floor, sources) - worthless
-    enough = _SPARE_ROWS + np.minimum(2 * (plan.units_of(sources) - floor), 2 * MOST_STEPS) - worthless
+def _items(
+    problem: Problem, plan: Plan, sources: Ints, lots: Ints, start: Plan, most_rows: int = 2 * MOST_STEPS
+) -> tuple[Items, Ints]:
+    """All lots above the floor, with rows from `start` on. Diminishing rows end a little past the plan."""
+    worthless = _above_floor(problem, start, sources)
+    room = -(-(problem.room(problem.floor, sources) - worthless) // lots)
+    enough = _SPARE_ROWS + np.minimum(2 * _above_floor(problem, plan, sources) // lots - worthless, most_rows)
     depths = np.where(problem.objective.diminishing[sources], np.minimum(room, np.maximum(enough, 1)), room)
-    return Items(problem.cost[sources], worthless, offsets_of(depths), room - depths), depths
+    return Items(problem.cost[sources] * lots, worthless, offsets_of(depths), room - depths), depths
 
 
 class _Tangents:
     """Any shares give a valid bound. They start at the plan and move toward the relaxation's optimum."""
 
-    def __init__(self, problem: Problem, plan: Plan, sources: Ints, smooth: Smooth, other_ratio: float) -> None:
+    def __init__(
+        self, problem: Problem, plan: Plan, sources: Ints, lots: Ints, smooth: Smooth, other_ratio: float
+    ) -> None:
         self._spare, self._other_ratio = problem.left_after(problem.floor), other_ratio
-        self._items, depths = _items(problem, plan, sources, start=problem.floor)
+        self._items, depths = _items(problem, plan, sources, lots, start=problem.floor)
         self._owner = np.repeat(np.arange(len(sources)), depths)
-        floor = problem.floor.units_of(sources)
-        self._shares = (runs(floor, depths) < plan.units_of(sources)[self._owner]).astype(np.float64)
-        self._strengths = smooth.strengths(floor, self._items.offsets)
+        bought = _above_floor(problem, plan, sources) / lots
+        self._shares = np.clip(bought[self._owner] - runs(np.zeros_like(depths), depths), 0, 1)
+        self._strengths = smooth.strengths(problem.floor.units_of(sources), lots, self._items.offsets)
         self._scope = Scope.of(problem.objective, problem.floor, sources)
-        scope_depths = np.zeros(len(self._scope.sources), np.int64)
-        scope_depths[self._scope.local(sources)] = depths
-        self._rows = problem.floor.units_of(self._scope.sources), offsets_of(scope_depths)
+        scope_depths, scope_lots = np.zeros((2, len(self._scope.sources)), np.int64)
+        scope_depths[self._scope.local(sources)], scope_lots[self._scope.local(sources)] = depths, lots
+        self._rows = problem.floor.units_of(self._scope.sources), scope_lots, offsets_of(scope_depths)
         self._slopes, self._reached, self._least, self._stride = np.empty(0), 0.0, np.inf, 1.0
 
     def query(self) -> Query:
         return self._scope.summed(_tangent, self._scope.objective, *self._rows, self._shares)
 
-    def bound(self, answer: Floats) -> float:
+    def ceiling(self, answer: Floats) -> Ceiling:
         self._slopes, gain = answer[:-1], float(answer[-1])
         if gain < self._reached:
             self._stride /= 2
         self._reached = max(self._reached, gain)
-        best = best_purchase(self._items, self._slopes, self._spare, self._other_ratio).gain
-        bound = gain + best - float((self._slopes * self._shares).sum())
-        self._least = min(self._least, bound)
-        return bound
+        ceiling = Ceiling(
+            gain - float((self._slopes * self._shares).sum()), self._items, self._slopes, self._other_ratio
+        )
+        self._least = min(self._least, ceiling.most_gain(self._spare))
+        return ceiling
 
     def has_settled(self, plan_gain: float) -> bool:
         """No tangent goes below a value that shares have reached, so little of the gap may be left to close."""
@@ -143,5 +182,5 @@ class _Tangents:
         self._shares[rows] += self._stride * np.clip((heights - high) / strengths, 0, 1)
 
 
-def _tangent(state: State, smooth: Smooth, units: Ints, offsets: Ints, shares: Floats) -> Floats:
-    return smooth.tangent(state, units, offsets, shares)
+def _tangent(state: State, smooth: Smooth, units: Ints, lots: Ints, offsets: Ints, shares: Floats) -> Floats:
+    return smooth.tangent(state, units, lots, offsets, shares)

@@ -12,9 +12,9 @@ from reachmax.model.arrays import Floats, Ints, offsets_of, runs
 from reachmax.model.plan import Plan
 from reachmax.objectives.base import Objective, State, commit, restore
 from reachmax.progress import track
-from reachmax.solve.batch import NO_LIMIT, Batch, assemble, is_at_hand, pieces_query, whole_batch
+from reachmax.solve.batch import Batch, assemble, is_at_hand, on_pieces, whole_batch
 from reachmax.solve.greedy import longest_step
-from reachmax.solve.lazy_greedy import HOPELESS, LOG_FULL, LazyQueue, Position, ascend, horizon, rate
+from reachmax.solve.lazy_greedy import HOPELESS, LOG_FULL, LazyQueue, Pace, Position, ascend, horizon, rate
 from reachmax.solve.merge import Piece
 from reachmax.solve.problem import TIE, Problem
 from reachmax.solve.queries import gain_rows
@@ -77,10 +77,8 @@ def enumerate_starts(problem: Problem, depth: int) -> Plan:
     if is_at_hand(problem):
         units = _best_units(search, whole_batch(problem, floor))
     else:
-        query = pieces_query(problem.objective, floor, sources, NO_LIMIT)
         finish = partial(_best_units_of_pieces, search, problem.objective.take(sources), sources)
-        fits = problem.edges.degree[sources].sum() * problem.objective.width <= problem.edges.entry_limit
-        units = finish(problem.edges.collect(query)) if fits else problem.edges.apart(query, finish)
+        units = on_pieces(problem, sources, finish)
     return Plan.of(np.append(floor.sources, sources), np.append(floor.units, units - search.floor))
 
 
@@ -115,13 +113,11 @@ def _best_units(search: _Search, batch: Batch) -> Ints:
     depths = np.where(diminishing, np.minimum(search.room, 1), search.room)
     offsets = offsets_of(depths)
     opening = gain_rows(batch.state, np.arange(n_sources), search.floor, offsets)
-    cost = np.maximum(search.cost, 1)
+    cost, pace = np.maximum(search.cost, 1), Pace.of(batch.objective, search.capacity)
     best_value, best_units = 0.0, search.floor
 
     def task(first: int) -> tuple[float, Ints]:
-        queue = LazyQueue.of(
-            cost, search.capacity, diminishing, search.floor.copy(), np.zeros(n_sources), search.longest, 64
-        )
+        queue = LazyQueue.of(cost, search.capacity, pace, search.floor.copy(), np.zeros(n_sources), search.longest, 64)
         queue.slot[:] = np.arange(1, n_sources + 1)
         state = batch.objective.copy(batch.state)
         return _try_starts(

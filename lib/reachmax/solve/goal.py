@@ -1,5 +1,6 @@
 """The least spend found that reaches a goal."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,33 +12,85 @@ from reachmax.solve.greedy import greedy
 from reachmax.solve.problem import Problem
 from reachmax.solve.queries import steps_query
 from reachmax.solve.strategy import Recipe, settled, solve
+from reachmax.solve.trim import trimmed
 
 _SLACK = 1e-12  # a plan worth exactly the goal may add up to a hair less
 _MOST_HALVINGS, _IMPROVED_HALVINGS = 16, 7
 
 
-def cheapest_to_goal(
-    problem: Problem, recipe: Recipe, floor: Path, goal: float, current: Path | None
-) -> tuple[Path, Recipe]:
-    """The problem's budget is no limit here. Also returns the recipe as it was settled."""
-    _require_reachable(problem, goal)
-    needed = goal * (1 - _SLACK)
-    best = greedy(problem, floor, needed)
-    if best.value < needed:
-        raise InputError(f"the goal of {goal:,.6g} is out of reach: nothing gains beyond {best.value:,.6g}")
-    recipe = settled(_with_budget_of(problem, best), recipe, runs=_MOST_HALVINGS // 2)
-    plain = replace(recipe, improve=0)
-    if recipe.method not in ("greedy", "enumerate"):
-        best = _first_to_reach(problem, plain, floor, needed, best)
-    # Under Theorem 2.4 every budget's greedy plan lies on the one path, so there is nothing to search.
-    if recipe.method != "greedy" or not problem.is_uniform():
-        best = _halve(problem, plain, floor, needed, best, 0.0, _MOST_HALVINGS)
-    if current is not None and current.value >= needed and _spend(problem, current) < _spend(problem, best):
-        best = current
-    if recipe.improve:
-        each = replace(recipe, improve=recipe.improve / _IMPROVED_HALVINGS)
-        best = _halve(problem, each, floor, needed, best, 0.5, _IMPROVED_HALVINGS)
-    return best, recipe
+class Descent:
+    """Holds the cheapest plan so far, which starts as the greedy's. The problem's budget is no limit here."""
+
+    def __init__(self, problem: Problem, floor: Path, goal: float) -> None:
+        _require_reachable(problem, goal)
+        self._problem, self._floor, self._needed = problem, floor, goal * (1 - _SLACK)
+        self.best = greedy(problem, floor, self._needed)
+        if self.best.value < self._needed:
+            raise InputError(f"the goal of {goal:,.6g} is out of reach: nothing gains beyond {self.best.value:,.6g}")
+        self._greedy_spend = self._spend(self.best)
+        self.best = trimmed(problem, floor, self.best, self._needed)
+
+    def problem_at_best(self) -> Problem:
+        return replace(self._problem, budget=self._spend(self.best))
+
+    def offer(self, path: Path | None) -> None:
+        if path is not None and path.value >= self._needed * (1 - 10 * _SLACK):
+            path = trimmed(self._problem, self._floor, path, self._needed)
+            self.best = min(self.best, path, key=self._spend)
+
+    def search(self, recipe: Recipe, current: Path | None) -> Recipe:
+        """Runs the method at ever lower budgets. Returns the recipe as it was settled."""
+        recipe = settled(self.problem_at_best(), recipe, runs=_MOST_HALVINGS // 2)
+        plain = replace(recipe, improve=0)
+        if recipe.method not in ("greedy", "enumerate"):
+            self.best = self._first_to_reach(plain)
+            self._halve(plain, self._spend(self.best), 0.0, _MOST_HALVINGS, self._take)
+        # Under Theorem 2.4 every budget's greedy plan lies on the one path, so there is nothing to search.
+        elif recipe.method != "greedy" or not self._problem.is_uniform():
+            self._halve(plain, self._greedy_spend, 0.0, _MOST_HALVINGS, self.offer)
+        self.offer(current)
+        if recipe.improve:
+            each = replace(recipe, improve=recipe.improve / _IMPROVED_HALVINGS)
+            self._halve(each, self._spend(self.best), 0.5, _IMPROVED_HALVINGS, self.offer)
+        return recipe
+
+    def _spend(self, path: Path) -> int:
+        return path.plan.spend(self._problem.cost)
+
+    def _take(self, path: Path) -> None:
+        """A baseline is shown as it is, waste and all."""
+        self.best = path
+
+    def _solve(self, recipe: Recipe, budget: int) -> Path:
+        return solve(replace(self._problem, budget=budget), recipe, self._floor)
+
+    def _first_to_reach(self, recipe: Recipe) -> Path:
+        budget = self._greedy_spend
+        while (path := self._solve(recipe, budget)).value < self._needed:
+            budget *= 2
+            if budget > self._problem.budget:
+                raise InputError(
+                    f"--method {recipe.method} does not reach the goal with any budget; --method greedy does"
+                )
+        return path
+
+    def _halve(
+        self, recipe: Recipe, spend: int, least_share: float, halvings: int, keep: Callable[[Path], None]
+    ) -> None:
+        """Bisects on the budget, from a share of a spend that is known to be enough."""
+        tick = int(np.gcd.reduce(self._problem.cost)) or 1
+        high = spend // tick
+        low = max(self._spend(self._floor) // tick - 1, int(high * least_share) - 1)
+        for _ in range(halvings):
+            if high - low <= 1:
+                break
+            middle = (low + high) // 2
+            path = self._solve(recipe, middle * tick)
+            if path.value >= self._needed:
+                keep(path)
+                high = self._spend(path) // tick
+            else:
+                low = middle
 
 
 def _require_reachable(problem: Problem, goal: float) -> None:
@@ -58,39 +111,3 @@ def _require_reachable(problem: Problem, goal: float) -> None:
             f"the goal of {goal:,.6g} is out of reach: more and more units come ever closer to {most:,.6g}, but "
             "never get there. Any lower goal can be reached."
         )
-
-
-def _spend(problem: Problem, path: Path) -> int:
-    return path.plan.spend(problem.cost)
-
-
-def _with_budget_of(problem: Problem, path: Path) -> Problem:
-    return replace(problem, budget=_spend(problem, path))
-
-
-def _first_to_reach(problem: Problem, recipe: Recipe, floor: Path, needed: float, good: Path) -> Path:
-    budget = _spend(problem, good)
-    while (path := solve(replace(problem, budget=budget), recipe, floor)).value < needed:
-        budget *= 2
-        if budget > problem.budget:
-            raise InputError(f"--method {recipe.method} does not reach the goal with any budget; --method greedy does")
-    return path
-
-
-def _halve(
-    problem: Problem, recipe: Recipe, floor: Path, needed: float, best: Path, least_share: float, halvings: int
-) -> Path:
-    """Bisects on the budget, from a share of the best spend so far."""
-    tick = int(np.gcd.reduce(problem.cost)) or 1
-    high = _spend(problem, best) // tick
-    low = max(_spend(problem, floor) // tick - 1, int(high * least_share) - 1)
-    for _ in range(halvings):
-        if high - low <= 1:
-            break
-        middle = (low + high) // 2
-        path = solve(replace(problem, budget=middle * tick), recipe, floor)
-        if path.value >= needed:
-            best, high = path, _spend(problem, path) // tick
-        else:
-            low = middle
-    return best

@@ -12,29 +12,74 @@ import numpy as np
 
 from reachmax.errors import InputError
 from reachmax.kernels.jit import kernel, solver
-from reachmax.model.arrays import Floats, Ints, best_first, offsets_of
+from reachmax.model.arrays import Floats, Ints, best_first, offsets_of, union
 from reachmax.model.plan import Path, Plan
 from reachmax.objectives.base import State
 from reachmax.progress import Progress
 from reachmax.solve.batch import Batch, copied_batch, gather, is_at_hand, whole_batch
-from reachmax.solve.lazy_greedy import LOG_FULL, PAUSED, LazyQueue, Position, ascend, rate
+from reachmax.solve.lazy_greedy import LOG_FULL, PAUSED, LazyQueue, Pace, Position, ascend, rate
 from reachmax.solve.problem import TIE, Problem
 from reachmax.solve.queries import gains_query, totals_query, walk, walk_plan
 
 MOST_STEPS = 5_000_000
+_SINGLE_STEPS = 50_000  # where more units than this can be bought, they are taken in lots
+LOT_FALL, _FINER = 0.01, 16  # a lot's last unit gains at most this share less than its first
+_MOST_MERGED_STEPS, _MOST_STAGES = 2000, 100
 _STEPS_BETWEEN_REPORTS = 512
 _FEW_EDGES = 200_000
 
 
 def greedy(problem: Problem, start: Path, goal: float = math.inf) -> Path:
     """Continues the path until the budget is spent, the goal is met or nothing gains."""
+    lots = lots_of(problem, start.plan)
+    if not len(lots):
+        return _greedy(problem, start, goal, lots)
+    # Each pass takes back every source's last lots and goes on in smaller ones, which ends in single units.
+    best = path = _rewalked(problem, start, _greedy(problem, start, goal, lots))
+    while lots[path.sources].max(initial=1) > 1:
+        plan = path.plan
+        kept = Plan.of(plan.sources, plan.units - np.where(lots > 1, lots, 0)[plan.sources]).at_least(start.plan)
+        lots = -(-lots // _FINER)
+        path = _greedy(problem, _rewalked(problem, start, path.within(kept)), goal, lots)
+        path = _rewalked(problem, start, path)
+        if path.value >= min(goal, best.value * (1 - TIE)):
+            best = path
+    return best
+
+
+def lots_of(problem: Problem, plan: Plan) -> Ints:
+    """How many units a step of each source takes. Empty where that is one: where few can be bought, or each tells."""
+    none, left = np.empty(0, np.int64), problem.left_after(plan)
+    cheapest = int(problem.cost.min(where=problem.cost > 0, initial=left + 1))
+    if left // cheapest <= _SINGLE_STEPS or problem.capacity.sum(dtype=np.float64) <= _SINGLE_STEPS:
+        return none
+    lots = problem.objective.steady_units(problem.capacity, LOT_FALL)
+    return lots if lots.max() > 1 else none
+
+
+def _rewalked(problem: Problem, start: Path, path: Path) -> Path:
+    """With exact gains, and with the steps after the start's merged into a number that a table can show."""
+    first = len(start.sources)
+    sources, units = path.sources[first:], path.units[first:]
+    if not len(sources):
+        return start
+    spent = np.cumsum(problem.cost[sources] * units.astype(np.float64))
+    n_stages = min(max(_MOST_MERGED_STEPS // len(union(sources)), 1), _MOST_STAGES)
+    stage = np.minimum(spent / spent[-1] * n_stages, n_stages - 1).astype(np.int64)
+    _, firsts, merged = np.unique(stage * problem.n_sources + sources, return_index=True, return_inverse=True)
+    totals, order = np.zeros(len(firsts), np.int64), np.argsort(firsts)
+    np.add.at(totals, merged, units)
+    return walk(problem, np.append(start.sources, sources[firsts[order]]), np.append(start.units, totals[order]))
+
+
+def _greedy(problem: Problem, start: Path, goal: float, lots: Ints) -> Path:
     plan = start.plan
     is_open = problem.open_sources(plan)
     if start.value >= goal or not is_open.any():
         return start
     cheapest = int(problem.cost.min(where=is_open, initial=problem.budget))
     with Progress("solving", 1) as progress:
-        run = _Run(problem, start, cheapest, goal, progress)
+        run = _Run(problem, start, cheapest, goal, lots, progress)
         # Merging targets costs a few passes over the edges, and pays when each source takes many steps.
         steps_each = problem.left_after(plan) / cheapest / np.count_nonzero(is_open)
         merging_pays = steps_each > 2 and problem.edges.n_edges > _FEW_EDGES
@@ -53,7 +98,12 @@ def from_floor(problem: Problem) -> Path:
 
 def retrace(problem: Problem, floor: Path, plan: Plan) -> Path:
     """The plan's useful units in greedy order, and then whatever the rest of the budget still buys."""
-    return greedy(problem, greedy(replace(problem, capacity=plan.dense(problem.n_sources)), floor))
+    return greedy(problem, retraced(problem, floor, plan))
+
+
+def retraced(problem: Problem, floor: Path, plan: Plan) -> Path:
+    """The plan's useful units in greedy order."""
+    return greedy(replace(problem, capacity=plan.dense(problem.n_sources)), floor)
 
 
 def safeguarded_greedy(problem: Problem, floor: Path) -> Path:
@@ -61,7 +111,7 @@ def safeguarded_greedy(problem: Problem, floor: Path) -> Path:
     path = greedy(problem, floor)
     to_beat = (path.value - floor.value) * (1 + TIE)
     rivals = np.flatnonzero(problem.open_sources(problem.floor) & (problem.edges.audience > to_beat))
-    room = np.minimum(problem.room(problem.floor, rivals), MOST_STEPS)
+    room = problem.room(problem.floor, rivals)
     hopeful = problem.objective.take(rivals).unit_ceilings(problem.edges.audience[rivals]) * room > to_beat
     rivals, room = rivals[hopeful], room[hopeful]
     if not len(rivals):
@@ -82,7 +132,9 @@ def longest_step(problem: Problem, plan: Plan) -> int:
 
 
 class _Run:
-    def __init__(self, problem: Problem, start: Path, cheapest: int, goal: float, progress: Progress) -> None:
+    def __init__(
+        self, problem: Problem, start: Path, cheapest: int, goal: float, lots: Ints, progress: Progress
+    ) -> None:
         plan = start.plan
         self._problem, self._cheapest, self._goal, self._progress = problem, cheapest, goal, progress
         self._paths = [start]
@@ -90,7 +142,7 @@ class _Run:
         self._queue = LazyQueue.of(
             problem.cost,
             problem.capacity,
-            problem.objective.diminishing,
+            Pace.of(problem.objective, problem.capacity)._replace(lots=lots),
             plan.dense(problem.n_sources),
             problem.ratio_ceilings(plan),
             longest_step(problem, plan),
@@ -141,7 +193,9 @@ class _Run:
     def _make_exact(self, plan: Plan, sources: Ints) -> None:
         problem = self._problem
         depths = problem.room(plan, sources)
-        depths = np.where(problem.objective.diminishing[sources], np.minimum(depths, 1), depths)
+        peaks = self._queue.pace.falling_from
+        is_falling = plan.units_of(sources) >= peaks[sources] if len(peaks) else True
+        depths = np.where(is_falling, np.minimum(depths, 1), depths)
         (gains,) = problem.edges.sums([gains_query(problem.objective, plan, sources, depths)])
         _rate_all(self._queue, sources, offsets_of(depths), gains, self._at)
 

@@ -24,7 +24,22 @@ class Purchase(NamedTuple):
     run_units: Floats
 
 
-def best_purchase(items: Items, gains: Floats, budget: int, other_ratio: float = 0.0) -> Purchase:
+class Ceiling(NamedTuple):
+    """No plan gains more over the floor than `base` plus the best purchase with its money."""
+
+    base: float
+    items: Items
+    gains: Floats
+    other_ratio: float
+
+    def most_gain(self, budget: int) -> float:
+        return self.base + best_purchase(self.items, self.gains, budget, self.other_ratio).gain
+
+    def least_spend(self, gain: float) -> float:
+        return least_spend(self.items, self.gains, gain - self.base, self.other_ratio)[0]
+
+
+def best_purchase(items: Items, gains: Floats, budget: float, other_ratio: float = 0.0) -> Purchase:
     """`other_ratio` is the gain per tick of an endless supply that stands for all sources not among the items."""
     run_gain, run_units, run_price = _concave_runs(items, gains)
     ratio = run_gain / run_price
@@ -35,6 +50,19 @@ def best_purchase(items: Items, gains: Floats, budget: int, other_ratio: float =
     shares[order] = np.clip((budget - (np.cumsum(price) - price)) / price, 0, 1)
     rest = max(0.0, budget - price.sum())
     return Purchase(float((shares * run_gain).sum() + rest * other_ratio), shares, run_units)
+
+
+def least_spend(items: Items, gains: Floats, needed: float, other_ratio: float = 0.0) -> tuple[float, float]:
+    """What the best purchase that gains this much costs, and the gain per tick of its last part."""
+    run_gain, _, run_price = _concave_runs(items, gains)
+    ratio = run_gain / run_price
+    order = np.flatnonzero(ratio > other_ratio)
+    order = order[np.argsort(-ratio[order])]
+    gained, spent = np.append(0, np.cumsum(run_gain[order])), np.append(0, np.cumsum(run_price[order]))
+    whole = max(int(np.searchsorted(gained, needed)) - 1, 0)
+    last_ratio = float(ratio[order[whole]]) if whole < len(order) else other_ratio
+    rest = max(needed - gained[whole], 0.0) / last_ratio if last_ratio else 0.0
+    return float(spent[whole] + rest), last_ratio
 
 
 @kernel

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reachmax.kernels.jit import shared
-from reachmax.model.arrays import Array, Flags, Floats, Ints
-from reachmax.objectives.base import State, commit, next_gains
+from reachmax.model.arrays import Array, Floats, Ints
+from reachmax.objectives.base import Objective, State, commit, next_gains
 from reachmax.solve.problem import TIE
 from reachmax.solve.tournament import Tournament, first_reaching, highest, set_leaf
 
@@ -20,29 +20,39 @@ FINISHED, PAUSED, LOG_FULL, HOPELESS = range(4)
 _NEGLIGIBLE = 1e-16  # a gain this small next to the objective would not change its float
 
 
+class Pace(NamedTuple):
+    """How many units a step takes. Either array is empty where it would say nothing."""
+
+    falling_from: Ints  # below so many units a source's gains may rise, so steps of every length are compared
+    lots: Ints  # from there on, a step takes this many
+
+    @staticmethod
+    def of(objective: Objective, capacity: Ints) -> "Pace":
+        none = np.empty(0, np.int64)
+        return Pace(none if objective.diminishing.all() else objective.falling_from(capacity), none)
+
+
 class LazyQueue(NamedTuple):
     cost: Ints
     capacity: Ints
-    diminishing: Flags
+    pace: Pace
     units: Ints
     slot: Array  # 1 + the source's number in the state, or 0 where the state lacks it
     ratios: Tournament
-    exact_at: Ints  # the step at which a source's ratio was exact
-    step_units: Ints  # the k that gave that ratio
+    exact_at: Array  # int32: the step at which a source's ratio was exact
+    step_units: Array  # int32: the k that gave that ratio
     gains: Floats  # scratch, as long as the longest step
     log_sources: Ints
     log_units: Ints
     log_gains: Floats
 
     @staticmethod
-    def of(
-        cost: Ints, capacity: Ints, diminishing: Flags, units: Ints, ratios: Floats, longest: int, log: int
-    ) -> "LazyQueue":
+    def of(cost: Ints, capacity: Ints, pace: Pace, units: Ints, ratios: Floats, longest: int, log: int) -> "LazyQueue":
         slot = np.zeros(len(cost), np.int32)
-        exact_at, step_units = np.zeros(len(cost), np.int64), np.zeros(len(cost), np.int64)
+        exact_at, step_units = np.zeros(len(cost), np.int32), np.zeros(len(cost), np.int32)
         logs = np.empty(log, np.int64), np.empty(log, np.int64), np.empty(log)
         tree = Tournament.over(ratios)
-        return LazyQueue(cost, capacity, diminishing, units, slot, tree, exact_at, step_units, np.empty(longest), *logs)
+        return LazyQueue(cost, capacity, pace, units, slot, tree, exact_at, step_units, np.empty(longest), *logs)
 
 
 class Position(NamedTuple):
@@ -52,10 +62,20 @@ class Position(NamedTuple):
 
 
 @shared
+def _is_falling(queue: LazyQueue, source: int) -> bool:
+    return not len(queue.pace.falling_from) or queue.units[source] >= queue.pace.falling_from[source]
+
+
+@shared
+def _room(queue: LazyQueue, source: int, left: int) -> int:
+    return min(queue.capacity[source] - queue.units[source], left // queue.cost[source])
+
+
+@shared
 def horizon(queue: LazyQueue, source: int, left: int) -> int:
     """The largest k worth considering. Algorithm 1 drops a pair that does not fit, and it never fits later."""
-    room = min(queue.capacity[source] - queue.units[source], left // queue.cost[source])
-    return min(room, 1) if queue.diminishing[source] else room
+    room = _room(queue, source, left)
+    return min(room, 1) if _is_falling(queue, source) else room
 
 
 @shared
@@ -99,7 +119,9 @@ def ascend(
             rate(queue, source, gains, at)
             continue
 
-        before, added = queue.units[source], queue.step_units[source]
+        before, added = queue.units[source], int(queue.step_units[source])
+        if len(queue.pace.lots) and _is_falling(queue, source):
+            added = min(queue.pace.lots[source], _room(queue, source, at.left))
         price = added * queue.cost[source]
         queue.units[source] += added
         gains = queue.gains[: horizon(queue, source, at.left - price)]

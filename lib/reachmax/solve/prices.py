@@ -5,26 +5,30 @@ that is a knapsack. Subgradient steps lower the prices that the knapsack ignores
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from reachmax.model.arrays import Ints, offsets_of
 from reachmax.objectives.base import Objective, Priced
 from reachmax.solve.batch import NO_LIMIT, assemble, pieces_query
-from reachmax.solve.knapsack import Items, best_purchase
+from reachmax.solve.knapsack import Ceiling, Items, best_purchase, least_spend
 from reachmax.solve.problem import Problem
 from reachmax.solve.queries import gain_rows
 
 _FEWEST_STEPS, _MOST_STEPS = 20, 200
 _PATIENCE = 5
+_GOAL_PATIENCE, _MOST_GOAL_STEPS = 15, 600
 
 
-def price_bound(problem: Problem, priced: Priced, sources: Ints, other_ratio: float, gain: float, visits: int) -> float:
-    """A bound on the gain over the floor, or infinity where the sources have too many edges."""
+def price_ceilings(
+    problem: Problem, priced: Priced, sources: Ints, other_ratio: float, gain: float, needed: float | None, visits: int
+) -> Iterator[Ceiling]:
+    """The best found for the budget, and for any gain that is needed. None where the sources have too many edges."""
     n_edges = int(problem.edges.degree[sources].sum())
-    steps = min(visits // max(n_edges, 1), _MOST_STEPS)
+    steps = visits // max(n_edges, 1)
     if steps < _FEWEST_STEPS or n_edges > problem.edges.entry_limit:
-        return math.inf
+        return
     pieces = problem.edges.collect(pieces_query(problem.objective, problem.floor, sources, NO_LIMIT))
     assert isinstance(priced, Objective)
     state = assemble(priced, sources, pieces).state
@@ -35,19 +39,32 @@ def price_bound(problem: Problem, priced: Priced, sources: Ints, other_ratio: fl
     none = np.zeros(len(sources), np.int64)
     items = Items(problem.cost[sources], none, offsets, none)
 
-    least, stride, failures = math.inf, 2.0, 0
-    for _ in range(steps):
-        purchase = best_purchase(items, gain_rows(state, np.arange(len(sources)), floor, offsets), spare, other_ratio)
-        bound = purchase.gain + float((weight * prices).sum())
-        failures = 0 if bound < least else failures + 1
-        least = min(least, bound)
-        if failures == _PATIENCE:
-            stride, failures = stride / 2, 0
-        shares = np.repeat(purchase.shares, purchase.run_units.astype(np.int64))
-        excess = priced.price_pressure(state, floor, offsets, shares) - 1
-        excess[(prices == 0) & (excess < 0)] = 0
-        norm = float((weight * excess**2).sum())
-        if gain >= least * (1 - 1e-4) or norm == 0:
-            break
-        np.maximum(prices + stride * (bound - gain) / norm * excess, 0, out=prices)
-    return least
+    def descend(needed: float | None, steps: int, patience: int) -> Ceiling:
+        """Narrows the gap to the plan: in gain, or with a gain that is needed, in ticks."""
+        least, stride, failures = math.inf, 2.0, 0
+        for _ in range(steps):
+            gains = gain_rows(state, np.arange(len(sources)), floor, offsets)
+            ceiling = Ceiling(float((weight * prices).sum()), items, gains, other_ratio)
+            spend, ratio = (
+                (spare, 1.0) if needed is None else least_spend(items, gains, needed - ceiling.base, other_ratio)
+            )
+            purchase = best_purchase(items, gains, spend, other_ratio)
+            gap = ceiling.base + purchase.gain - gain if needed is None else spare - spend
+            failures = 0 if gap < least else failures + 1
+            if gap < least:
+                least, best = gap, ceiling
+            if failures == patience:
+                stride, failures = stride / 2, 0
+            shares = np.repeat(purchase.shares, purchase.run_units.astype(np.int64))
+            excess = priced.price_pressure(state, floor, offsets, shares) - 1
+            excess[(prices == 0) & (excess < 0)] = 0
+            norm = float((weight * excess**2).sum())
+            if least <= 1e-4 * (gain if needed is None else spare) or norm == 0:
+                break
+            np.maximum(prices + stride * gap * ratio / norm * excess, 0, out=prices)
+        return best
+
+    yield descend(None, min(steps, _MOST_STEPS), _PATIENCE)
+    if needed is not None:
+        prices[:] = 0
+        yield descend(needed, min(steps, _MOST_GOAL_STEPS), _GOAL_PATIENCE)

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from reachmax.kernels.jit import solver
-from reachmax.model.arrays import Floats, Ints, offsets_of, union
+from reachmax.model.arrays import Floats, Ints, offsets_of, runs, union
 from reachmax.model.graph import Graph
 from reachmax.model.plan import Path, Plan
-from reachmax.objectives.base import Objective, State, commit, next_gains
+from reachmax.objectives.base import Objective, State, commit, next_gains, total_gain
 from reachmax.solve.problem import Problem, Query
 
 
@@ -72,12 +72,8 @@ def totals_query(objective: Objective, plan: Plan, sources: Ints, depths: Ints) 
 
 def steps_query(objective: Objective, sources: Ints, units: Ints) -> Query:
     """The gain of each of these steps, taken in turn from the empty plan."""
-    order = np.argsort(sources, kind="stable")
-    earlier = np.cumsum(units[order]) - units[order]
-    before = np.empty_like(units)
-    before[order] = earlier - earlier[np.searchsorted(sources[order], sources[order])]
     scope = Scope.of(objective, Plan(), sources)
-    return scope.summed(_step_gains, scope.local(sources), before, units)
+    return scope.summed(_step_gains, scope.local(sources), Path(sources, units).before(), units)
 
 
 def walk(problem: Problem, sources: Ints, units: Ints) -> Path:
@@ -93,6 +89,17 @@ def walk_plan(problem: Problem, plan: Plan) -> Path:
     return walk(problem, plan.sources[order], plan.units[order])
 
 
+def first_offers(graph: Graph) -> tuple[Ints, Ints, Ints]:
+    """Each pair of a source and a target once, with the level at which the one first reaches the other."""
+    degree = graph.stop - graph.start
+    source, edges = np.repeat(np.arange(len(degree)), degree), runs(graph.start, degree)
+    if len(graph.value):
+        is_first = graph.rise[edges] == graph.value[edges]
+        source, edges = source[is_first], edges[is_first]
+    level = graph.level[edges].astype(np.int64) if len(graph.level) else np.ones(len(edges), np.int64)
+    return source, graph.target[edges].astype(np.int64), level
+
+
 @solver
 def gain_rows(state: State, sources: Ints, units: Ints, offsets: Ints) -> Floats:
     gains = np.empty(offsets[-1])
@@ -104,10 +111,9 @@ def gain_rows(state: State, sources: Ints, units: Ints, offsets: Ints) -> Floats
 
 @solver
 def _gain_totals(state: State, sources: Ints, units: Ints, depths: Ints) -> Floats:
-    totals, gains = np.empty(len(sources)), np.empty(depths.max())
+    totals = np.empty(len(sources))
     for row in range(len(sources)):
-        next_gains(state, sources[row], units[row], gains[: depths[row]])
-        totals[row] = gains[: depths[row]].sum()
+        totals[row] = total_gain(state, sources[row], units[row], depths[row])
     return totals
 
 

@@ -9,7 +9,7 @@ from reachmax.objectives.base import Contested
 from reachmax.settings.search import BASELINES
 from reachmax.solve.baselines import baseline_steps
 from reachmax.solve.enumeration import WORK_LIMIT, enumerate_starts, estimated_work
-from reachmax.solve.greedy import greedy, retrace, safeguarded_greedy
+from reachmax.solve.greedy import LOT_FALL, greedy, lots_of, retrace, safeguarded_greedy
 from reachmax.solve.improve import improve
 from reachmax.solve.problem import TIE, Problem
 from reachmax.solve.queries import walk
@@ -26,6 +26,11 @@ class Recipe:
     depth: int | None = None
     improve: float = 0
     seed: int = 0
+    time_limit: float | None = None
+
+    @property
+    def seeks_proof(self) -> bool:
+        return self.method in ("auto", "exact") and self.depth is None
 
 
 def settled(problem: Problem, recipe: Recipe, runs: int = 1) -> Recipe:
@@ -51,10 +56,16 @@ def settled(problem: Problem, recipe: Recipe, runs: int = 1) -> Recipe:
     return replace(recipe, method="enumerate", depth=depth)
 
 
-def guarantee(problem: Problem, recipe: Recipe) -> float | None:
-    if recipe.method not in ("greedy", "enumerate"):
+def guarantee(problem: Problem, recipe: Recipe, is_optimal: bool, certified: float) -> float | None:
+    """`certified` is the share that the plan's own bound proves."""
+    if recipe.method not in ("greedy", "enumerate", "exact"):
         return None
-    return FULL_RATIO if recipe.depth == 3 or problem.is_uniform() else HALF_RATIO
+    if recipe.method == "exact" and is_optimal:
+        return 1.0
+    ratio = FULL_RATIO if recipe.depth == 3 or problem.is_uniform() else HALF_RATIO
+    if certified < ratio and len(lots_of(problem, problem.floor)):
+        return ratio * (1 - LOT_FALL)
+    return ratio
 
 
 def solve(problem: Problem, recipe: Recipe, floor: Path, current: Path | None = None) -> Path:

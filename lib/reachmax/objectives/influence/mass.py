@@ -15,7 +15,7 @@ from reachmax.kernels.prefetch import prefetch
 from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.curves import Curves, chance, log_miss
 from reachmax.model.plan import UNLIMITED
-from reachmax.objectives.base import COMMIT, GAINS, RESTORE
+from reachmax.objectives.base import COMMIT, GAINS, RESTORE, TOTAL
 
 NEVER = 2 * UNLIMITED
 _MASSES_IN_CACHE, _LOOK_AHEAD = 2**18, 128
@@ -123,6 +123,15 @@ def _gains(state: InfluenceState, source: int, units: int, gains: Floats) -> Non
     gains[:] = 0.0
     for layer in range(len(state.switch)):
         _add_gains(state.trials, source, units, state.switch[layer], scale_mass(state, source, layer, 1.0), gains)
+
+
+@TOTAL.of(InfluenceState)
+def _total(state: InfluenceState, source: int, units: int, added: int) -> float:
+    total = 0.0
+    for layer in range(len(state.switch)):
+        logarithm = layer_log_miss(state.trials, source, units, units + added, state.switch[layer])
+        total -= scale_mass(state, source, layer, 1.0) * math.expm1(logarithm)
+    return total
 
 
 @COMMIT.of(InfluenceState)

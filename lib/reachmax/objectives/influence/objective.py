@@ -8,13 +8,15 @@ import numpy as np
 
 from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Flags, Floats, Ints
-from reachmax.model.curves import GEOMETRIC, Curves, chance, first_chances
+from reachmax.model.curves import GEOMETRIC, Curves, chance, first_chances, gain_peaks, steady_trials
 from reachmax.model.graph import NO_VALUES, Graph
 from reachmax.model.log_kind import LogKind
+from reachmax.model.plan import UNLIMITED
 from reachmax.objectives.base import Objective
 from reachmax.objectives.facility_location import FacilityLocation
+from reachmax.objectives.influence.exact_model import InfluenceModel
 from reachmax.objectives.influence.mass import NEVER, InfluenceState, Trials, exclusive_gains
-from reachmax.objectives.influence.tangent import tangent, unit_strengths
+from reachmax.objectives.influence.tangent import lot_strengths, tangent
 
 EDGES = LogKind("edges", ("source", "target"), allows_wide=True)
 
@@ -61,11 +63,27 @@ class Influence(Objective):
         is_coverage = self.width == 1 and bool(np.all(first_chances(self.trials.p) == 1))
         return FacilityLocation(np.ones(len(self.diminishing), np.bool_)) if is_coverage else self
 
-    def strengths(self, units: Ints, offsets: Ints) -> Floats:
-        return unit_strengths(self.trials.p, units, offsets)
+    def strengths(self, units: Ints, lots: Ints, offsets: Ints) -> Floats:
+        return lot_strengths(self.trials.p, units, lots, offsets)
 
-    def tangent(self, state: InfluenceState, units: Ints, offsets: Ints, shares: Floats) -> Floats:
-        return tangent(state, units, offsets, shares)
+    def tangent(self, state: InfluenceState, units: Ints, lots: Ints, offsets: Ints, shares: Floats) -> Floats:
+        return tangent(state, units, lots, offsets, shares)
+
+    def exact_model(self, state: InfluenceState, floor: Ints, offsets: Ints) -> InfluenceModel:
+        return InfluenceModel(state, floor, offsets)
+
+    def useful_units(self) -> Ints:
+        return np.where((first_chances(self.trials.p) == 1) & (self.width == 1), 1, UNLIMITED)
+
+    def falling_from(self, capacity: Ints) -> Ints:
+        # A target that the competitor holds is used up more slowly, so its gains peak later.
+        is_contested = self.width > 1
+        peaks = gain_peaks(self.trials.p, capacity, self.trials.turnover or 1.0 if is_contested else 1.0)
+        return np.where(self.diminishing, 0, np.maximum(peaks, self.trials.q.length) if is_contested else peaks)
+
+    def steady_units(self, capacity: Ints, fall: float) -> Ints:
+        lots = steady_trials(self.trials.p, capacity, fall)
+        return lots if self.width == 1 else np.where(self.trials.q.length > 0, 1, lots)
 
     def exclusive(self, graph: Graph, units: Ints) -> Floats:
         return sum((exclusive_gains(state, units) for state in self.states(graph)), np.zeros(len(units)))

@@ -7,9 +7,9 @@ import numpy as np
 
 from reachmax.kernels.jit import shared
 from reachmax.model.arrays import Floats, Ints
-from reachmax.objectives.base import GAINS, next_gains
+from reachmax.objectives.base import GAINS, TOTAL, next_gains, total_gain
 from reachmax.objectives.influence.mass import InfluenceState, layer_log_miss
-from reachmax.objectives.reversible import SHIFT, reversible
+from reachmax.objectives.reversible import CEILINGS, SHIFT, reversible
 
 # Logarithms of misses are whole numbers of grains, so that subtracting one undoes adding it. A miss rarer than
 # exp(-_CERTAIN) counts as none.
@@ -35,6 +35,16 @@ def _reversible_influence(state: InfluenceState, base: Ints) -> ReversibleInflue
 @GAINS.of(ReversibleInfluence)
 def _influence_gains(state: ReversibleInfluence, source: int, units: int, gains: Floats) -> None:
     next_gains(state.now, source, units, gains)
+
+
+@CEILINGS.of(ReversibleInfluence)
+def _influence_ceilings(state: ReversibleInfluence, source: int, units: int, gains: Floats) -> None:
+    next_gains(state.now, source, units, gains)
+
+
+@TOTAL.of(ReversibleInfluence)
+def _influence_total(state: ReversibleInfluence, source: int, units: int, added: int) -> float:
+    return total_gain(state.now, source, units, added)
 
 
 @SHIFT.of(ReversibleInfluence)

@@ -18,31 +18,33 @@ _CERTAIN = 37.0
 
 
 @shared
-def _strength(hit: float) -> float:
+def strength_of(hit: float) -> float:
     return min(-math.log1p(-hit), _CERTAIN)
 
 
 @kernel
-def unit_strengths(curves: Curves, units: Ints, offsets: Ints) -> Floats:
-    """L for the units after `units[s]` of each source s, in the rows `offsets[s]:offsets[s + 1]`."""
+def lot_strengths(curves: Curves, units: Ints, lots: Ints, offsets: Ints) -> Floats:
+    """L for the lots after `units[s]` of each source s, in the rows `offsets[s]:offsets[s + 1]`."""
     strengths = np.empty(offsets[-1])
     for source in range(len(units)):
         for row in range(offsets[source], offsets[source + 1]):
-            strengths[row] = _strength(chance(curves, source, units[source] + row - offsets[source]))
+            trial = units[source] + (row - offsets[source]) * lots[source]
+            strengths[row] = lots[source] * strength_of(chance(curves, source, trial))
     return strengths
 
 
 @kernel
-def tangent(state: InfluenceState, units: Ints, offsets: Ints, shares: Floats) -> Floats:
-    """Commits these shares of the units after `units`. Returns the slope in each share, and last the gain."""
+def tangent(state: InfluenceState, units: Ints, lots: Ints, offsets: Ints, shares: Floats) -> Floats:
+    """Commits these shares of the lots after `units`. Returns the slope in each share, and last the gain."""
     answer = np.zeros(len(shares) + 1)
     strengths = np.empty(len(shares))
     for layer in range(len(state.switch)):
         for source in range(len(units)):
             bought = 0.0
             for row in range(offsets[source], offsets[source + 1]):
-                trial = units[source] + row - offsets[source]
-                strengths[row] = _strength(layer_chance(state.trials, source, trial, state.switch[layer]))
+                trial = units[source] + (row - offsets[source]) * lots[source]
+                hit = layer_chance(state.trials, source, trial, state.switch[layer])
+                strengths[row] = lots[source] * strength_of(hit)
                 bought += shares[row] * strengths[row]
             if bought > 0:
                 answer[-1] -= scale_mass(state, source, layer, math.exp(-bought)) * math.expm1(-bought)

@@ -1,0 +1,81 @@
+"""The exact model of influence, with or without a competitor.
+
+With L = -ln(1 - p) for each unit, a mass is won with the chance 1 - exp(-u), where u sums the L of its sources' units.
+Take any plan, which misses it with the chance phi. Then 1 - exp(-u) <= c + psi(u), where c = 1 - phi + phi ln phi, and
+psi follows the tangent at that plan up to u = -ln phi, and the curve beyond. psi is concave and psi(0) = 0, so psi of a
+sum is at most the sum of each source's psi. That is linear in the items, and unlike a tangent it suits chances near 1.
+"""
+
+import math
+
+import numpy as np
+
+from reachmax.kernels.jit import kernel, shared
+from reachmax.model.arrays import Flags, Floats, Ints
+from reachmax.objectives.exact_model import Cuts
+from reachmax.objectives.influence.mass import InfluenceState, layer_chance
+from reachmax.objectives.influence.tangent import strength_of
+
+# Targets share terms, so that a round of cuts stays small.
+_MOST_TERMS, _MOST_ENTRIES = 256, 200_000
+
+
+class InfluenceModel:
+    is_whole = is_complete = False
+
+    def __init__(self, state: InfluenceState, floor: Ints, offsets: Ints) -> None:
+        self._state, self._floor, self._offsets = state, floor, offsets
+        n_targets = len(state.mass)
+        n_terms = max(1, min(n_targets, _MOST_TERMS, _MOST_ENTRIES // max(int(offsets[-1]), 1)))
+        largest_source = np.zeros(n_targets, np.int64)
+        for source in np.argsort(state.stop - state.start, kind="stable").tolist():
+            largest_source[state.target[state.start[source] : state.stop[source]]] = source
+        self._term = np.empty(n_targets, np.int64)
+        self._term[np.argsort(largest_source, kind="stable")] = np.arange(n_targets) * n_terms // max(n_targets, 1)
+        # Each term is a share of the most that it can be, however small the chances are.
+        self.weight = self.ceiling = np.ones(n_terms)
+        most = self.cuts_at(np.ones(offsets[-1]))
+        most_won = most.constant + np.bincount(most.term, most.slope, n_terms)
+        self.weight, self.ceiling = np.where(most_won > 0, most_won, 1.0), (most_won > 0).astype(np.float64)
+
+    def cuts_at(self, shares: Floats) -> Cuts:
+        constant, slopes = _cuts(self._state, self._floor, self._offsets, self._term, len(self.weight), shares)
+        term, item = np.nonzero(slopes > 0)
+        return Cuts(constant / self.weight, term, item, slopes[term, item] / self.weight[term])
+
+    def needless(self, cost: Ints) -> Flags:
+        return np.zeros(len(cost), np.bool_)
+
+
+@shared
+def _psi(bought: float, depth: float, miss: float) -> float:
+    return miss * bought if bought <= depth else miss * (depth - math.expm1(depth - bought))
+
+
+@kernel
+def _cuts(
+    state: InfluenceState, floor: Ints, offsets: Ints, term: Ints, n_terms: int, shares: Floats
+) -> tuple[Floats, Floats]:
+    constant, slopes, strengths = np.zeros(n_terms), np.zeros((n_terms, len(shares))), np.empty(len(shares))
+    for layer in range(len(state.switch)):
+        depth = np.zeros(len(state.mass))
+        for source in range(len(floor)):
+            bought = 0.0
+            for item in range(offsets[source], offsets[source + 1]):
+                trial = floor[source] + item - offsets[source]
+                strengths[item] = strength_of(layer_chance(state.trials, source, trial, state.switch[layer]))
+                bought += shares[item] * strengths[item]
+            for target in state.target[state.start[source] : state.stop[source]]:
+                depth[target] += bought
+        for target in range(len(depth)):
+            won = -math.expm1(-depth[target])
+            constant[term[target]] += state.mass[target, layer] * (won - math.exp(-depth[target]) * depth[target])
+        for source in range(len(floor)):
+            for target in state.target[state.start[source] : state.stop[source]]:
+                miss, bought, before = math.exp(-depth[target]), 0.0, 0.0
+                for item in range(offsets[source], offsets[source + 1]):
+                    bought += strengths[item]
+                    after = _psi(bought, depth[target], miss)
+                    slopes[term[target], item] += state.mass[target, layer] * (after - before)
+                    before = after
+    return constant, slopes

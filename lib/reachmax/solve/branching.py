@@ -1,0 +1,267 @@
+"""Branch and bound over plans, one unit at a time. It suits few picks, and needs nothing but gains.
+
+A node is a plan and some *closed* sources, which take no more units below it. Its first child adds a unit of the most
+promising open source; that source is then closed, and so on. Every plan is thus met once. By submodularity no plan
+below a node gains more than the best knapsack of the open sources' gains there.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from reachmax.kernels.jit import shared, solver
+from reachmax.model.arrays import Floats, Ints
+from reachmax.objectives.base import State, next_gains
+from reachmax.objectives.reversible import gain_ceilings, reversible, shift
+from reachmax.solve.core import Core, Offer
+
+BEST, CHEAPEST, RANKING = range(3)
+
+_MOST_RUNS = 30_000_000
+_VISITS_PER_LOOK, _VISITS_PER_UNIT, _LOOKS_PER_NODE = 25, 10, 3
+_VISITS_BETWEEN_CHECKS = 50_000_000
+_BUDGET_BINS = 256
+
+
+class Quest(NamedTuple):
+    kind: int
+    bar: float  # plans must be worth more. BEST raises it with each that it finds, and RANKING once its list is full.
+    most_spent: int  # CHEAPEST lowers this instead
+    tolerance: float  # values this close are equal
+
+
+class Podium(NamedTuple):
+    """The plans found, the best first. Places that are still empty have the value -1."""
+
+    values: Floats
+    merits: Floats  # break ties of value
+    units: Ints
+    item_merits: Floats  # what each unit adds to a plan's merit
+
+
+class _Tree(NamedTuple):
+    offer: Offer
+    offsets: Ints
+    visits: Ints
+    unit_visits: int
+    units: Ints
+    closed_at: Ints  # 1 + the depth of the node that closed the source, or 0
+    chosen: Ints  # at each depth
+    value: Floats
+    run_starts: Ints  # each depth's runs of units, pooled as in knapsack.py, by falling gain per tick
+    run_source: Ints
+    run_ratio: Floats
+    run_price: Floats
+    gains: Floats  # scratch
+
+
+class _Cursor(NamedTuple):
+    depth: int  # -1 when the search is over
+    spent: int
+    work: int
+    quest: Quest
+
+
+def can_branch(offer: Offer) -> bool:
+    return (offer.most_units() + 1) * float(offer.room.sum(dtype=np.float64)) <= _MOST_RUNS
+
+
+def plan_count(offer: Offer) -> float:
+    """How many plans the money buys; a few more where prices must be rounded down."""
+    tick = max(int(np.gcd.reduce(offer.cost)), -(-offer.spare // _BUDGET_BINS))
+    ways = np.zeros(offer.spare // tick + 1)
+    ways[0] = 1
+    for cost, room in zip(offer.cost.tolist(), offer.room.tolist(), strict=True):
+        ways = np.convolve(ways, np.bincount(np.arange(room + 1) * cost // tick))[: len(ways)]
+        if ways.sum() > 1e30:
+            return math.inf
+    return float(ways.sum())
+
+
+def branch(
+    core: Core,
+    quest: Quest,
+    most_work: float,
+    may_go_on: Callable[[], bool],
+    places: int = 1,
+    merits: Floats | None = None,
+) -> tuple[Podium, bool]:
+    """Also says whether the search came to its end."""
+    offer, deepest = core.offer, core.offer.most_units()
+    count, n_items = len(offer.cost), int(offer.room.sum())
+    state, visits, unit_visits = _state(core, deepest)
+    n_runs = (deepest + 1) * n_items
+    tree = _Tree(
+        offer,
+        offer.offsets,
+        visits + _VISITS_PER_LOOK,
+        unit_visits + _VISITS_PER_UNIT,
+        units=np.zeros(count, np.int64),
+        closed_at=np.zeros(count, np.int64),
+        chosen=np.zeros(deepest + 1, np.int64),
+        value=np.zeros(deepest + 1),
+        run_starts=np.zeros(deepest + 2, np.int64),
+        run_source=np.empty(n_runs, np.int64),
+        run_ratio=np.empty(n_runs),
+        run_price=np.empty(n_runs),
+        gains=np.empty(offer.room.max(initial=1)),
+    )
+    item_merits = np.empty(0) if merits is None else merits
+    podium = Podium(np.full(places, -1.0), np.zeros(places), np.zeros((places, count), np.int64), item_merits)
+    at = _Cursor(0, 0, 0, quest)
+    while True:
+        at = _search(state, tree, podium, at, int(min(at.work + _VISITS_BETWEEN_CHECKS, most_work)))
+        if at.depth < 0 or at.work >= most_work or not may_go_on():
+            return podium, at.depth < 0
+
+
+def _state(core: Core, deepest: int) -> tuple[State, Ints, int]:
+    """Also the work of a look at each source, and at each further unit."""
+    offer = core.offer
+    if (bits := core.objective.bit_sets(core.state, offer.floor, offer.offsets, deepest)) is not None:
+        return bits, np.full(len(offer.cost), bits.look_visits), bits.look_visits
+    state = reversible(core.objective.copy(core.state), offer.floor)
+    if not core.objective.has_targets:  # a user's function is called anew for each unit
+        return state, core.visits, int(core.visits.max())
+    width = core.objective.width
+    return state, core.visits + state.look_visits * width, state.look_visits * width // 2
+
+
+@solver
+def _search(state: State, tree: _Tree, podium: Podium, at: _Cursor, until: int) -> _Cursor:
+    depth, spent, work, quest = at
+    offer, is_new = tree.offer, work == 0
+    while depth >= 0 and (is_new or work < until):
+        if is_new:
+            quest = _record(tree, podium, quest, tree.value[depth], spent)
+            work += _expand(state, tree, depth, quest.most_spent - spent, quest.kind == RANKING)
+        source, most_gain = _most_promising(tree, depth, quest.most_spent - spent)
+        is_new = source >= 0 and tree.value[depth] + most_gain > quest.bar
+        if is_new:
+            units = offer.floor[source] + tree.units[source]
+            next_gains(state, source, units, tree.gains[:1])
+            shift(state, source, units, units + 1)
+            tree.chosen[depth], tree.value[depth + 1] = source, tree.value[depth] + tree.gains[0]
+            tree.units[source] += 1
+            depth, spent = depth + 1, spent + offer.cost[source]
+            work += _LOOKS_PER_NODE * tree.visits[source]
+            continue
+        for run in range(tree.run_starts[depth], tree.run_starts[depth + 1]):
+            if tree.closed_at[tree.run_source[run]] == depth + 1:
+                tree.closed_at[tree.run_source[run]] = 0
+        depth -= 1
+        if depth >= 0:
+            source = tree.chosen[depth]
+            tree.units[source] -= 1
+            units = offer.floor[source] + tree.units[source]
+            shift(state, source, units + 1, units)
+            tree.closed_at[source], spent = depth + 1, spent - offer.cost[source]
+    return _Cursor(depth, spent, work, quest)
+
+
+@shared
+def _expand(state: State, tree: _Tree, depth: int, left: int, wants_idle: bool) -> int:
+    """Lists the node's runs, and returns the work that it took."""
+    offer, count, work = tree.offer, tree.run_starts[depth], len(tree.units) + 1
+    for source in range(len(tree.units)):
+        cost = offer.cost[source]
+        if tree.closed_at[source] or cost > left or tree.units[source] == offer.room[source]:
+            continue
+        rows = offer.room[source] - tree.units[source]
+        gains, first = tree.gains[: min(rows, left // cost) if rows > 1 else 1], count
+        gain_ceilings(state, source, offer.floor[source] + tree.units[source], gains)
+        work += tree.visits[source] + (len(gains) - 1) * tree.unit_visits
+        for unit in range(len(gains)):
+            gain, price = gains[unit], float(cost)
+            while count > first and gain > tree.run_ratio[count - 1] * price:
+                count -= 1
+                gain, price = gain + tree.run_ratio[count] * tree.run_price[count], price + tree.run_price[count]
+            tree.run_source[count], tree.run_ratio[count], tree.run_price[count] = source, gain / price, price
+            count += 1
+        while count > first and tree.run_ratio[count - 1] <= 0 and not wants_idle:
+            count -= 1
+    tree.run_starts[depth + 1] = count
+    return work + _sort_runs(tree, tree.run_starts[depth], count)
+
+
+@shared
+def _sort_runs(tree: _Tree, first: int, last: int) -> int:
+    """Shell's sort, which needs no memory."""
+    gap, work = 1, 0
+    while gap * 9 < last - first:
+        gap = 3 * gap + 1
+    while gap:
+        for run in range(first + gap, last):
+            source, ratio, price, place = tree.run_source[run], tree.run_ratio[run], tree.run_price[run], run
+            while place - gap >= first and tree.run_ratio[place - gap] < ratio:
+                tree.run_source[place], tree.run_ratio[place] = (
+                    tree.run_source[place - gap],
+                    tree.run_ratio[place - gap],
+                )
+                tree.run_price[place] = tree.run_price[place - gap]
+                place -= gap
+            tree.run_source[place], tree.run_ratio[place], tree.run_price[place] = source, ratio, price
+        gap, work = gap // 3, work + _VISITS_PER_UNIT * (last - first)
+    return work
+
+
+@shared
+def _most_promising(tree: _Tree, depth: int, left: int) -> tuple[int, float]:
+    """The first open source that fits, or -1; and the most that the open sources can gain."""
+    best, gain, money = -1, 0.0, float(left)
+    for run in range(tree.run_starts[depth], tree.run_starts[depth + 1]):
+        source = tree.run_source[run]
+        if tree.closed_at[source] or tree.offer.cost[source] > left:
+            continue
+        best = source if best < 0 else best
+        gain += tree.run_ratio[run] * min(money, tree.run_price[run])
+        money -= tree.run_price[run]
+        if money <= 0:
+            break
+    return best, gain
+
+
+@shared
+def _record(tree: _Tree, podium: Podium, quest: Quest, value: float, spent: int) -> Quest:
+    if value <= quest.bar:
+        return quest
+    merit, place = 0.0, 0
+    if quest.kind == RANKING:
+        for source in range(len(tree.units)):
+            if tree.units[source] < tree.offer.room[source] and tree.offer.cost[source] <= quest.most_spent - spent:
+                return quest
+            for unit in range(tree.units[source]):
+                merit += podium.item_merits[tree.offsets[source] + unit]
+        place = len(podium.values)
+        while place and _outranks(tree.units, value, merit, podium, place - 1, quest.tolerance):
+            place -= 1
+        if place == len(podium.values):
+            return quest
+    for later in range(len(podium.values) - 1, place, -1):
+        _put(podium, later, podium.values[later - 1], podium.merits[later - 1], podium.units[later - 1])
+    _put(podium, place, value, merit, tree.units)
+    if quest.kind == CHEAPEST:
+        return Quest(quest.kind, quest.bar, spent - 1, quest.tolerance)
+    bar = podium.values[-1] + (quest.tolerance if quest.kind == BEST else -quest.tolerance)
+    return Quest(quest.kind, bar, quest.most_spent, quest.tolerance)
+
+
+@shared
+def _outranks(units: Ints, value: float, merit: float, podium: Podium, place: int, tolerance: float) -> bool:
+    if podium.values[place] < 0 or abs(value - podium.values[place]) > tolerance:
+        return value > podium.values[place]
+    if abs(merit - podium.merits[place]) > 1e-10 * merit:
+        return merit > podium.merits[place]
+    for source in range(len(units)):
+        if units[source] != podium.units[place, source]:
+            return units[source] > podium.units[place, source]
+    return False
+
+
+@shared
+def _put(podium: Podium, place: int, value: float, merit: float, units: Ints) -> None:
+    podium.values[place], podium.merits[place] = value, merit
+    for source in range(len(units)):
+        podium.units[place, source] = units[source]

@@ -1,0 +1,176 @@
+"""Proving a plan optimal, or finding the one that is: by branching where picks are few, and otherwise by HiGHS.
+
+An attempt is limited by counted work, so it ends the same way on any machine. Only an insistent one looks at the clock.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from reachmax.model.arrays import Ints
+from reachmax.model.plan import Path
+from reachmax.progress import Heartbeat
+from reachmax.solve.branching import BEST, CHEAPEST, Quest, branch, can_branch, plan_count
+from reachmax.solve.core import Core, Offer, offer_of, on_core, open_sources, plan_of
+from reachmax.solve.greedy import retrace, retraced
+from reachmax.solve.problem import TIE, Problem
+from reachmax.solve.programme import Allowance, Verdict, solve_programme
+from reachmax.solve.rebuild import rebuilt
+
+# Work is counted in visits to an edge, of which a core does about a billion a second.
+_BRANCHING_WORK, _PROBING_WORK = 2e9, 1e8
+_USUAL_PRUNING = 1e3  # the bounds usually spare all but one plan in so many
+_PROBED_PICKS = 12
+_ATTEMPTED_ENTRIES, _PROBED_ENTRIES, _ATTEMPTED_ITEMS = 2_000_000, 300_000, 20_000
+_EXPECTED_WORK, _RELAXING_WORK, _SEARCHING_WORK, _WIDEST_GAP = 3e8, 5e8, 2e6, 0.05
+_MOST_ENTRIES, _MOST_ITEMS = 50_000_000, 200_000
+_GOAL_SLACK = 1e-11  # the core's masses are rounded
+
+
+@dataclass(frozen=True)
+class Resolve:
+    """How hard to try. The deadline is a reading of `time.time`, which executors share."""
+
+    insists: bool = False
+    deadline: float = math.inf
+    seed: int = 0
+
+    def seconds_left(self) -> float:
+        return self.deadline - time.time()
+
+
+class Proof(NamedTuple):
+    path: Path
+    is_optimal: bool = False
+    value_bound: float = math.inf
+    spend_bound: int = 0  # under a goal, in ticks
+
+
+class _Task(NamedTuple):
+    start: Ints
+    gain: float  # of the start, over the floor
+    floor_value: float
+    needed: float | None  # the gain that reaches the goal
+    branching_work: float
+    rebuilds: bool
+    relaxes: bool
+    resolve: Resolve
+
+
+def is_too_large(problem: Problem) -> bool:
+    """For even an insistent attempt."""
+    sources = open_sources(problem)
+    return _entries(problem, sources) > _MOST_ENTRIES or _items(offer_of(problem, sources)) > _MOST_ITEMS
+
+
+def prove(problem: Problem, floor: Path, path: Path, goal: float | None, resolve: Resolve) -> Proof:
+    """The path itself unless it is strictly beaten. Under a goal, the path reaches it and spends the whole budget."""
+    if not resolve.insists and problem.edges.n_edges > 10 * _ATTEMPTED_ENTRIES:
+        return Proof(path)
+    sources = open_sources(problem)
+    entries = _entries(problem, sources)
+    if not resolve.insists and (entries > _ATTEMPTED_ENTRIES or len(sources) > _ATTEMPTED_ITEMS):
+        return Proof(path)
+    offer = offer_of(problem, sources)
+    if not offer.room.any():
+        return Proof(path, True, path.value, problem.floor.spend(problem.cost))
+    if _items(offer) > (_MOST_ITEMS if resolve.insists else _ATTEMPTED_ITEMS):
+        return Proof(path)
+    work = _branching_work(problem, sources, offer, resolve)
+    is_linear = problem.objective.take(sources).is_linear
+    relaxes = resolve.insists or (is_linear and _relaxing_work(problem, entries, goal is not None) <= _EXPECTED_WORK)
+    rebuilds = is_linear and goal is not None and not resolve.insists
+    if not (work or relaxes or rebuilds):
+        return Proof(path)
+    start = np.minimum(path.plan.units_of(sources) - offer.floor, offer.room)
+    needed = None if goal is None else goal * (1 - _GOAL_SLACK) - floor.value
+    task = _Task(start, path.value - floor.value, floor.value, needed, work, rebuilds, relaxes, resolve)
+    units, bound, is_optimal = on_core(problem, sources, offer, partial(_attempt, task))
+    if not np.array_equal(units, start):
+        path = (retrace if goal is None else retraced)(problem, floor, plan_of(problem, sources, units))
+    if goal is not None:
+        return Proof(path, is_optimal, spend_bound=problem.floor.spend(problem.cost) + int(bound))
+    return Proof(path, is_optimal, path.value if is_optimal else floor.value + bound)
+
+
+def _entries(problem: Problem, sources: Ints) -> int:
+    return int(problem.edges.degree[sources].sum()) * problem.objective.width if problem.objective.has_targets else 0
+
+
+def _items(offer: Offer) -> float:
+    return float(offer.room.sum(dtype=np.float64))
+
+
+def _branching_work(problem: Problem, sources: Ints, offer: Offer, resolve: Resolve) -> float:
+    """What branching may take: nothing where it has no prospect, and a little where it has some."""
+    if not can_branch(offer):
+        return 0
+    is_linear, degree = problem.objective.take(sources).is_linear, problem.edges.degree[sources]
+    look = 25 + float(degree.mean()) * problem.objective.width / (16 if is_linear else 1)
+    if resolve.insists and not problem.objective.has_targets:
+        return math.inf
+    most = _BRANCHING_WORK * (1 if not resolve.insists else 10)
+    if plan_count(offer) * look <= most * (_USUAL_PRUNING if is_linear else math.sqrt(_USUAL_PRUNING)):
+        return most
+    has_few_picks = is_linear and offer.most_units() <= _PROBED_PICKS and not resolve.insists
+    return _PROBING_WORK if has_few_picks and degree.sum() <= _PROBED_ENTRIES else 0
+
+
+def _relaxing_work(problem: Problem, entries: int, has_goal: bool) -> float:
+    """A guess at the linear relaxation's. Under a budget more of its rows bind, and its factors fill in."""
+    rows = min(problem.edges.n_targets, entries)
+    per_iteration = entries + 20 * rows
+    return 2 * rows * per_iteration if has_goal else 4 * rows * (per_iteration + min(rows**2, 10 * entries))
+
+
+def _attempt(task: _Task, core: Core) -> Verdict:
+    has_goal, resolve, heartbeat = task.needed is not None, task.resolve, Heartbeat("proving")
+    verdict = Verdict(task.start, 0 if has_goal else math.inf, False)
+    if task.branching_work:
+        verdict = _by_branching(task, core, heartbeat)
+    if task.rebuilds and task.needed is not None and not verdict.is_optimal:
+        verdict = verdict._replace(units=rebuilt(core, verdict.units, task.needed, resolve.seed))
+    if verdict.is_optimal or resolve.seconds_left() <= 0 or not task.relaxes:
+        return verdict
+    offer = core.offer
+    if (model := core.objective.exact_model(core.state, offer.floor, offer.offsets)) is None:
+        return verdict
+    sources = np.flatnonzero(~model.needless(offer.cost) | (verdict.units > 0))
+    if not len(sources):  # none adds anything
+        return Verdict(verdict.units, 0, True)
+    if len(sources) < len(offer.cost):
+        core = core.only(sources)
+        offer = core.offer
+        model = core.objective.exact_model(core.state, offer.floor, offer.offsets) or model
+
+    def tell(best: float, bound: float) -> None:
+        low, high = (bound, best) if has_goal else (task.floor_value + best, task.floor_value + bound)
+        heartbeat.beat(f"the best plan so far is within {1 - low / high:.3%} of its bound" if high > 0 else "starting")
+
+    works = (math.inf, math.inf, math.inf) if resolve.insists else (_RELAXING_WORK, _SEARCHING_WORK, _WIDEST_GAP)
+    units, allowance = verdict.units.copy(), Allowance(*works, resolve.seconds_left, tell)
+    verdict = solve_programme(model, offer, units[sources], task.needed, allowance)
+    units[sources] = verdict.units
+    return verdict._replace(units=units)
+
+
+def _by_branching(task: _Task, core: Core, heartbeat: Heartbeat) -> Verdict:
+    offer, tolerance = core.offer, TIE * (task.floor_value + task.gain)
+    if task.needed is None:
+        quest = Quest(BEST, task.gain + tolerance, offer.spare, tolerance)
+    else:
+        quest = Quest(CHEAPEST, task.needed, offer.spend(task.start) - 1, tolerance)
+
+    def may_go_on() -> bool:
+        heartbeat.beat("branching")
+        return task.resolve.seconds_left() > 0
+
+    podium, is_complete = branch(core, quest, task.branching_work, may_go_on)
+    units = podium.units[0] if podium.values[0] >= 0 else task.start
+    if task.needed is None:
+        return Verdict(units, math.inf, is_complete)
+    return Verdict(units, offer.spend(units) if is_complete else 0, is_complete)

@@ -1,0 +1,120 @@
+"""A thin hold on HiGHS: rows in, solutions and bounds out, within limits on work and time."""
+
+import math
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from reachmax.model.arrays import Array, Floats
+
+_SECONDS_BETWEEN_LOOKS = 0.2
+_OPTIONS = {
+    "output_flag": False,
+    "parallel": "off",
+    "mip_rel_gap": 1e-10,
+    "mip_feasibility_tolerance": 1e-8,
+    "small_matrix_value": 1e-12,
+}
+
+
+class Answer(NamedTuple):
+    is_final: bool  # optimal, or else there is no solution at all
+    solutions: list[Floats]  # each better than the one before
+    bound: float  # no solution costs less
+    reduced_costs: Floats  # of a linear programme
+
+
+class Highs:
+    """Minimises. A simplex iteration counts as work of the matrix's size; a search counts its checks for limits."""
+
+    def __init__(self, cost: Floats, lower: Floats, upper: Floats) -> None:
+        self._highs: Any = highspy.Highs()
+        self.set(**_OPTIONS)
+        self._highs.addVars(len(cost), lower, upper)
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        self._highs.cbMipInterrupt.subscribe(self._check)
+        self._highs.cbMipImprovingSolution.subscribe(self._keep)
+        self._checks_left, self._bound, self._best = math.inf, -math.inf, math.inf
+        self._solutions: list[Floats] = []
+        self.work = 0.0
+
+    def set(self, **options: Any) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    def add_rows(self, lower: Floats, upper: Floats, row: Array, column: Array, value: Floats) -> None:
+        order = np.argsort(row, kind="stable")
+        starts = np.searchsorted(row[order], np.arange(len(lower))).astype(np.int32)
+        self._highs.addRows(len(lower), lower, upper, len(row), starts, column[order].astype(np.int32), value[order])
+
+    def add_row(self, lower: float, upper: float, column: Array, value: Floats) -> None:
+        self.add_rows(np.array([lower]), np.array([upper]), np.zeros(len(column), np.int64), column, value)
+
+    def fix(self, columns: Array, values: Floats) -> None:
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), values, values)
+
+    def make_whole(self, count: int) -> None:
+        """The first so many columns."""
+        self._highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), np.ones(count, np.uint8))
+        self._highs.clearSolver()
+
+    @property
+    def n_entries(self) -> int:
+        """With some more for each row and column."""
+        return int(self._highs.getNumNz() + 10 * (self._highs.getNumRow() + self._highs.getNumCol()))
+
+    def relax(self, most_work: float, seconds: float, tell: Callable[[float, float], None]) -> Answer:
+        per_iteration = self.n_entries
+        self.set(simplex_iteration_limit=int(min(max(most_work - self.work, 0) / per_iteration, 2**31 - 1)))
+        # The linear solver's clock goes on from one run to the next.
+        is_final = self._run(self._highs.getRunTime() + seconds, tell)
+        self.set(simplex_iteration_limit=2**31 - 1)
+        info, solution = self._highs.getInfo(), self._highs.getSolution()
+        self.work += (info.simplex_iteration_count + 20) * per_iteration
+        if not is_final or self._is_infeasible():
+            return Answer(False, [], -math.inf, np.empty(0))
+        return Answer(True, [np.array(solution.col_value)], info.objective_function_value, np.array(solution.col_dual))
+
+    def search(self, start: Floats, checks: float, seconds: float, tell: Callable[[float, float], None]) -> Answer:
+        self._checks_left, self._solutions, self._bound = checks, [], -math.inf
+        solution = highspy.HighsSolution()
+        solution.col_value = start
+        self._highs.setSolution(solution)
+        is_final, info = self._run(seconds, tell), self._highs.getInfo()
+        if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+            self._solutions.append(np.array(self._highs.getSolution().col_value))
+        bound = math.inf if self._is_infeasible() else info.mip_dual_bound if is_final else self._bound
+        return Answer(is_final, self._solutions, bound, np.empty(0))
+
+    @property
+    def checks_left(self) -> float:
+        return self._checks_left
+
+    def _is_infeasible(self) -> bool:
+        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible)
+
+    def _run(self, seconds: float, tell: Callable[[float, float], None]) -> bool:
+        """In a thread of its own, so that this one can show progress and hear Ctrl-C."""
+        self.set(time_limit=float(max(seconds, 1e-3)))
+        thread = threading.Thread(target=self._highs.run, daemon=True)
+        thread.start()
+        try:
+            while thread.is_alive():
+                thread.join(_SECONDS_BETWEEN_LOOKS)
+                tell(self._best, self._bound)
+        except BaseException:
+            self._checks_left = 0
+            thread.join(2)
+            raise
+        return self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal or self._is_infeasible()
+
+    def _check(self, event: Any) -> None:
+        self._checks_left -= 1
+        self._best, self._bound = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
+        event.data_in.user_interrupt = self._checks_left < 0
+
+    def _keep(self, event: Any) -> None:
+        self._solutions.append(np.array(event.data_out.mip_solution))

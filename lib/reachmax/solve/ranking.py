@@ -1,0 +1,76 @@
+"""`--top`: the best plans that have no room for another unit, by their value and then by their frequency."""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from reachmax.model.arrays import Floats, Ints, offsets_of
+from reachmax.model.graph import Graph
+from reachmax.model.plan import Path, Plan
+from reachmax.progress import Heartbeat
+from reachmax.solve.branching import RANKING, Quest, branch, can_branch
+from reachmax.solve.core import Core, offer_of, on_core, open_sources, plan_of
+from reachmax.solve.exact import Resolve, is_too_large
+from reachmax.solve.problem import TIE, Problem, Query
+from reachmax.solve.queries import first_offers
+
+_MOST_WORK = 3e10  # about half a minute
+
+
+class Ranked(NamedTuple):
+    plan: Plan
+    value: float
+    frequency: float
+
+
+def top_plans(problem: Problem, floor: Path, best: Path, count: int, resolve: Resolve) -> list[Ranked] | None:
+    """None where the search does not come to its end."""
+    sources = open_sources(problem)
+    offer = offer_of(problem, sources, with_idle=True)
+    if not can_branch(offer) or is_too_large(problem):
+        return None
+    if offer.room.any():
+        (merits,) = problem.edges.sums([Query(sources, partial(_audience_by_unit, offer.floor, offer.room))])
+        found = on_core(problem, sources, offer, partial(_search, merits, count, TIE * best.value, resolve))
+    else:
+        found = np.zeros(1), offer.room[None, :]
+    if found is None:
+        return None
+    plans = [plan_of(problem, sources, units) for units in found[1]]
+    counts = problem.edges.sums([Query(plan.sources, partial(_contacts_and_reach, plan.units)) for plan in plans])
+    ranked = [
+        Ranked(plan, floor.value + gain, float(contacts / reach) if reach else 0.0)
+        for plan, gain, (contacts, reach) in zip(plans, found[0].tolist(), counts, strict=True)
+    ]
+    # The search broke ties by contacts, which is the same unless equal plans reach different weights.
+    tie = np.cumsum(-np.diff(found[0], prepend=math.inf) > TIE * best.value)
+    return [ranked[place] for place in np.lexsort((-np.round([each.frequency for each in ranked], 9), tie))]
+
+
+def _search(merits: Floats, count: int, tolerance: float, resolve: Resolve, core: Core) -> tuple[Floats, Ints] | None:
+    heartbeat = Heartbeat("ranking")
+
+    def may_go_on() -> bool:
+        heartbeat.beat("branching")
+        return resolve.seconds_left() > 0
+
+    quest = Quest(RANKING, -1.0, core.offer.spare, tolerance)
+    podium, is_complete = branch(core, quest, math.inf if resolve.insists else _MOST_WORK, may_go_on, count, merits)
+    return (podium.values[podium.values >= 0], podium.units[podium.values >= 0]) if is_complete else None
+
+
+def _audience_by_unit(floor: Ints, room: Ints, graph: Graph) -> Floats:
+    """The weight that each unit above the floor adds to its source's audience."""
+    source, target, level = first_offers(graph)
+    unit, offsets = level - 1 - floor[source], offsets_of(room)
+    within = (unit >= 0) & (unit < room[source])
+    weights = graph.weights()[target[within]]
+    return np.bincount((offsets[source] + unit)[within], weights, offsets[-1]).astype(np.float64)
+
+
+def _contacts_and_reach(units: Ints, graph: Graph) -> Floats:
+    source, target, level = first_offers(graph)
+    contacts, weights = np.bincount(target[level <= units[source]], minlength=graph.n_targets), graph.weights()
+    return np.array([(weights * contacts).sum(), weights[contacts > 0].sum()])

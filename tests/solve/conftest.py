@@ -1,0 +1,9 @@
+import pytest
+
+from reachmax.solve import exact
+
+
+@pytest.fixture
+def no_proofs(monkeypatch):
+    """`auto` as it is on an input that is too large for an exact search."""
+    monkeypatch.setattr(exact, "_ATTEMPTED_ENTRIES", -1)

@@ -10,10 +10,11 @@ import pyarrow as pa
 
 from reachmax.kernels.jit import kernel, shared
 from reachmax.model.arrays import Array, Ints, frozen
-from reachmax.tables.arrays import from_texts, text_bytes, text_offsets
+from reachmax.tables.arrays import text_bytes, text_offsets
 from reachmax.tables.meaning.totals import FIRST_WORDS
 
 _ORDINARY, _WORD, _ZEROS, _NULL, _ROUNDED = range(5)
+_HASHES, _LONGEST_WORD = 2**16, 16
 
 
 def may_be_odd(texts: pa.Array) -> Ints:
@@ -23,50 +24,42 @@ def may_be_odd(texts: pa.Array) -> Ints:
 
 
 @cache
-def _patterns() -> tuple[Array, Ints, Array]:
-    """The sort that each pair of first bytes may start, and the words. An id of one byte has it twice."""
-    pairs = np.zeros((256, 256), np.uint8)
+def _patterns() -> tuple[Array, Array]:
+    """The sort that each pair of first bytes may start, and the words' hashes. An id of one byte has it twice."""
+    pairs, is_word = np.zeros((256, 256), np.uint8), np.zeros(_HASHES, bool)
     for word in FIRST_WORDS:
         firsts, seconds = zip(*((spelling.encode() * 2)[:2] for spelling in (word, word.upper())), strict=True)
         pairs[np.ix_(firsts, seconds)] = _WORD
+        is_word[_hash_of_first_word(np.frombuffer(word.encode(), np.uint8))] = True
     pairs[ord("-"), list(b" :(")] = _WORD
     pairs[ord("0"), list(b"0.:-")] = pairs[ord("{"), ord("0")] = _ZEROS
     pairs[ord("\\"), ord("N")] = _NULL
     pairs[ord("1") : ord("9") + 1, list(b".,E")] = _ROUNDED
-    words = from_texts(FIRST_WORDS)
-    return frozen(pairs.ravel()), frozen(text_offsets(words)), frozen(text_bytes(words))
+    return frozen(pairs.ravel()), frozen(is_word)
 
 
 @kernel
-def _mark(offsets: Array, data: Array, pairs: Array, word_offsets: Ints, words: Array, is_odd: Array) -> int:
+def _mark(offsets: Array, data: Array, pairs: Array, is_word: Array, is_odd: Array) -> int:
     count = 0
     for row in range(len(is_odd)):
         start, end = np.uint64(offsets[row]), np.uint64(offsets[row + 1])
         if start == end:
             continue
         sort = pairs[np.uint64(data[start]) * np.uint64(256) + data[start + np.uint64(end - start > 1)]]
-        if sort != _ORDINARY and _is_of_sort(data[start:end], sort, word_offsets, words):
+        if sort != _ORDINARY and _may_be_of_sort(data[start:end], sort, is_word):
             is_odd[row] = True
             count += 1
     return count
 
 
 @shared
-def _is_of_sort(text: Array, sort: int, word_offsets: Ints, words: Array) -> bool:
-    if sort == _ZEROS:
-        return _is_all_zeros(text)
-    if sort == _NULL:
-        return len(text) == 2
+def _may_be_of_sort(text: Array, sort: int, is_word: Array) -> bool:
+    if sort == _WORD:
+        return bool(is_word[_hash_of_first_word(text)])
     if sort == _ROUNDED:
         return bool(len(text) > 4 and text[-3] == ord("+"))
-    for word in range(len(word_offsets) - 1):
-        if _starts_with_word(text, words[word_offsets[word] : word_offsets[word + 1]]):
-            return True
-    return False
-
-
-@shared
-def _is_all_zeros(text: Array) -> bool:
+    if sort == _NULL:
+        return len(text) == 2
     for place in range(len(text) - 1, -1, -1):
         if ord("1") <= text[place] <= ord("9") or ord("A") <= text[place] <= ord("z"):
             return False
@@ -74,11 +67,11 @@ def _is_all_zeros(text: Array) -> bool:
 
 
 @shared
-def _starts_with_word(text: Array, word: Array) -> bool:
-    if len(text) < len(word):
-        return False
-    for place in range(len(word)):
-        if text[place] | 32 != word[place] | 32:
-            return False
-    after = ord(" ") if len(text) == len(word) else text[len(word)]
-    return bool(after == ord(" ") or after == ord(":") or after == ord("-") or after == ord("("))
+def _hash_of_first_word(text: Array) -> int:
+    value = 0
+    for place in range(min(len(text), _LONGEST_WORD)):
+        byte = int(text[place])
+        if byte < ord("0") or byte == ord(":"):
+            break
+        value = (value * 33 + (byte | 32)) & (_HASHES - 1)
+    return value

@@ -48,7 +48,7 @@ class Busiest:
             is_implausible = (share >= 0.02 and count >= 10 * usual) or (
                 share >= 2.5 * LEAST_SHARE and count >= 100 * usual
             )
-            if count >= 20 and others > 2 * place and is_implausible and count >= 3 * following:
+            if count >= 20 and others > 2 * place and is_implausible and count >= 3 * (following + following**0.5):
                 suspects = list(self.leaders[: place + 1])
             elif name.casefold() in _USUAL_STAND_INS and count >= max(10, 5 * usual) and share >= 0.05:
                 suspects.append((count, name))

@@ -82,7 +82,7 @@ class Converter:
         return times
 
     def _columns(self, cells: dict[str, pa.Array], shape: Shape, sieve: Sieve) -> dict[str, pa.Array]:
-        cells |= {role: unpacked_ids(role, cells[role], sieve) for role in _IDS if role in cells}
+        cells |= {role: _quickest(unpacked_ids(role, cells[role], sieve)) for role in _IDS if role in cells}
         numbers = self._select(cells, shape, sieve)
         single = ("target",) if self._lists_sources else _IDS
         ids = {role: read_ids(role, cells[role], sieve) for role in single if role in cells}
@@ -133,4 +133,9 @@ class Converter:
     def _batch(self, columns: dict[str, pa.Array], rows: np.ndarray | None = None) -> pa.RecordBatch:
         names = [name for name in dict.fromkeys((*self.kind.columns, "weight")) if name in columns]
         arrays = [columns[name] if rows is None else columns[name].take(from_numpy(rows)) for name in names]
-        return pa.RecordBatch.from_arrays([as_integers(a) if len(a) >= _MANY_ROWS else a for a in arrays], list(names))
+        return pa.RecordBatch.from_arrays(list(map(_quickest, arrays)), list(names))
+
+
+def _quickest(cells: pa.Array) -> pa.Array:
+    """Ids that are integers also need none of the checks on text."""
+    return as_integers(cells) if len(cells) >= _MANY_ROWS and not cells.null_count else cells

@@ -70,7 +70,9 @@ class ParquetFile:
     def _short_dictionary(self, groups: range) -> list[int]:
         """The source's column, if it is stored as a few names and their numbers. It is then read in that form too."""
         position = self.shape.choice.roles.get("source")
-        if self.metadata.num_rows < _MANY_ROWS or not groups or not isinstance(position, int) or len(self.paths[position]) > 1:
+        if self.metadata.num_rows < _MANY_ROWS or not groups:
+            return []
+        if not isinstance(position, int) or len(self.paths[position]) > 1:
             return []
         group = self.metadata.row_group(groups.start)
         return [

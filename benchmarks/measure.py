@@ -48,11 +48,12 @@ class Bench:
             self.plan(graph, *flags)
 
     def allocate(self, edges: Path, *flags: object, budget: int = BUDGET) -> Run:
+        return self.command("allocate", "--edges", edges, "--budget", budget, *flags)
+
+    def command(self, name: str, *flags: object) -> Run:
         """The whole command in a new process, from its start to the written result."""
         out = self.scratch / "result"
-        costs = timed(
-            [REACHMAX, "allocate", "--edges", edges, "--budget", budget, *flags, "--out", out, "--overwrite", "--quiet"]
-        )
+        costs = timed([REACHMAX, name, *flags, "--out", out, "--overwrite", "--quiet"])
         plan = [line.split(",")[:2] for line in (out / "allocation.csv").read_text().splitlines()]
         return costs._replace(summary=json.loads((out / "summary.json").read_text()), plan=plan)
 

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reachmax.errors import InputError
-from reachmax.model.outcome import Alternative, Outcome, Scenario
+from reachmax.model.outcome import Alternative, Outcome
 from reachmax.model.plan import Path, Plan
 from reachmax.model.terms import Terms
 from reachmax.notices import Notices
 from reachmax.planning.describe import Setting, Solved, alternative_of, outcome_of, scenario_of
+from reachmax.planning.limits import warn_of_default_prices
 from reachmax.settings.aim import Aim
 from reachmax.settings.search import Search
 from reachmax.solve.assessment import Assessment, assess
@@ -78,12 +79,14 @@ def conclude(
     outcome = outcome_of(problem, setting, solved, assessment, aim, search)
     watch.lap("report")
 
-    def scenario(budget: float) -> Scenario:
+    plans, scenarios = [solved.path.plan, current or Plan()], []
+    for budget in aim.budgets or ():
         other = replace(problem, budget=limits.money.budget_ticks(budget))
         its = solved if budget == aim.main_budget else planner.answer(other, True, None, None)[1]
-        return scenario_of(setting, budget, its.path, its.upper_bound)
-
-    outcome = replace(outcome, scenarios=list(map(scenario, aim.budgets or ())))
+        plans.append(its.path.plan)
+        scenarios.append(scenario_of(setting, budget, its.path, its.upper_bound))
+    warn_of_default_prices(limits, plans, setting.ids, notices)
+    outcome = replace(outcome, scenarios=scenarios)
     if search.top:
         outcome = replace(outcome, alternatives=planner.alternatives(problem, solved.path, search.top))
     if holdout and (value := planner.holdout_value(problem, holdout)) is not None:

@@ -11,6 +11,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+from reachmax.model.currencies import currency_beside
 from reachmax.model.numerals import parse_number
 from reachmax.model.plan import UNLIMITED
 
@@ -48,6 +49,8 @@ def amount(value: Any) -> float:
 
 
 def capacity(value: Any) -> int:
+    if currency_beside(str(value)):
+        raise ValueError("a number of units, not money (limit spend with max_spend in --sources)")
     return UNLIMITED if str(value).lower() in ("inf", "unlimited") else number(whole=True)(value)
 
 

@@ -1,17 +1,25 @@
 """Work spread over this machine's cores. Threads are enough, since the kernels, NumPy and Arrow release the GIL."""
 
+import functools
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+from reachmax.cgroups import cpu_quota
+
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
+_cpu_quota = functools.cache(cpu_quota)
+
 
 def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """More threads than a container's quota would only take turns, each with memory of its own."""
+    visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(visible, _cpu_quota()))
 
 
 def parallel_map(function: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:

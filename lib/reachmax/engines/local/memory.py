@@ -1,35 +1,44 @@
 """Whether a log fits the local engine, decided before it is read."""
 
-from pathlib import Path
+from itertools import islice
 
 import pyarrow as pa
 
+from reachmax.cgroups import memory_limit
 from reachmax.engines.blocks.keys import narrowed, target_keys
 from reachmax.errors import InputError
 from reachmax.tables.log import Log, Tally
+from reachmax.threads import core_count
 
 _ALWAYS_FITS = 5_000_000
 # Beside the rows themselves: the blocks under construction, the sources' arrays and a batch.
 _OTHER_BYTES_PER_ROW = 8
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_PROGRAM_BYTES = 200 << 20
+# A thread holds about so many rows while it reads: in the file's form, as they will be kept, and dealt to buckets.
+_ROWS_PER_THREAD, _THREADS_COPIES, _THREADS_OTHER_BYTES_PER_ROW = 2**20, 2.5, 24
 
 
 def machine_memory() -> int:
     import psutil
 
-    limits = [path.read_text().strip() for path in map(Path, _CONTAINER_LIMITS) if path.is_file()]
-    return min([psutil.virtual_memory().total, *(int(limit) for limit in limits if limit.isdigit())])
+    return int(min(psutil.virtual_memory().total, memory_limit()))
+
+
+def bytes_needed(log: Log) -> float:
+    rows, row_bytes = log.estimated_rows, _bytes_per_row(log)
+    rows_in_hand = min(rows, core_count() * _ROWS_PER_THREAD)
+    threads_bytes = rows_in_hand * (_THREADS_COPIES * row_bytes + _THREADS_OTHER_BYTES_PER_ROW)
+    return _PROGRAM_BYTES + rows * (row_bytes + _OTHER_BYTES_PER_ROW) + threads_bytes
 
 
 def shortage(log: Log) -> str | None:
     """Why the log does not fit, or None if it does."""
-    rows = log.estimated_rows
-    return _shortage(rows, _bytes_per_row(log) + _OTHER_BYTES_PER_ROW) if rows > _ALWAYS_FITS else None
+    return _shortage(log.estimated_rows, bytes_needed(log)) if log.estimated_rows > _ALWAYS_FITS else None
 
 
 def prepared_shortage(n_edges: int) -> str | None:
     """Prepared blocks are mapped, so they take no memory of their own."""
-    return _shortage(n_edges, _OTHER_BYTES_PER_ROW) if n_edges > _ALWAYS_FITS else None
+    return _shortage(n_edges, n_edges * _OTHER_BYTES_PER_ROW) if n_edges > _ALWAYS_FITS else None
 
 
 def refuse_if(reason: str | None, name: str) -> None:
@@ -37,8 +46,8 @@ def refuse_if(reason: str | None, name: str) -> None:
         raise InputError(f"{name} is too large for the local engine: {reason}. Use --engine spark, or spark-submit.")
 
 
-def _shortage(rows: int, bytes_per_row: float) -> str | None:
-    needed, there = rows * bytes_per_row / 2**30, machine_memory() / 2**30
+def _shortage(rows: int, size: float) -> str | None:
+    needed, there = size / 2**30, machine_memory() / 2**30
     return (
         f"about {rows:,} rows need about {needed:.1f} GiB, and there are {there:.1f} GiB"
         if needed > 0.9 * there
@@ -48,7 +57,9 @@ def _shortage(rows: int, bytes_per_row: float) -> str | None:
 
 def _bytes_per_row(log: Log) -> float:
     """Of the first rows, as a bucket would hold them."""
-    batch = next((batch for piece in log.pieces()[:1] for batch in piece.batches(Tally()) if batch.num_rows), None)
+    batch = next(
+        (batch for piece in islice(log.pieces(), 1) for batch in piece.batches(Tally()) if batch.num_rows), None
+    )
     if batch is None:
         return 8
     size = 8.0 * sum(name not in ("source", "target") for name in batch.schema.names)

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from reachmax.kernels.jit import compiling
+from support.platforms import HADOOP_SETTINGS, Bucket, connect_server, s3_server
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
 settings.load_profile("seeded")
@@ -29,7 +30,7 @@ os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PAT
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "spark" in item.fixturenames:
+        if {"spark", "connect_url"} & set(item.fixturenames):
             item.add_marker(pytest.mark.spark)
         if item.path.parent.name == "production" or item.path.name in (
             "test_manual.py",
@@ -66,9 +67,39 @@ def spark(tmp_path_factory):
         .config("spark.ui.enabled", "false")
         .config("spark.ui.showConsoleProgress", "false")
         .config("spark.sql.shuffle.partitions", "2")
+        .config(map=HADOOP_SETTINGS)
         .config("spark.sql.warehouse.dir", str(tmp_path_factory.mktemp("warehouse")))
         .getOrCreate()
     )
     session.sparkContext.setLogLevel("OFF")
+    yield session
+    session.stop()
+
+
+@pytest.fixture(scope="session")
+def s3_endpoint(tmp_path_factory):
+    """From here on, this process and those that it starts find S3 on loopback."""
+    with s3_server(tmp_path_factory.mktemp("s3")) as endpoint, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AWS_ENDPOINT_URL", endpoint)
+        yield endpoint
+
+
+@pytest.fixture
+def bucket(s3_endpoint):
+    return Bucket(s3_endpoint)
+
+
+@pytest.fixture(scope="session")
+def connect_url(tmp_path_factory):
+    with connect_server(tmp_path_factory.mktemp("connect")) as url:
+        yield url
+
+
+@pytest.fixture
+def connect(connect_url):
+    """A caller's own session. It ends with the test, as reachmax would otherwise take it for the active one."""
+    from pyspark.sql.connect.session import SparkSession
+
+    session = SparkSession.builder.remote(connect_url).create()
     yield session
     session.stop()

@@ -11,9 +11,11 @@ from pytest import approx
 import reachmax
 from reachmax import InputError
 from reachmax.engines.spark import shuffle
+from reachmax.engines.spark.records import slots_of
 from reachmax.engines.spark.rounds import SparkStore
 from support import reference
 from support.cases import WORKED_EDGES, WORKED_SOURCES, random_case
+from support.platforms import on_cluster
 
 
 def assert_same(result, expected):
@@ -97,12 +99,15 @@ def test_a_round_brings_no_more_than_driver_edges(spark, tmp_path, monkeypatch):
 @pytest.mark.short_spark
 def test_each_engine_reads_what_the_other_prepared(spark, tmp_path):
     case = random_case("influence", 5, n_sources=8, costs=False, minimums=False)
-    for engine in ("local", "spark"):
-        reachmax.prepare(case.tables()["edges"], tmp_path / engine, engine=engine, partitions=3)
+    tmp_path /= "run [1]"
+    reachmax.prepare(case.tables()["edges"], tmp_path / "local", engine="local", partitions=3)
+    reachmax.prepare(case.tables()["edges"], on_cluster(tmp_path / "spark"), partitions=3)
     assert_same(case.solve(edges=tmp_path / "spark"), case.solve())
     assert_same(case.solve(edges=tmp_path / "local", engine="spark", targets=None), case.solve(targets=None))
     assert_same(case.solve(edges=tmp_path / "local", engine="spark"), case.solve())
-    assert_same(case.solve(edges=(tmp_path / "local").as_uri(), engine="spark", targets=None), case.solve(targets=None))
+    assert_same(
+        case.solve(edges=on_cluster(tmp_path / "local"), engine="spark", targets=None), case.solve(targets=None)
+    )
     assert_same(case.solve(edges=(tmp_path / "spark").as_uri(), engine="spark"), case.solve())
     block = tmp_path / "local/blocks.reachmax/part-00001"
     block.write_bytes(block.read_bytes()[:-9] + b"something")
@@ -138,9 +143,6 @@ def test_a_bucket_of_endless_repeats_is_thinned_as_it_arrives(monkeypatch):
     assert {(row["source"], row["target"]) for row in rows} == {(1, 7), (2, 7)}
 
 
-def test_spark_connect_is_refused_plainly():
-    from reachmax.engines.spark.session import spark_session
-
-    remote = type("SparkSession", (), {"__module__": "pyspark.sql.connect.session"})()
-    with pytest.raises(InputError, match="Spark Connect"), spark_session(remote, None, False, False):
-        pass
+def test_slots_lead_to_their_partitions_by_spark_s_own_hash(spark):
+    slots = spark.createDataFrame(list(enumerate(slots_of(1000))), "bucket int, slot int")
+    assert slots.where("pmod(hash(slot), 1000) = bucket").count() == 1000

@@ -1,6 +1,7 @@
 """Read a log on either engine, down to plain Python values."""
 
 import pickle
+from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -13,6 +14,7 @@ from reachmax.objectives.kinds import KINDS
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables.log import Tally, open_log
 from reachmax.tables.storage import LocalStorage
+from support.platforms import on_cluster
 
 LOG_KINDS = KINDS | {"exposures": EXPOSURES, "weights": WEIGHTS}
 EDGES = [("radio", "007"), ("radio", "7"), ("tv", "007"), ("tv", "NA"), ("web", "null")]
@@ -59,18 +61,28 @@ def read_locally(edges, kind="edges", **options):
 
 def read_on_spark(spark, edges, kind="edges", **options):
     from reachmax.engines.spark.errors import plain_errors
-    from reachmax.engines.spark.hadoop import HadoopStorage
     from reachmax.engines.spark.scan import map_batches
+    from reachmax.engines.spark.session import backend_of
 
     def pack(batches, tally):
         yield pa.record_batch({"packed": [pickle.dumps((list(batches), tally))]})
 
     notices = Heard()
-    log = open_log(edges, LOG_KINDS[kind], ReadOptions(**options), HadoopStorage(spark), notices)
-    with plain_errors():
-        parts = [pickle.loads(row[0]) for row in map_batches(spark, log, pack, "packed binary").collect()]
+    backend = backend_of(spark, notices)
+    log = open_log(edges, LOG_KINDS[kind], ReadOptions(**options), backend.storage, notices)
+    with plain_errors(backend.storage):
+        parts = [pickle.loads(row[0]) for row in map_batches(backend, log, pack, "packed binary").collect()]
     tally = sum((tally for _, tally in parts), Tally())
     return _result(log, [batch for batches, _ in parts for batch in batches], tally, notices)
+
+
+def read_delivered(spark, edges, kind="edges", **options):
+    """As from HDFS or an object store, where Spark brings the files to Python."""
+
+    def moved(table):
+        return on_cluster(table) if isinstance(table, str | Path) else table
+
+    return read_on_spark(spark, list(map(moved, edges)) if isinstance(edges, list) else moved(edges), kind, **options)
 
 
 def _result(log, batches, tally, notices):

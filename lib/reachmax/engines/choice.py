@@ -44,11 +44,12 @@ def open_engine(
             raise InputError(f"the Spark engine needs {package}: install reachmax with its `spark` extra")
     from reachmax.engines.spark.engine import SparkEngine
     from reachmax.engines.spark.errors import plain_errors
-    from reachmax.engines.spark.session import spark_session
+    from reachmax.engines.spark.session import backend_of, spark_session
 
     with spark_session(session, master, needs_catalog, verbose) as spark, plain_errors():
-        engine = SparkEngine(spark, partitions, entry_limit, notices)
+        backend = backend_of(spark, notices)
         try:
-            yield engine
+            with plain_errors(backend.storage):
+                yield SparkEngine(backend, partitions, entry_limit, notices)
         finally:
-            engine.release()
+            backend.release()

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, BinaryIO
 
+from reachmax.tables.ranges import RangeReader
 from reachmax.tables.storage import Entry, Storage, glob_by_listing
 
 _SECONDS_TO_CONNECT = 10
@@ -33,7 +34,9 @@ class S3Storage(Storage):
 
     def open(self, path: str) -> BinaryIO:
         with _located(path) as (system, key):
-            return io.BufferedReader(_Object(system.open_input_file(key)), _READ_AHEAD_BYTES)
+            file = system.open_input_file(key)
+        reader = RangeReader(file.size(), lambda start, count: file.read_at(count, start), file.close)
+        return io.BufferedReader(reader, _READ_AHEAD_BYTES)
 
     def write(self, path: str, data: bytes | memoryview) -> None:
         with _located(path) as (system, key), system.open_output_stream(key, compression=None) as stream:
@@ -53,37 +56,6 @@ class S3Storage(Storage):
 
     def is_direct(self, path: str) -> bool:
         return True
-
-
-class _Object(io.RawIOBase):
-    """Arrow's file as one of Python's, so that small reads can share a request."""
-
-    def __init__(self, file: Any) -> None:
-        self._file, self._position = file, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        position = offset + (0, self._position, self._file.size())[whence]
-        if position < 0:
-            raise OSError("cannot seek before the start of a file")
-        self._position = position
-        return position
-
-    def readinto(self, buffer: Any) -> int:
-        if self._position >= self._file.size():
-            return 0
-        self._file.seek(self._position)
-        count: int = self._file.readinto(buffer)
-        self._position += count
-        return count
-
-    def readall(self) -> bytes:
-        return self.read(max(0, self._file.size() - self._position)) or b""
 
 
 def _key(path: str) -> str:

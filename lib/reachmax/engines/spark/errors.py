@@ -2,15 +2,16 @@
 
 import json
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from urllib.parse import unquote
 
-from pyspark.sql import SparkSession
+from pyspark.errors import PySparkException
 
-from reachmax.engines.spark.hadoop import HadoopStorage
 from reachmax.errors import InputError
 from reachmax.tables.formats.lines import BLOCK_BYTES
+from reachmax.tables.storage import LocalStorage, Storage
 from reachmax.tables.tally import RowError
 
 _MARK = "reachmax-row-error "
@@ -35,13 +36,13 @@ def marked_errors() -> Iterator[None]:
 
 
 @contextmanager
-def plain_errors() -> Iterator[None]:
+def plain_errors(storage: Storage | None = None) -> Iterator[None]:
     try:
         yield
     except InputError:
         raise
     except Exception as error:
-        plain = _plain(f"{error}\n{getattr(error, '_stackTrace', '')}\n{_java_trace(error)}")
+        plain = _plain(f"{error}\n{getattr(error, '_stackTrace', '')}\n{_java_trace(error)}", storage)
         if plain is None:
             raise
         raise plain from None
@@ -51,15 +52,32 @@ def _java_trace(error: Exception) -> str:
     return (error.getStackTrace() or "") if hasattr(error, "getStackTrace") else ""
 
 
-def _plain(trace: str) -> InputError | OSError | None:
+@contextmanager
+def as_os_error() -> Iterator[None]:
+    """For a file operation that is done by a query."""
+    try:
+        yield
+    except PySparkException as error:
+        raise OSError(str(_plain(str(error), None) or error).strip().splitlines()[0]) from error
+
+
+def _plain(trace: str, storage: Storage | None) -> InputError | OSError | None:
     if marked := re.search(rf"InputError: {_MARK}(\[.*\])", trace):
-        return _with_exact_row(*json.loads(marked[1]))
+        return _with_exact_row(storage or LocalStorage(), *json.loads(marked[1]))
     if raised := re.search(r"^\s*reachmax\.[\w.]+\.(?:Input|Row)Error: (.*)", trace, re.M):
         return InputError(raised[1])
     if missing := re.search(r"Path does not exist: (\S+?)\.?(?:\s|$)", trace):
         return InputError(f"{missing[1]}: no such file or folder")
     if full := re.search(r"No space left on device|Disk quota exceeded", trace):
         return OSError(f"Spark could not write to --out or to its scratch folders: {full[0]}")
+    if module := re.search(r"ModuleNotFoundError: No module named '(\w+)", trace):
+        return InputError(f"Spark's executors cannot import {module[1]}. Install it in their Python too")
+    if colon := re.search(r"Relative path in absolute URI: (.*)", trace):
+        return InputError(f"{colon[1].strip()}: Hadoop cannot read a file with a colon in its name. Please rename it")
+    if lacking := re.search(r'No FileSystem for scheme:? "?(\w+)|Class (\S+FileSystem) not found', trace):
+        return InputError(f"this Spark has no connector for that file system ({lacking[1] or lacking[2]})")
+    if re.search(r"PYTHON_VERSION_MISMATCH|Python in worker has different version", trace):
+        return InputError(f"Spark's executors must run the same Python as this process, {sys.version.split()[0]}")
     failure = re.search(_READ_FAILURE, trace)
     for pattern, cause in _CAUSES.items():
         if failure and re.search(pattern, trace):
@@ -70,11 +88,10 @@ def _plain(trace: str) -> InputError | OSError | None:
     return None
 
 
-def _with_exact_row(table: str, row: int | None, cause: str, offset: int) -> RowError:
+def _with_exact_row(storage: Storage, table: str, row: int | None, cause: str, offset: int) -> RowError:
     """An executor counts rows from the start of its share of a file, so count those before it, if that is quick."""
-    spark = SparkSession.getActiveSession()
-    if row is not None and 0 < offset <= _MOST_BYTES_TO_COUNT and spark:
-        with suppress(OSError), HadoopStorage(spark).open(table) as file:
+    if row is not None and 0 < offset <= _MOST_BYTES_TO_COUNT:
+        with suppress(OSError), storage.open(table) as file:
             line_feeds = returns = 0
             for start in range(0, offset, BLOCK_BYTES):
                 block = file.read(min(BLOCK_BYTES, offset - start))

@@ -5,28 +5,55 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from functools import cached_property, partial
 from typing import Any, BinaryIO, cast
-from urllib.parse import unquote
 
 from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
-from reachmax.tables.storage import Entry, LocalStorage, Storage
+from reachmax.tables.paths import is_on_s3, scheme_of
+from reachmax.tables.ranges import RangeReader
+from reachmax.tables.storage import Entry, LocalStorage, RoutedStorage, Storage
 
 _TRANSFER_BYTES = 4 << 20
 
 
-class HadoopStorage(Storage):
-    """A path with no scheme lies on Hadoop's default file system, as it does for Spark."""
+class HadoopStorage(RoutedStorage):
+    """A path with no scheme lies on Hadoop's default file system, as it does for Spark.
 
+    Python itself reaches local disks, where Hadoop is slow and trips over a colon in a name, and S3 where Spark has no
+    connector for it, as when it comes from pip.
+    """
+
+    def __init__(self, spark: SparkSession) -> None:
+        self._hadoop = HadoopFiles(spark)
+
+    def serving(self, path: str) -> Storage:
+        scheme = scheme_of(path) or self._hadoop.default_scheme
+        is_direct = scheme == "file" or (is_on_s3(path) and not self._hadoop.has_s3)
+        return LocalStorage() if is_direct else self._hadoop
+
+
+class HadoopFiles(Storage):
     def __init__(self, spark: SparkSession) -> None:
         context: Any = spark.sparkContext
         self._java_path = context._jvm.org.apache.hadoop.fs.Path
         self._jvm = context._jvm
         # The session's copy also holds what was set at run time, such as an object store's endpoint.
         self._settings = cast(Any, spark)._jsparkSession.sessionState().newHadoopConf()
+        self.default_scheme = scheme_of(self._settings.get("fs.defaultFS"))
+
+    @cached_property
+    def has_s3(self) -> bool:
+        try:
+            self._jvm.org.apache.hadoop.fs.FileSystem.getFileSystemClass("s3", self._settings)
+        except (Py4JJavaError, PySparkException):
+            return False
+        return True
+
+    def is_direct(self, path: str) -> bool:
+        return False
 
     def stat(self, path: str) -> Entry | None:
         with _as_os_error():
@@ -53,9 +80,8 @@ class HadoopStorage(Storage):
         with _as_os_error():
             system, place = self._locate(path)
             size = system.getFileStatus(place).getLen()
-            if size > 2 * _TRANSFER_BYTES and system.getUri().getScheme() == "file":  # py4j is far slower than a disk
-                return LocalStorage().open(system.makeQualified(place).toUri().getPath())
-            return io.BufferedReader(_Reader(system.open(place), size, self._jvm), 1 << 16)
+            stream = system.open(place)
+        return io.BufferedReader(RangeReader(size, partial(self._fetch, stream), partial(_close, stream)), 1 << 16)
 
     def write(self, path: str, data: bytes | memoryview) -> None:
         content = memoryview(data).cast("B")
@@ -91,77 +117,29 @@ class HadoopStorage(Storage):
     def delete(self, path: str) -> None:
         with _as_os_error():
             system, place = self._locate(path)
-            if system.getUri().getScheme() == "file":
-                # Hadoop would follow a link to a folder, and empty that.
-                LocalStorage().delete(system.makeQualified(place).toUri().getPath())
-            elif not system.delete(place, True) and system.exists(place):
+            if not system.delete(place, True) and system.exists(place):
                 raise OSError(f"the file system refused to delete {path}")
 
-    def is_direct(self, path: str) -> bool:
-        return False
+    def _fetch(self, stream: Any, start: int, count: int) -> bytes:
+        count, io_utils, java = min(count, _TRANSFER_BYTES), self._jvm.org.apache.commons.io.IOUtils, self._jvm.java
+        with _as_os_error():
+            stream.seek(start)
+            if count < _TRANSFER_BYTES // 8:
+                return io_utils.readFully(stream, count)
+            # py4j takes an array apart in a Python loop, so many bytes travel faster as text.
+            data = java.nio.ByteBuffer.allocate(count)
+            io_utils.readFully(java.nio.channels.Channels.newChannel(stream), data)
+            encoded = java.util.Base64.getEncoder().encode(data.flip())
+            return base64.b64decode(java.nio.charset.StandardCharsets.US_ASCII.decode(encoded).toString())
 
     def _locate(self, path: str) -> tuple[Any, Any]:
-        place = self._java_path(hadoop_path(path))
-        system = place.getFileSystem(self._settings)
-        # The local file system's outer layer leaves a .crc file beside each one that it writes.
-        is_checksummed = system.getClass().getName().endswith("LocalFileSystem") and "getRawFileSystem" in dir(system)
-        return (system.getRawFileSystem() if is_checksummed else system), place
+        place = self._java_path(path)
+        return place.getFileSystem(self._settings), place
 
 
-def hadoop_path(path: str) -> str:
-    """Hadoop takes a path's characters as they are, where a file: URI escapes them and a shell expands ~."""
-    if path.startswith("file://"):
-        return unquote(path)
-    return str(Path(path).expanduser()) if path.startswith("~/") else path
-
-
-class _Reader(io.RawIOBase):
-    def __init__(self, stream: Any, size: int, jvm: Any) -> None:
-        self._stream, self._size, self._jvm = stream, size, jvm
-        self._position = 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        position = offset + (0, self._position, self._size)[whence]
-        if position < 0:
-            raise OSError("cannot seek before the start of a file")
-        self._position = position
-        return position
-
-    def readinto(self, buffer: Any) -> int:
-        count = min(len(buffer), self._size - self._position, _TRANSFER_BYTES)
-        if count <= 0:
-            return 0
-        with _as_os_error():
-            self._stream.seek(self._position)
-            memoryview(buffer).cast("B")[:count] = self._fetch(count)
-        self._position += count
-        return count
-
-    def _fetch(self, count: int) -> bytes:
-        io_utils = self._jvm.org.apache.commons.io.IOUtils
-        if count < _TRANSFER_BYTES // 8:
-            return io_utils.readFully(self._stream, count)
-        # py4j takes an array apart in a Python loop, so many bytes travel faster as text.
-        java = self._jvm.java
-        data = java.nio.ByteBuffer.allocate(count)
-        io_utils.readFully(java.nio.channels.Channels.newChannel(self._stream), data)
-        encoded = java.util.Base64.getEncoder().encode(data.flip())
-        return base64.b64decode(java.nio.charset.StandardCharsets.US_ASCII.decode(encoded).toString())
-
-    def readall(self) -> bytes:
-        return b"".join(iter(lambda: self.read(_TRANSFER_BYTES), b""))
-
-    def close(self) -> None:
-        if not self.closed:
-            super().close()
-            with _as_os_error():
-                self._stream.close()
+def _close(stream: Any) -> None:
+    with _as_os_error():
+        stream.close()
 
 
 def _entry(status: Any) -> Entry:

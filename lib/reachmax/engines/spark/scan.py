@@ -8,11 +8,11 @@ from math import isinf
 
 import numpy as np
 import pyarrow as pa
-from pyspark import TaskContext
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
+from pyspark.taskcontext import TaskContext
 
+from reachmax.engines.spark.backend import Backend
 from reachmax.engines.spark.errors import marked_errors
 from reachmax.engines.spark.scan_delivery import Batches, Scan, coalesced
 from reachmax.engines.spark.scan_files import file_scans
@@ -21,19 +21,21 @@ from reachmax.tables.arrays import from_numpy
 from reachmax.tables.canonical import Converter
 from reachmax.tables.cells.chunk import Chunk
 from reachmax.tables.cells.times import EPOCH
-from reachmax.tables.formats.memory import select_chosen
-from reachmax.tables.header import Header
+from reachmax.tables.formats.memory import select_chosen, spark_header
 from reachmax.tables.log import Log, Tally
 from reachmax.tables.shape import Shape
 
+_ISO_DATE = "^[0-9]{4}-[0-9]{2}-[0-9]{2}"
 
-def map_batches(spark: SparkSession, log: Log, function: Callable[[Batches, Tally], Batches], schema: str) -> DataFrame:
+
+def map_batches(backend: Backend, log: Log, function: Callable[[Batches, Tally], Batches], schema: str) -> DataFrame:
     """Run `function` once on each partition of the log. Its tally is complete once its batches run out."""
-    scans = file_scans(spark, log) if log.paths else []
-    scans += [_table_scan(spark, log, table, f"table {number}") for number, table in enumerate(log.frames)]
+    scans = file_scans(backend, log) if log.paths else []
+    scans += [_table_scan(backend.spark, log, table, f"table {number}") for number, table in enumerate(log.frames)]
     if log.slices or not scans:
-        scans.append(_memory_scan(spark, log))
-    return reduce(DataFrame.union, (frame.mapInArrow(partial(_run, read, function), schema) for frame, read in scans))
+        scans.append(_memory_scan(backend, log))
+    frames = (frame.mapInArrow(partial(_run, read, function), schema) for frame, read in scans)
+    return reduce(lambda first, second: first.union(second), frames)
 
 
 def _run(
@@ -46,12 +48,10 @@ def _run(
         yield from function(read(delivered, tally), tally)
 
 
-def _memory_scan(spark: SparkSession, log: Log) -> Scan:
+def _memory_scan(backend: Backend, log: Log) -> Scan:
     # A pickled slice would carry the buffers of the whole table.
     compact = (part._replace(chosen=part.chosen.take(from_numpy(np.arange(len(part.chosen))))) for part in log.slices)
-    packed = [(pickle.dumps(part),) for part in compact]
-    frame = spark.createDataFrame(spark.sparkContext.parallelize(packed, max(1, len(packed))), "slice binary")
-    return Scan(frame, partial(_read_slices, log.converter))
+    return Scan(backend.upload([pickle.dumps(part) for part in compact]), partial(_read_slices, log.converter))
 
 
 def _read_slices(converter: Converter, delivered: Iterable[pa.RecordBatch], tally: Tally) -> Batches:
@@ -68,7 +68,7 @@ def estimated_rows(spark: SparkSession, log: Log) -> int:
 def _table_scan(spark: SparkSession, log: Log, table: DataFrame | str, label: str) -> Scan:
     try:
         frame = spark.table(table) if isinstance(table, str) else table
-        header = Header(log.name, tuple(frame.columns))
+        header = spark_header(frame, log.name, log.wanted)
     except AnalysisException as error:
         raise InputError(f"--table {table}: {str(error).splitlines()[0]}") from None
     shape = Shape.of(header, log.wanted, log.converter.options, log.notices)
@@ -81,16 +81,15 @@ def _near_window(frame: DataFrame, shape: Shape) -> DataFrame:
     if not shape.clock.has_window or not shape.clock.needs_dates:
         return frame
     name = f"c{shape.choice.roles['time']}"
-    time, kind = F.col(name), dict(frame.dtypes)[name]
-    is_near = F.lit(True)
+    kind, is_near = dict(frame.dtypes)[name], "true"
     # Two days cover any time zone.
     for bound, margin in zip(shape.clock.date_bounds(), (-2, 2), strict=True):
         if not isinf(bound):
             day = (EPOCH + timedelta(days=margin, microseconds=bound)).date().isoformat()
-            is_near &= time >= day if margin < 0 else time <= day
+            is_near += f" and {name} {'>=' if margin < 0 else '<='} '{day}'"
     if kind == "string" and not shape.clock.pattern:
-        return frame.where(is_near | time.isNull() | ~time.rlike(r"^\d{4}-\d\d-\d\d"))
-    return frame.where(is_near | time.isNull()) if kind.startswith(("date", "timestamp")) else frame
+        return frame.where(f"({is_near}) or {name} is null or {name} not rlike '{_ISO_DATE}'")
+    return frame.where(f"({is_near}) or {name} is null") if kind.startswith(("date", "timestamp")) else frame
 
 
 def _read_rows(

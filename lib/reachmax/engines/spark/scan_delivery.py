@@ -9,7 +9,6 @@ from urllib.parse import unquote
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame, DataFrameReader
-from pyspark.sql import functions as F
 
 from reachmax.errors import InputError
 from reachmax.tables.arrays import pc, single, to_numpy
@@ -26,7 +25,10 @@ class Scan(NamedTuple):
 
 
 def load(reader: DataFrameReader, paths: list[str]) -> DataFrame:
-    """Exactly these files, whatever the session says about skipping damaged or missing ones."""
+    """Exactly these files, whatever the session says about skipping damaged or missing ones.
+
+    Scans select by SQL text: `pyspark.sql.functions` serves either classic Spark or Connect, for a whole process.
+    """
     reader = reader.options(recursiveFileLookup=True, ignoreCorruptFiles=False, ignoreMissingFiles=False)
     return reader.load([re.sub(r"[\\*?\[\]{}]", r"\\\g<0>", path) for path in paths])
 
@@ -55,9 +57,9 @@ def path_key(path: str) -> str:
     return re.sub(r"^(\w+):/+", r"\1:/", path)
 
 
-def path_column(file_count: int) -> Any:
+def path_column(file_count: int) -> str:
     """A path on every row is dear, so it is sent only when it tells files apart."""
-    return (F.col("_metadata.file_path") if file_count > 1 else F.lit(False)).alias("path")
+    return f"{'_metadata.file_path' if file_count > 1 else 'false'} as path"
 
 
 def runs(batches: Iterable[pa.RecordBatch], key_count: int) -> Iterator[tuple[tuple[Any, ...], Batches]]:

@@ -1,9 +1,8 @@
-"""How Spark delivers a log's files to executors, which never open one themselves.
+"""How a log's files reach the executors. They open what they can themselves (scan_direct.py); Spark delivers the rest.
 
-- Whole, as bytes: small files, and those that Spark cannot split or decode. This is the quickest way, and the driver
-  need not look at them.
+- Whole, as bytes: small files, and those that Spark cannot split or decode. The driver need not look at them.
 - As lines: large text files.
-- As rows: large Parquet files, of which Spark reads only the chosen columns.
+- As rows: large Parquet and ORC files, of which Spark reads only the chosen columns.
 """
 
 import io
@@ -14,15 +13,19 @@ from functools import partial
 import pyarrow as pa
 from pyspark.sql import SparkSession
 
-from reachmax.engines.spark.hadoop import HadoopStorage
+from reachmax.engines.spark.backend import Backend
 from reachmax.engines.spark.scan_delivery import Batches, Scan, load, of_path, path_key
+from reachmax.engines.spark.scan_direct import direct_scan, uploaded_scan
 from reachmax.engines.spark.scan_lines import has_plain_lines, line_scan
-from reachmax.engines.spark.scan_rows import row_scan, spark_schema
+from reachmax.engines.spark.scan_rows import RowRequest, row_request, row_scan
 from reachmax.errors import InputError
 from reachmax.tables.files import File, is_hidden, readable
+from reachmax.tables.formats.orc import OrcFile
 from reachmax.tables.formats.parquet import ParquetFile
 from reachmax.tables.formats.text_file import TextFile
+from reachmax.tables.ledgers import STREAM_LOG
 from reachmax.tables.log import FileReader, Log, Tally
+from reachmax.tables.paths import is_on_disk, name_of
 from reachmax.tables.shape import Shape
 from reachmax.tables.storage import Storage
 
@@ -32,23 +35,33 @@ _LARGEST_VALUE_BYTES = 2**31 - 1024
 _FEW_PATHS = 32
 
 
-def file_scans(spark: SparkSession, log: Log) -> list[Scan]:
-    if not isinstance(log.storage, HadoopStorage):
-        log = log.on(HadoopStorage(spark))
-    files, _, reader = log.stored
+def file_scans(backend: Backend, log: Log) -> list[Scan]:
+    files = log.stored[0]
+    if hidden := next((file.path for file in files if is_hidden(file.path)), None):
+        raise InputError(f"{hidden}: Spark passes over files whose names start with _ or a dot. Please rename it")
+    direct = [file for file in files if log.storage.is_direct(file.path)]
+    delivered = [file for file in files if not log.storage.is_direct(file.path)]
+    scans = []
+    if direct and backend.executors_open(direct):
+        scans.append(direct_scan(backend, log, direct, WHOLE_FILE_BYTES))
+    else:
+        delivered += [file for file in direct if not is_on_disk(file.path)]
+        if only_here := [file for file in direct if is_on_disk(file.path)]:
+            scans.append(uploaded_scan(backend, log, only_here))
+    return scans + _deliveries(backend.spark, log, delivered)
+
+
+def _deliveries(spark: SparkSession, log: Log, files: list[File]) -> list[Scan]:
+    reader = log.stored[2]
     options = log.converter.options
     whole: list[File] = []
     split: dict[str, TextFile] = {}
     scans = []
-    by_schema: dict[tuple[tuple[str, str], ...], dict[str, Shape]] = defaultdict(dict)
+    by_request: dict[RowRequest, dict[str, Shape]] = defaultdict(dict)
     for file in files:
-        if is_hidden(file.path):
-            raise InputError(
-                f"{file.path}: Spark passes over files whose names start with _ or a dot. Please rename it"
-            )
         stored = log.examine(file, reader) if file.size > WHOLE_FILE_BYTES else None
-        if isinstance(stored, ParquetFile) and (schema := spark_schema(stored)):
-            by_schema[schema][file.path] = stored.shape
+        if isinstance(stored, ParquetFile | OrcFile) and (request := row_request(stored)):
+            by_request[request][file.path] = stored.shape
         elif isinstance(stored, TextFile) and has_plain_lines(file, stored):
             if not stored.compression and (stored.has_quoted_newlines or options.quoted_newlines):
                 scans.append(line_scan(spark, {file.path: stored}, log.converter, is_split=False))
@@ -66,7 +79,7 @@ def file_scans(spark: SparkSession, log: Log) -> list[Scan]:
         frame = load(spark.read.format("binaryFile"), _fewest_paths([file.path for file in whole], log.storage))
         by_key = {path_key(file.path): file for file in whole}
         scans.append(Scan(frame.select("_metadata.file_path", "content"), partial(_read_whole, reader, by_key)))
-    return scans + [row_scan(spark, schema, shapes, log.converter) for schema, shapes in by_schema.items()]
+    return scans + [row_scan(spark, request, shapes, log.converter) for request, shapes in by_request.items()]
 
 
 def _fewest_paths(paths: list[str], storage: Storage) -> list[str]:
@@ -81,7 +94,9 @@ def _fewest_paths(paths: list[str], storage: Storage) -> list[str]:
         with readable(folder):
             entries = storage.children(folder)
         seen = {entry.path for entry in entries if (entry.size or entry.is_folder) and not is_hidden(entry.path)}
-        fewer += [folder] if seen == set(inside) else inside
+        # In a stream's folder Spark would go by the paths in the stream's log, which may lead elsewhere.
+        is_stream = any(name_of(entry.path) == STREAM_LOG for entry in entries)
+        fewer += [folder] if seen == set(inside) and not is_stream else inside
     return paths if fewer == paths else _fewest_paths(fewer, storage)
 
 

@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import SparkSession
-from pyspark.sql import functions as F
 
 from reachmax.engines.spark.scan_delivery import Batches, Scan, load, of_path, path_column, path_key, runs
 from reachmax.errors import InputError
@@ -33,11 +32,11 @@ def has_plain_lines(file: File, stored: TextFile) -> bool:
 
 
 def line_scan(spark: SparkSession, files: dict[str, TextFile], converter: Converter, is_split: bool) -> Scan:
-    frame = load(spark.read.format("text"), list(files)).select(
+    frame = load(spark.read.format("text"), list(files)).selectExpr(
         path_column(len(files)),
-        F.col("_metadata.file_block_start").alias("offset"),
+        "_metadata.file_block_start as `offset`",
         # As bytes, since a line need not be UTF-8.
-        F.concat(F.col("value").cast("binary"), F.lit(b"\n")).alias("line"),
+        "concat(cast(value as binary), X'0A') as line",
     )
     by_key = {path_key(path): stored for path, stored in files.items()}
     return Scan(frame if is_split else frame.coalesce(1), partial(_read_lines, by_key, converter, is_split))

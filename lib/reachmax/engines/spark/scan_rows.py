@@ -1,21 +1,25 @@
-"""Large Parquet files, delivered by Spark as rows of the chosen columns."""
+"""Large Parquet and ORC files, delivered by Spark as rows of the chosen columns."""
 
 from collections.abc import Iterable
 from functools import partial
+from typing import NamedTuple
 
 import pyarrow as pa
 from pyspark.sql import SparkSession
-from pyspark.sql import functions as F
-from pyspark.sql.types import StructType
+from pyspark.taskcontext import TaskContext
 
 from reachmax.engines.spark.scan_delivery import Batches, Scan, coalesced, load, of_path, path_column, path_key, runs
 from reachmax.tables.arrays import to_numpy
 from reachmax.tables.canonical import Converter
 from reachmax.tables.cells.chunk import Chunk
+from reachmax.tables.formats.nested import Path
+from reachmax.tables.formats.orc import OrcFile
 from reachmax.tables.formats.parquet import ParquetFile
 from reachmax.tables.log import Tally
 from reachmax.tables.shape import Shape
 
+# Brotli and LZO need libraries that Spark does not bring.
+_CODECS = ("UNCOMPRESSED", "SNAPPY", "GZIP", "ZSTD", "LZ4", "LZ4_RAW")
 _SPARK_TYPES = {
     "int8": "byte",
     "int16": "short",
@@ -37,39 +41,73 @@ _SPARK_TYPES = {
 }
 
 
-def spark_schema(stored: ParquetFile) -> tuple[tuple[str, str], ...] | None:
-    """The chosen columns' names and Spark types, or None if Spark cannot read one, such as nanoseconds."""
-    columns = []
-    old_timestamps = {column.path for column in stored.metadata.schema if column.physical_type == "INT96"}
-    for position in stored.shape.choice.positions:
-        name, kind = stored.schema.names[position], stored.schema.types[position]
-        kind = kind.value_type if pa.types.is_dictionary(kind) else kind
-        spark_type = _SPARK_TYPES.get(str(kind))
-        if name in old_timestamps:
-            spark_type = "timestamp"
-        elif pa.types.is_timestamp(kind) and kind.unit != "ns":
-            spark_type = "timestamp" if kind.tz else "timestamp_ntz"
-        elif pa.types.is_decimal(kind) and kind.precision <= 38:
-            spark_type = f"decimal({kind.precision},{kind.scale})"
-        if spark_type is None:
+class RowRequest(NamedTuple):
+    """What Spark is asked for. Files with the same request are read together."""
+
+    format: str
+    schema: str
+    columns: tuple[str, ...]
+
+
+def row_request(stored: ParquetFile | OrcFile) -> RowRequest | None:
+    """None if Spark would fail on the chosen columns, or read them otherwise than Arrow does."""
+    is_parquet = isinstance(stored, ParquetFile)
+    old_timestamps = set()
+    if isinstance(stored, ParquetFile):
+        old_timestamps = {column.path for column in stored.metadata.schema if column.physical_type == "INT96"}
+        groups = [stored.metadata.row_group(0)] if stored.metadata.num_row_groups else []
+        if any(group.column(at).compression not in _CODECS for group in groups for at in range(group.num_columns)):
             return None
-        columns.append((name, spark_type))
-    return tuple(columns)
+    elif all(name.startswith("_col") for name in stored.schema.names):  # Hive's, which Spark takes by position
+        return None
+    paths = [path for path, _ in stored.chosen_fields()]
+
+    def declared(kind: pa.DataType, above: Path, below: list[Path]) -> str:
+        if below == [()]:
+            return "timestamp" if ".".join(above) in old_timestamps else _leaf_type(kind, is_parquet)
+        if pa.types.is_map(kind):
+            return f"map<string,{declared(kind.item_type, above, list(dict.fromkeys(path[1:] for path in below)))}>"
+        names, fields = [field.name.lower() for field in kind], []
+        for name in dict.fromkeys(path[0] for path in below):
+            if names.count(name.lower()) > 1 or name == "_metadata":  # Spark ignores case
+                raise LookupError
+            inner = list(dict.fromkeys(path[1:] for path in below if path[0] == name))
+            fields.append(f"{_quoted(name)} {declared(kind.field(name).type, (*above, name), inner)}")
+        return f"struct<{','.join(fields)}>"
+
+    try:
+        schema = declared(pa.struct(list(stored.schema)), (), paths)
+    except LookupError:
+        return None
+    # A dot reaches into a record and into a map alike.
+    columns = tuple(f"{'.'.join(map(_quoted, path))} as c{at}" for at, path in enumerate(paths))
+    return RowRequest("parquet" if is_parquet else "orc", schema.removeprefix("struct<")[:-1], columns)
 
 
-def row_scan(
-    spark: SparkSession, schema: tuple[tuple[str, str], ...], shapes: dict[str, Shape], converter: Converter
-) -> Scan:
-    fields = [{"name": name, "type": kind, "nullable": True, "metadata": {}} for name, kind in schema]
-    frame = load(spark.read.format("parquet").schema(StructType.fromJson({"fields": fields})), list(shapes))
-    columns = [F.col("`{}`".format(name.replace("`", "``"))).alias(f"c{at}") for at, (name, _) in enumerate(schema)]
+def _leaf_type(kind: pa.DataType, is_parquet: bool) -> str:
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    # Spark moves ORC's times into the zone of its Java, and has no nanoseconds.
+    if pa.types.is_timestamp(kind) and is_parquet and kind.unit != "ns":
+        return "timestamp" if kind.tz else "timestamp_ntz"
+    if pa.types.is_decimal(kind) and kind.precision <= 38:
+        return f"decimal({kind.precision},{kind.scale})"
+    return _SPARK_TYPES[str(kind)]
+
+
+def _quoted(name: str) -> str:
+    return "`{}`".format(name.replace("`", "``"))
+
+
+def row_scan(spark: SparkSession, request: RowRequest, shapes: dict[str, Shape], converter: Converter) -> Scan:
+    frame, columns = load(spark.read.format(request.format).schema(request.schema), list(shapes)), request.columns
     # Bare ids in one order need nothing of their file, and hardly ever have a fault to place.
     choices = [shape.choice for shape in shapes.values()]
-    is_bare = all(choice == choices[0] for choice in choices) and len(schema) == 2 and not choices[0].wide
+    is_bare = all(choice == choices[0] for choice in choices) and len(columns) == 2 and not choices[0].wide
     if is_bare and set(choices[0].roles) == {"source", "target"}:
         shape = next(iter(shapes.values()))
-        return Scan(frame.select(columns), partial(_read_bare_rows, shape, len(shapes), converter))
-    frame = frame.select(path_column(len(shapes)), F.col("_metadata.row_index").alias("row"), *columns)
+        return Scan(frame.selectExpr(*columns), partial(_read_bare_rows, shape, len(shapes), converter))
+    row = "_metadata.row_index" if request.format == "parquet" else "-1L"  # Spark does not number ORC's rows
+    frame = frame.selectExpr(path_column(len(shapes)), f"{row} as `row`", *columns)
     return Scan(frame, partial(_read_placed_rows, {path_key(path): shape for path, shape in shapes.items()}, converter))
 
 
@@ -86,9 +124,12 @@ def _read_bare_rows(
 def _read_placed_rows(
     shapes: dict[str, Shape], converter: Converter, delivered: Iterable[pa.RecordBatch], tally: Tally
 ) -> Batches:
+    task = TaskContext.get()
     for (path,), batches in runs(delivered, 1):
         shape: Shape = of_path(shapes, path)
         for batch in coalesced(batch.drop_columns("path") for batch in batches):
             rows = to_numpy(batch["row"]) + 1
-            chunk = Chunk(dict(zip(shape.choice.positions, batch.columns[1:], strict=True)), len(batch), rows.copy)
-            yield from converter.batches([chunk], shape, tally, f"{shape.header.table} {rows[0]}")
+            cells = dict(zip(shape.choice.positions, batch.columns[1:], strict=True))
+            chunk = Chunk(cells, len(batch), rows.copy if rows[0] else None)
+            place = rows[0] or f"partition {task and task.partitionId()} after {tally.rows}"
+            yield from converter.batches([chunk], shape, tally, f"{shape.header.table} {place}")

@@ -9,11 +9,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from pyspark import SparkConf, SparkContext
+import pyspark
 from pyspark.sql import SparkSession
 
 from reachmax.engines.local.memory import machine_memory
+from reachmax.engines.spark.backend import Backend, is_connect
+from reachmax.engines.spark.connect_session import active_connect_session, connect_session
+from reachmax.engines.spark.versions import JAVA_ADVICE, check_java, check_python
 from reachmax.errors import InputError
+from reachmax.notices import Notices
 
 _QUIET = {"spark.log.level": "OFF", "spark.ui.showConsoleProgress": "false"}
 
@@ -21,16 +25,15 @@ _QUIET = {"spark.log.level": "OFF", "spark.ui.showConsoleProgress": "false"}
 @contextmanager
 def spark_session(given: Any, master: str | None, needs_catalog: bool, verbose: bool) -> Iterator[SparkSession]:
     """`given` is the session of a table that the caller passed, if any."""
-    existing = given or SparkSession.getActiveSession()
-    if existing is None and SparkContext._active_spark_context is not None:
-        existing = SparkSession.builder.getOrCreate()
-    if type(existing).__module__.startswith("pyspark.sql.connect") or (not existing and "SPARK_REMOTE" in os.environ):
-        raise InputError(
-            "reachmax needs Spark's RDDs, which Spark Connect does not have. Use a classic SparkSession or "
-            "spark-submit."
-        )
+    check_python()
+    names_server = (master or "").startswith("sc://")
+    existing = given or (active_connect_session(master) if names_server else _active_session(master))
     if existing is not None:
         yield existing
+        return
+    if url := master if names_server else None if master else os.environ.get("SPARK_REMOTE"):
+        with connect_session(url) as session:
+            yield session
         return
     with warnings.catch_warnings():
         if not verbose:
@@ -42,7 +45,30 @@ def spark_session(given: Any, master: str | None, needs_catalog: bool, verbose: 
             session.stop()
 
 
+def backend_of(spark: SparkSession, notices: Notices) -> Backend:
+    """The thin client cannot even import classic Spark's parts."""
+    if is_connect(spark):
+        from reachmax.engines.spark.connect import ConnectBackend
+
+        return ConnectBackend(spark, notices)
+    from reachmax.engines.spark.classic import ClassicBackend
+
+    check_java(spark)
+    return ClassicBackend(spark)
+
+
+def _active_session(master: str | None) -> SparkSession | None:
+    session = SparkSession.getActiveSession()
+    if session is None and getattr(getattr(pyspark, "SparkContext", None), "_active_spark_context", None):
+        return SparkSession.builder.getOrCreate()
+    return session or (None if master else active_connect_session(None))
+
+
 def _start(master: str | None, needs_catalog: bool, verbose: bool) -> SparkSession:
+    if not hasattr(pyspark, "SparkContext"):
+        raise InputError("this pyspark is only Spark Connect's client. Name a server: --master sc://HOST:PORT")
+    from pyspark import SparkConf, SparkContext
+
     is_submitted = "PYSPARK_GATEWAY_PORT" in os.environ
     settings = {} if verbose else dict(_QUIET)
     if is_submitted:
@@ -59,7 +85,7 @@ def _start(master: str | None, needs_catalog: bool, verbose: bool) -> SparkSessi
         if (master or "").startswith("local") or not (master or {"SPARK_HOME", "SPARK_CONF_DIR"} & set(os.environ)):
             settings |= _on_this_machine()
     builder = SparkSession.builder.config(map=settings)  # type: ignore[arg-type]
-    if needs_catalog and not is_submitted:
+    if needs_catalog and (not is_submitted or _may_use_hive()):
         builder = builder.enableHiveSupport()
     with _java_output_hidden(not (verbose or is_submitted)):
         session = builder.getOrCreate()
@@ -67,6 +93,14 @@ def _start(master: str | None, needs_catalog: bool, verbose: bool) -> SparkSessi
     if not session.sparkContext.getConf().contains("spark.sql.execution.arrow.maxRecordsPerBatch"):
         session.conf.set("spark.sql.execution.arrow.maxRecordsPerBatch", "65536")
     return session
+
+
+def _may_use_hive() -> bool:
+    """spark-submit, unlike Spark's shells, leaves Hive's metastore off unless it is asked for."""
+    if pyspark.SparkConf().contains("spark.sql.catalogImplementation"):
+        return False
+    java: Any = pyspark.SparkContext._jvm
+    return bool(java.org.apache.spark.util.Utils.classIsLoadable("org.apache.spark.sql.hive.HiveSessionStateBuilder"))
 
 
 def _on_this_machine() -> dict[str, str]:
@@ -96,7 +130,9 @@ def _java_output_hidden(hide: bool) -> Iterator[None]:
             yield
         except Exception as failure:
             output.seek(0)
-            lines = [*str(failure).splitlines()[:2], *output.read().decode(errors="replace").splitlines()]
+            lines = [*str(failure).splitlines()[:3], *output.read().decode(errors="replace").splitlines()]
+            if any("getSubject" in line for line in lines):
+                raise InputError(f"this Java is too new for Spark {pyspark.__version__}. {JAVA_ADVICE}") from failure
             cause = next((line for line in lines if "Exception" in line or "Error" in line), lines[0])
             raise InputError(f"Spark did not start: {cause.strip(': ')}. --verbose shows its log.") from failure
         finally:

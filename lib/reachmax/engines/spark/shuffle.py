@@ -8,12 +8,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
-from pyspark import RDD
-from pyspark.sql import SparkSession
-from pyspark.sql import functions as sql
 
 from reachmax.engines.blocks.buckets import Names, collapsed, deal
 from reachmax.engines.blocks.keys import source_keys, split
+from reachmax.engines.spark.backend import Backend, Spread
+from reachmax.engines.spark.records import RECORD, in_batches, slots_of
 from reachmax.engines.spark.scan import map_batches
 from reachmax.tables.arrays import from_numpy
 from reachmax.tables.log import Log, Tally
@@ -21,8 +20,6 @@ from reachmax.tables.log import Log, Tally
 Answer = TypeVar("Answer")
 
 _ROWS, _NAMES, _TALLY = range(3)
-_SCHEMA = pa.schema([("slot", pa.int32()), ("kind", pa.int32()), ("data", pa.binary())])
-_BYTES_PER_BATCH = 2**23
 _ROWS_BEFORE_DEDUPLICATING = 2**25
 
 
@@ -40,42 +37,20 @@ class Extras:
 
 
 def shuffled(
-    spark: SparkSession,
+    backend: Backend,
     log: Log,
     n_buckets: int,
     work: Callable[[list[pa.RecordBatch]], Answer],
     keeps_rows: bool = False,
-) -> RDD[tuple[Answer, Extras]]:
-    """Partition i holds one element: `work` done on the rows of bucket i."""
-    slots = _slots(spark, n_buckets)
-    chunks = map_batches(spark, log, partial(_send, slots), "slot int, kind int, data binary")
-    return chunks.repartition(n_buckets, "slot").rdd.mapPartitionsWithIndex(
-        partial(_receive, slots, work, log.kind.counts_repeats, keeps_rows)
-    )
-
-
-def _slots(spark: SparkSession, n_buckets: int) -> list[int]:
-    """For each partition, a value that Spark's hash sends there. Bucket numbers would pile up in some."""
-    slots: dict[int, int] = {}
-    for attempt in range(1, 100):
-        values = spark.range(0, 16 * attempt * n_buckets, numPartitions=1).select(
-            sql.col("id").cast("int").alias("slot")
-        )
-        slots = dict(values.select(sql.pmod(sql.hash("slot"), sql.lit(n_buckets)), "slot").collect())
-        if len(slots) == n_buckets:
-            break
-    return [slots[bucket] for bucket in range(n_buckets)]
+) -> Spread[tuple[Answer, Extras]]:
+    """Partition i holds one value: `work` done on the rows of bucket i."""
+    slots = slots_of(n_buckets)
+    records = map_batches(backend, log, partial(_send, slots), RECORD)
+    return backend.buckets(records, n_buckets, partial(_receive, slots, work, log.kind.counts_repeats, keeps_rows))
 
 
 def _send(slots: list[int], batches: Iterator[pa.RecordBatch], tally: Tally) -> Iterator[pa.RecordBatch]:
-    records, size = [], 0
-    for bucket, kind, data in _records(len(slots), batches, tally):
-        records.append({"slot": slots[bucket], "kind": kind, "data": data})
-        size += len(data)
-        if size >= _BYTES_PER_BATCH:
-            yield pa.RecordBatch.from_pylist(records, _SCHEMA)
-            records, size = [], 0
-    yield pa.RecordBatch.from_pylist(records, _SCHEMA)
+    return in_batches((slots[bucket], kind, data) for bucket, kind, data in _records(len(slots), batches, tally))
 
 
 def _records(n_buckets: int, batches: Iterator[pa.RecordBatch], tally: Tally) -> Iterator[tuple[int, int, bytes]]:

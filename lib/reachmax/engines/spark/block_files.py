@@ -1,0 +1,69 @@
+"""A prepared folder's blocks, to and from the executors."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any
+
+from reachmax.engines.blocks.targets import Block
+from reachmax.engines.prepared import Prepared, read_block
+from reachmax.engines.spark.backend import Backend, Spread
+from reachmax.engines.spark.scan_delivery import load
+from reachmax.engines.spark.scan_direct import DriversStorage
+from reachmax.tables.files import File, readable
+from reachmax.tables.paths import disk_path, is_on_disk, name_of, parent_of
+from reachmax.tables.storage import contents
+
+
+def executors_open(backend: Backend, prepared: Prepared) -> bool:
+    files = [File(path, 0, {}) for path in prepared.block_paths]
+    return backend.storage.is_direct(prepared.path) and backend.executors_open(files)
+
+
+def opened_blocks(backend: Backend, prepared: Prepared, verify: bool, n_tasks: int) -> Spread[Block]:
+    """In order, so with a task for each, partition i holds block i."""
+    numbers = backend.numbers(len(prepared.block_paths), n_tasks)
+    return numbers.map(partial(_opened_block, DriversStorage(), prepared, verify))
+
+
+def delivered_blocks(backend: Backend, prepared: Prepared) -> Spread[Block]:
+    """Through the cluster's file system, or from a disk that only the client has. Partition i holds block i."""
+    paths = prepared.block_paths
+    if backend.storage.is_direct(prepared.path) and is_on_disk(prepared.path):
+        named = [b"%b/%b" % (name_of(path).encode(), bytes(contents(backend.storage, path))) for path in paths]
+        files = backend.rows(backend.upload(named)).map(_name_and_content)
+    else:
+        frame = load(backend.spark.read.format("binaryFile"), [parent_of(paths[0])])
+        files = backend.rows(frame.select("path", "content"))
+    numbers = {name_of(path): number for number, path in enumerate(paths)}
+
+    def deal(file: Sequence[Any]) -> list[tuple[int, Any]]:
+        number = numbers.get(name_of(file[0]))
+        return [] if number is None else [(number, (number, file[1]))]
+
+    return files.regrouped(deal, len(paths), partial(_delivered_block, prepared))
+
+
+def path_for_writer(backend: Backend, folder: str) -> str | None:
+    """The folder as Spark's own writers must be told it, or None if they cannot serve."""
+    if not backend.has_writer:
+        return None
+    if not backend.storage.is_direct(folder):
+        return folder
+    return f"file:{disk_path(folder).absolute().as_posix()}" if is_on_disk(folder) else None
+
+
+def _opened_block(storage: DriversStorage, prepared: Prepared, verify: bool, number: int) -> Block:
+    path = prepared.block_paths[number]
+    with readable(path):
+        data = contents(storage, storage.absolute(path))
+    return read_block(prepared.kind, data, path, prepared.graph_id, number, verify)
+
+
+def _name_and_content(row: Sequence[Any]) -> Sequence[Any]:
+    name, _, content = bytes(row[0]).partition(b"/")
+    return name.decode(), content
+
+
+def _delivered_block(prepared: Prepared, files: Iterable[tuple[int, bytes]]) -> Block:
+    ((number, data),) = files
+    return read_block(prepared.kind, data, prepared.block_paths[number], prepared.graph_id, number)

@@ -1,0 +1,138 @@
+"""Classic Spark: values live in RDDs. Each round is a new job on the same cached blocks, so lineage never grows."""
+
+import operator
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from pyspark import RDD, StorageLevel
+from pyspark.sql import DataFrame, SparkSession
+
+from reachmax.engines.spark.backend import Backend, Chunks, Spread, byte_count, in_chunks
+from reachmax.engines.spark.hadoop import HadoopStorage
+from reachmax.progress import Progress
+from reachmax.tables.files import File
+
+Value = TypeVar("Value")
+Answer = TypeVar("Answer")
+
+
+class ClassicBackend(Backend):
+    has_writer = True
+
+    def __init__(self, spark: SparkSession) -> None:
+        self.spark, self.storage = spark, HadoopStorage(spark)
+        self._context = spark.sparkContext
+        self._cached: list[RDD[Any]] = []
+
+    @property
+    def cores(self) -> int:
+        return self._context.defaultParallelism
+
+    @property
+    def driver_bytes(self) -> tuple[int, int]:
+        java: Any = self._context._jvm
+        most_result = byte_count(self._context.getConf().get("spark.driver.maxResultSize", "1g"))
+        return most_result, java.java.lang.Runtime.getRuntime().maxMemory()
+
+    def executors_open(self, files: Sequence[File]) -> bool:
+        """Spark itself expects to find a local path on every node."""
+        return True
+
+    def numbers(self, count: int, n_tasks: int) -> Spread[int]:
+        return self._spread(self._context.parallelize(range(count), n_tasks))
+
+    def upload(self, payloads: Sequence[bytes]) -> DataFrame:
+        rows = self._context.parallelize([(payload,) for payload in payloads], max(1, len(payloads)))
+        return self.spark.createDataFrame(rows, "data binary")
+
+    def rows(self, frame: DataFrame) -> Spread[Sequence[Any]]:
+        return self._spread(frame.rdd)
+
+    def buckets(
+        self, records: DataFrame, n_buckets: int, receive: Callable[[int, Iterable[Any]], Iterable[Answer]]
+    ) -> Spread[Answer]:
+        shuffled = records.repartition(n_buckets, records["slot"]).rdd
+        return self._spread(shuffled.mapPartitionsWithIndex(receive))
+
+    def save(self, files: Spread[bytes], folder: str) -> None:
+        assert isinstance(files, RddSpread)
+        frame = self.spark.createDataFrame(files.rdd.map(lambda data: (data,)), "data binary")
+        # The text writer is Spark's only way for executors to put raw bytes on any file system.
+        frame.selectExpr("cast(data as string)").write.option("compression", "none").text(folder)
+
+    @contextmanager
+    def watched(self, label: str) -> Iterator[None]:
+        finished = threading.Event()
+
+        def watch() -> None:
+            tracker = self._context.statusTracker()
+            with Progress(label, 1) as progress:
+                while not finished.wait(1):
+                    jobs = filter(None, map(tracker.getJobInfo, tracker.getActiveJobsIds()))
+                    stages = [stage for job in jobs for stage in map(tracker.getStageInfo, job.stageIds) if stage]
+                    if tasks := sum(stage.numTasks for stage in stages if stage.numActiveTasks):
+                        progress.show(sum(stage.numCompletedTasks for stage in stages if stage.numActiveTasks) / tasks)
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            finished.set()
+            watcher.join()
+
+    def release(self) -> None:
+        while self._cached:
+            self._cached.pop().unpersist(blocking=True)
+
+    def _spread(self, rdd: RDD[Any]) -> Spread[Any]:
+        return RddSpread(rdd, self._cached)
+
+
+@dataclass(frozen=True)
+class RddSpread(Spread[Value]):
+    rdd: RDD[Value]
+    cached: list[RDD[Any]]
+
+    def map(self, function: Callable[[Value], Answer]) -> Spread[Answer]:
+        return RddSpread(self.rdd.map(function), self.cached)
+
+    def numbered(self) -> Spread[tuple[int, Value]]:
+        return RddSpread(self.rdd.mapPartitionsWithIndex(lambda at, values: ((at, v) for v in values)), self.cached)
+
+    def zip(self, other: Spread[Answer]) -> Spread[tuple[Value, Answer]]:
+        assert isinstance(other, RddSpread)
+        return RddSpread(self.rdd.zip(other.rdd), self.cached)
+
+    def regrouped(
+        self,
+        deal: Callable[[Value], Iterable[tuple[int, Any]]],
+        n_groups: int,
+        finish: Callable[[Iterable[Any]], Answer],
+    ) -> Spread[Answer]:
+        groups = self.rdd.flatMap(deal).partitionBy(n_groups, operator.index).values()
+        return RddSpread(groups.mapPartitions(lambda parts: [finish(parts)]), self.cached)
+
+    def kept(self) -> Spread[Value]:
+        self.cached.append(self.rdd.setName("reachmax blocks").persist(StorageLevel.MEMORY_AND_DISK))
+        return self
+
+    @contextmanager
+    def asked(self, ask: Callable[[Any, Value], Answer], question: Any) -> Iterator[Spread[Answer]]:
+        broadcast = self.rdd.context.broadcast(question)
+        try:
+            yield self.map(lambda value: ask(broadcast.value, value))
+        finally:
+            broadcast.destroy()
+
+    def summed(self: "RddSpread[Any]", n_reducers: int) -> Chunks:
+        return self.rdd.flatMap(in_chunks).reduceByKey(operator.add, n_reducers).collect()
+
+    def collect(self) -> list[Value]:
+        return self.rdd.collect()
+
+    def one_by_one(self) -> Iterator[Value]:
+        return self.rdd.toLocalIterator(prefetchPartitions=True)

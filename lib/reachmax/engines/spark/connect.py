@@ -1,0 +1,150 @@
+"""Spark Connect, which has only DataFrames: a value is a pickle in a row, and work on it is a `mapInArrow`."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property, partial
+from itertools import chain
+from typing import Any, TypeVar
+
+import pyarrow as pa
+from pyspark.errors import PySparkException
+from pyspark.sql import DataFrame, SparkSession
+
+from reachmax.engines.spark.backend import Backend, Spread, byte_count
+from reachmax.engines.spark.connect_spread import FrameSpread, records_in
+from reachmax.engines.spark.connect_storage import ConnectStorage
+from reachmax.engines.spark.records import slots_of
+from reachmax.engines.spark.scan_direct import DriversStorage, fingerprint
+from reachmax.errors import InputError
+from reachmax.notices import Notices
+from reachmax.progress import Progress
+from reachmax.tables.files import File
+from reachmax.tables.storage import LocalStorage
+from reachmax.version import __version__
+
+Answer = TypeVar("Answer")
+
+_ROLL_CALL = -1  # the kind of record that each bucket gets, since Spark need not start Python on an empty partition
+_FILES_COMPARED = 8
+_MORE_THAN_ANY_CORES = 2**17
+
+
+class ConnectBackend(Backend):
+    has_writer = False
+
+    def __init__(self, spark: SparkSession, notices: Notices) -> None:
+        self.spark, self.storage, self._notices = spark, ConnectStorage(spark), notices
+        self._held = ExitStack()
+        _check_executors(spark)
+
+    @cached_property
+    def cores(self) -> int:
+        """A range has a partition for each core. A cluster that grows on demand may show only its first ones."""
+        return 1 + self.spark.range(_MORE_THAN_ANY_CORES).selectExpr("spark_partition_id()").tail(1)[0][0]
+
+    @property
+    def driver_bytes(self) -> tuple[int, int]:
+        def size(name: str) -> int:
+            with suppress(PySparkException):  # a managed service hides most settings
+                return byte_count(self.spark.conf.get(name, "1g") or "1g")
+            return 2**30
+
+        return size("spark.driver.maxResultSize"), size("spark.driver.memory")
+
+    def executors_open(self, files: Sequence[File]) -> bool:
+        sample = [file.path for file in files[:: -(-len(files) // _FILES_COMPARED)]]
+        storage = DriversStorage()
+        (seen,) = self.numbers(1, 1).map(lambda _: [fingerprint(storage, path) for path in sample]).collect()
+        return seen == [fingerprint(LocalStorage(), path) for path in sample]
+
+    def numbers(self, count: int, n_tasks: int) -> Spread[int]:
+        return FrameSpread(self, self.spark.range(0, count, 1, n_tasks), count, _numbers)
+
+    def upload(self, payloads: Sequence[bytes]) -> DataFrame:
+        count = max(1, len(payloads))
+        rows = list(zip(slots_of(count), payloads, strict=False))
+        return self.spark.createDataFrame(rows, "slot int, data binary").repartition(count, "slot").select("data")
+
+    def rows(self, frame: DataFrame) -> Spread[Sequence[Any]]:
+        return FrameSpread(self, frame, 0, lambda batches: ((0, row) for row in records_in(batches)))
+
+    def buckets(
+        self, records: DataFrame, n_buckets: int, receive: Callable[[int, Iterable[Any]], Iterable[Answer]]
+    ) -> Spread[Answer]:
+        slots = slots_of(n_buckets)
+        roll_call = self.spark.range(0, 1, 1, 1).selectExpr(
+            f"explode(array({', '.join(map(str, slots))})) as slot", f"{_ROLL_CALL} as kind", "X'' as data"
+        )
+        shuffled = records.union(roll_call).repartition(n_buckets, "slot")
+        return FrameSpread(self, shuffled, n_buckets, partial(_received, slots, receive))
+
+    @contextmanager
+    def watched(self, label: str) -> Iterator[None]:
+        if not hasattr(type(self.spark), "registerProgressHandler"):  # before Spark 4
+            yield
+            return
+        with Progress(label, 1) as progress:
+
+            def show(stages: Any, **_: Any) -> None:
+                if tasks := sum(stage.num_tasks for stage in stages or ()):
+                    progress.show(sum(stage.num_completed_tasks for stage in stages) / tasks)
+
+            session: Any = self.spark
+            session.registerProgressHandler(show)
+            try:
+                yield
+            finally:
+                session.removeProgressHandler(show)
+
+    def release(self) -> None:
+        self._held.close()
+
+    def keep(self, frame: DataFrame) -> DataFrame:
+        """Under a name, so that a round sends and plans only its own step."""
+        name = f"reachmax_scratch_{os.urandom(8).hex()}"
+        frame.createTempView(name)
+        self._held.callback(self.spark.catalog.dropTempView, name)
+        try:
+            view = self.spark.table(name).persist()
+        except PySparkException:  # serverless clusters have no cache
+            table = f"{name}_table"
+            self._notices.say(f"this Spark has no cache, so blocks are kept in the table {table} until the run ends")
+            self._held.callback(lambda: self.spark.sql(f"DROP TABLE IF EXISTS {table}").collect())
+            frame.write.saveAsTable(table)
+            return self.spark.table(table)
+        self._held.callback(view.unpersist, blocking=True)
+        return view
+
+
+def _check_executors(spark: SparkSession) -> None:
+    """Pickles pass between here and there, so both sides must run the same code."""
+
+    def versions(_: object) -> Iterator[pa.RecordBatch]:  # travels by value, and so needs nothing of reachmax
+        try:
+            from reachmax.version import __version__ as version
+        except ImportError:
+            version = ""
+        yield pa.RecordBatch.from_pydict({"version": [version]})
+
+    ((theirs,),) = spark.range(0, 1, 1, 1).mapInArrow(versions, "version string").collect()
+    if theirs != __version__:
+        raise InputError(
+            f"Spark's executors have {f'reachmax {theirs}' if theirs else 'no reachmax'}. Install reachmax "
+            f"{__version__} in their Python, which must be {sys.version_info.major}.{sys.version_info.minor} too"
+        )
+
+
+def _numbers(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, int]]:
+    return ((number, number) for (number,) in records_in(batches))
+
+
+def _received(
+    slots: list[int], receive: Callable[[int, Iterable[Any]], Iterable[Answer]], batches: Iterable[pa.RecordBatch]
+) -> Iterator[tuple[int, Answer]]:
+    records = records_in(batches)
+    for first in records:
+        bucket = slots.index(first[0])
+        for value in receive(bucket, (record for record in chain([first], records) if record[1] != _ROLL_CALL)):
+            yield bucket, value

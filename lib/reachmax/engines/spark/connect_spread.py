@@ -1,0 +1,150 @@
+"""Values in a DataFrame. Steps that follow each other are fused, so that a value is pickled only to travel."""
+
+import operator
+import pickle
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
+from typing import Any, Protocol, TypeVar
+
+import pyarrow as pa
+from pyspark import cloudpickle
+from pyspark.sql import DataFrame
+
+from reachmax.engines.spark.backend import Chunks, Spread, in_chunks
+from reachmax.engines.spark.records import RECORD, in_batches, slots_of
+from reachmax.errors import InputError
+from reachmax.model.arrays import Array
+
+Value = TypeVar("Value")
+Answer = TypeVar("Answer")
+Read = Callable[[Iterable[pa.RecordBatch]], Iterator[tuple[int, Any]]]
+
+# A message holds 128 MiB by default, and a row cannot be split between two.
+_BYTES_PER_ROW_FETCHED, _LARGEST_QUESTION = 2**22, 120 << 20
+_FEW_VALUES = 16
+
+
+class Session(Protocol):
+    def keep(self, frame: DataFrame) -> DataFrame: ...
+
+    def buckets(
+        self, records: DataFrame, n_buckets: int, receive: Callable[[int, Iterable[Any]], Iterable[Answer]]
+    ) -> Spread[Answer]: ...
+
+
+@dataclass(frozen=True)
+class FrameSpread(Spread[Value]):
+    session: Session
+    frame: DataFrame
+    count: int
+    read: Read  # from a partition of the frame to its values, with their numbers
+
+    def map(self, function: Callable[[Value], Answer]) -> Spread[Answer]:
+        return FrameSpread(self.session, self.frame, self.count, partial(_mapped, self.read, function))
+
+    def numbered(self) -> Spread[tuple[int, Value]]:
+        read = self.read
+        return FrameSpread(self.session, self.frame, self.count, lambda rows: ((pair[0], pair) for pair in read(rows)))
+
+    def zip(self, other: Spread[Answer]) -> Spread[tuple[Value, Answer]]:
+        assert isinstance(other, FrameSpread)
+        slots = slots_of(self.count)
+        first, second = (
+            spread._records(lambda number, value, side=side: [(slots[number], side, _packed(value))])
+            for side, spread in enumerate((self, other))
+        )
+        return self.session.buckets(first.union(second), self.count, _pair)
+
+    def regrouped(
+        self,
+        deal: Callable[[Value], Iterable[tuple[int, Any]]],
+        n_groups: int,
+        finish: Callable[[Iterable[Any]], Answer],
+    ) -> Spread[Answer]:
+        slots = slots_of(n_groups)
+        records = self._records(lambda _, value: ((slots[group], 0, _packed(part)) for group, part in deal(value)))
+        return self.session.buckets(records, n_groups, lambda _, parts: [finish(pickle.loads(p[2]) for p in parts)])
+
+    def kept(self) -> Spread[Value]:
+        records = self._records(lambda number, value: [(number, 0, _packed(value))])
+        return replace(self, frame=self.session.keep(records), read=_unpacked)
+
+    def asked(self, ask: Callable[[Any, Value], Answer], question: Any) -> "nullcontext[Spread[Answer]]":
+        """There are no broadcasts here. The question goes with the code, of which an executor fetches one copy."""
+        plain = cloudpickle.dumps(question)
+        packed, size = pa.compress(plain, "zstd", asbytes=True), len(plain)
+        if len(packed) > _LARGEST_QUESTION:
+            raise InputError(
+                f"a round would send {len(packed) >> 20:,} MiB about the sources, more than a message of Spark "
+                "Connect holds. Run a log with so many sources on classic Spark, with spark-submit"
+            )
+        return nullcontext(self.map(lambda value: ask(pickle.loads(pa.decompress(packed, size, "zstd")), value)))
+
+    def summed(self: "FrameSpread[Any]", n_reducers: int) -> Chunks:
+        if self.count <= _FEW_VALUES and n_reducers <= 2:  # a shuffle would cost more than it saves
+            return _added(chunk for arrays in self.collect() for chunk in in_chunks(arrays))
+        sums = self.regrouped(partial(_dealt_chunks, n_reducers), n_reducers, _added)
+        return [chunk for chunks in sums.collect() for chunk in chunks]
+
+    def collect(self) -> list[Value]:
+        parts = defaultdict(list)
+        for number, _, data in sorted(self._records(_in_small_rows).collect(), key=operator.itemgetter(0, 1)):
+            parts[number].append(data)
+        if list(parts) != list(range(self.count)):
+            raise RuntimeError(f"Spark returned {len(parts)} of {self.count} values")
+        return [pickle.loads(b"".join(parts.pop(number))) for number in range(self.count)]
+
+    def one_by_one(self) -> Iterator[Value]:
+        for _, rows in groupby(self._records(_in_small_rows).toLocalIterator(), operator.itemgetter(0)):
+            yield pickle.loads(b"".join(row[2] for row in rows))
+
+    def _records(self, write: Callable[..., Iterable[tuple[int, int, bytes]]]) -> DataFrame:
+        read = self.read
+        return self.frame.mapInArrow(
+            lambda batches: in_batches(record for pair in read(batches) for record in write(*pair)), RECORD
+        )
+
+
+def records_in(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[Any, ...]]:
+    for batch in batches:
+        yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
+
+
+def _mapped(read: Read, function: Callable[[Any], Any], batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, Any]]:
+    return ((number, function(value)) for number, value in read(batches))
+
+
+def _packed(value: Any) -> bytes:
+    return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+
+
+def _unpacked(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, Any]]:
+    for batch in batches:
+        for number, data in zip(batch[0].to_pylist(), batch[2], strict=True):
+            yield number, pickle.loads(data.as_buffer())
+
+
+def _in_small_rows(number: int, value: Any) -> Iterator[tuple[int, int, bytes]]:
+    data = _packed(value)
+    for part, start in enumerate(range(0, len(data), _BYTES_PER_ROW_FETCHED)):
+        yield number, part, data[start : start + _BYTES_PER_ROW_FETCHED]
+
+
+def _pair(_: int, records: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
+    first, second = (pickle.loads(record[2]) for record in sorted(records, key=operator.itemgetter(1)))
+    yield first, second
+
+
+def _dealt_chunks(n_reducers: int, arrays: list[Array]) -> Iterator[tuple[int, tuple[tuple[int, int], Array]]]:
+    return ((hash(chunk[0]) % n_reducers, chunk) for chunk in in_chunks(arrays))
+
+
+def _added(chunks: Iterable[tuple[tuple[int, int], Array]]) -> Chunks:
+    sums: dict[tuple[int, int], Array] = {}
+    for key, chunk in chunks:
+        sums[key] = sums[key] + chunk if key in sums else chunk
+    return list(sums.items())

@@ -1,0 +1,147 @@
+"""Files that executors open themselves, with the local engine's readers. Java sees no row of theirs."""
+
+import hashlib
+import os
+import pickle
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import accumulate
+from pathlib import Path
+from typing import BinaryIO
+
+import pyarrow as pa
+from pyspark.errors import PySparkException
+
+from reachmax.engines.spark.backend import Backend, byte_count
+from reachmax.engines.spark.scan_delivery import Batches, Scan
+from reachmax.tables.canonical import Converter
+from reachmax.tables.files import File, readable
+from reachmax.tables.formats.lines import BLOCK_BYTES, MAX_LINE_BYTES
+from reachmax.tables.formats.text_file import TextFile
+from reachmax.tables.log import Log, Piece, Tally
+from reachmax.tables.paths import scheme_of
+from reachmax.tables.storage import LocalStorage, Storage
+
+_DEFAULT_TASK_BYTES, _LEAST_TASK_BYTES = 128 << 20, 1 << 20
+_BYTES_TO_OPEN = 1 << 15  # opening a file costs about as much as reading this
+_BYTES_COMPARED = 1 << 16
+
+
+@dataclass(frozen=True)
+class DriversStorage(LocalStorage):
+    """Opens a relative path where the driver would, though an executor has a working folder and a home of its own."""
+
+    folder: Path = field(default_factory=Path.cwd)
+    home: str = field(default_factory=lambda: os.path.expanduser("~"))  # noqa: PTH111
+
+    def open(self, path: str) -> BinaryIO:
+        return super().open(self.absolute(path))
+
+    def absolute(self, path: str) -> str:
+        return path if scheme_of(path) else str(self.folder / (self.home + path[1:] if path[:2] == "~/" else path))
+
+
+def fingerprint(storage: Storage, path: str) -> tuple[int, bytes] | None:
+    """Tells a file from another that has the same path on another machine."""
+    with suppress(OSError), storage.open(path) as file:
+        head, size = file.read(_BYTES_COMPARED), file.seek(0, os.SEEK_END)
+        file.seek(max(0, size - _BYTES_COMPARED))
+        return size, hashlib.sha256(head + file.read()).digest()
+    return None
+
+
+def direct_scan(backend: Backend, log: Log, files: list[File], whole_bytes: int) -> Scan:
+    """Tasks of about equal size, in whole waves. Only files large enough to hold up a wave are examined and cut."""
+    total = sum(file.size + _BYTES_TO_OPEN for file in files)
+    task_bytes, cores = _task_bytes(backend), backend.cores if total > _LEAST_TASK_BYTES else 1
+    n_tasks = -(-total // (task_bytes * cores)) * cores
+    pieces: list[Piece] = []
+    sizes: list[float] = []
+    for file in files:
+        is_cut = file.size > max(whole_bytes, min(total // (4 * cores), 4 * task_bytes))
+        its = _pieces(log, file, min(task_bytes, -(-total // n_tasks)) if is_cut else None)
+        pieces += its
+        sizes += [(file.size + _BYTES_TO_OPEN) / len(its) for _ in its]
+    tasks: dict[int, list[Piece]] = {}
+    for piece, size, end in zip(pieces, sizes, accumulate(sizes), strict=True):
+        tasks.setdefault(int((end - size / 2) * n_tasks / total), []).append(piece)
+    # Packed apart, so that a task unpacks only its own.
+    packed = [pickle.dumps(task) for task in tasks.values()]
+    return Scan(backend.spark.range(0, len(packed), 1, max(1, len(packed))), partial(_read_pieces, packed))
+
+
+def uploaded_scan(backend: Backend, log: Log, files: list[File]) -> Scan:
+    """Files that only the client has are read there, and their rows are sent."""
+    log.notices.say(f"{log.name}: Spark's executors cannot open it, so it is read here and sent to them")
+    payloads, tally = [], Tally()
+    for piece in (piece for file in files for piece in _pieces(log, file, None)):
+        payloads += [_compressed(batch) for batch in piece.batches(tally)]
+    return Scan(backend.upload([*payloads, b""]), partial(_read_uploads, tally))
+
+
+def _task_bytes(backend: Backend) -> int:
+    with suppress(PySparkException):
+        return byte_count(backend.spark.conf.get("spark.sql.files.maxPartitionBytes") or "128m")
+    return _DEFAULT_TASK_BYTES
+
+
+def _pieces(log: Log, file: File, share_bytes: int | None) -> list[Piece]:
+    storage, reader = DriversStorage(), log.stored[2]
+    stored = log.examine(file, reader) if share_bytes else None
+    if share_bytes and isinstance(stored, TextFile) and _is_cut_at_line_ends(log, file, stored):
+        count = -(-file.size // share_bytes)
+        shares = (range(file.size * at // count, file.size * (at + 1) // count) for at in range(count))
+        return [Piece(partial(_read_share, storage, file, stored, log.converter, share)) for share in shares if share]
+    return list(reader.pieces(storage, file, stored))
+
+
+def _is_cut_at_line_ends(log: Log, file: File, stored: TextFile) -> bool:
+    codec = stored.layout.encoding.whole
+    if stored.compression or stored.converted is not None or (codec and b"\0" in "a".encode(codec)):
+        return False
+    with readable(file.path), log.storage.open(file.path) as stream:
+        has_line_feeds = b"\n" in stream.read(MAX_LINE_BYTES)
+    return has_line_feeds and not (stored.has_quoted_newlines or log.converter.options.quoted_newlines)
+
+
+def _read_share(
+    storage: Storage, file: File, stored: TextFile, converter: Converter, share: range, tally: Tally
+) -> Batches:
+    """As in Hadoop, a line belongs to the share that holds the line end before it."""
+
+    def blocks(stream: BinaryIO) -> Iterator[bytes]:
+        stream.seek(share.start)
+        if share.start:
+            stream.readline()
+        while stream.tell() < share.stop and (block := stream.read(min(BLOCK_BYTES, share.stop - stream.tell()))):
+            yield block
+        if stream.tell() == share.stop:
+            yield stream.readline()
+
+    with readable(file.path), storage.open(file.path) as stream:
+        chunks = stored.layout.chunks(blocks(stream), stored.shape.choice.positions, tally, share.start, True)
+        yield from converter.batches(chunks, stored.shape, tally, f"{file.path} {share.start}")
+
+
+def _read_pieces(packed: list[bytes], delivered: Iterable[pa.RecordBatch], tally: Tally) -> Batches:
+    for task in (task for batch in delivered for task in batch[0].to_pylist()):
+        for piece in pickle.loads(packed[task]):
+            yield from piece.batches(tally)
+
+
+def _compressed(batch: pa.RecordBatch) -> bytes:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, batch.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer:
+        writer.write_batch(batch)
+    return sink.getvalue().to_pybytes()
+
+
+def _read_uploads(clients_tally: Tally, delivered: Iterable[pa.RecordBatch], tally: Tally) -> Batches:
+    """The one empty payload stands for the client's tally, which must be counted once."""
+    for payload in (payload.as_buffer() for batch in delivered for payload in batch[0]):
+        if payload.size:
+            yield from pa.ipc.open_stream(payload)
+        else:
+            vars(tally).update(vars(tally + clients_tally))

@@ -1,0 +1,100 @@
+"""One body for the local engine, classic Spark and Spark Connect, held to slow references."""
+
+from collections import Counter
+from contextlib import contextmanager
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from pytest import approx
+
+import reachmax
+from reachmax import InputError
+from reachmax.engines.choice import open_engine
+from reachmax.notices import Notices
+from reachmax.objectives.kinds import KINDS
+from reachmax.settings.reading import ReadOptions
+from reachmax.solve.problem import Query
+from reachmax.tables.log import open_log
+from support import reference
+from support.cases import random_case
+
+
+class Backend:
+    def __init__(self, session):
+        self.session, self.engine = session, "spark" if session else "local"
+
+    def frame(self, table):
+        """As a caller of this backend would hold it."""
+        return self.session.createDataFrame(table.to_pandas()) if self.session else table
+
+    @contextmanager
+    def store(self, edges, partitions):
+        with open_engine(self.engine, Notices(), partitions=partitions, session=self.session) as engine:
+            log = open_log(self.frame(edges), KINDS["edges"], ReadOptions(), engine.storage, Notices())
+            yield engine.load(log, None, False)
+
+
+@pytest.fixture(params=["local", *(pytest.param(name, marks=pytest.mark.spark) for name in ("spark", "connect"))])
+def backend(request):
+    return Backend(None if request.param == "local" else request.getfixturevalue(request.param))
+
+
+def test_allocate_takes_the_steps_of_a_literal_algorithm_2_in_several_rounds(backend):
+    case = random_case("influence", 1, n_sources=10, n_targets=14, costs=False, minimums=False)
+    result = case.solve(edges=backend.frame(case.tables()["edges"]), budget=5, partitions=2, driver_edges=30)
+    assert result.summary["engine"] == backend.engine
+    assert result.steps["source"] == reference.algorithm_2(case.neighbours, case.weights, case.p, 5)
+    assert result.objective == approx(case.value(result.allocation))
+
+
+@pytest.mark.parametrize("kind", ["cover", "facilities"])
+def test_offers_are_valued_as_by_the_reference(backend, kind):
+    case = random_case(kind, 7, n_sources=8, n_targets=14)
+    case.weights = dict.fromkeys(case.weights, 1)
+    result = case.solve(edges=backend.frame(case.tables()["edges"]), targets=None, partitions=2, method="greedy")
+    assert result.allocation == case.solve(method="greedy").allocation
+    assert result.objective == approx(case.value(result.allocation))
+
+
+def test_evaluate_values_a_plan_on_a_prepared_folder(backend, tmp_path):
+    case = random_case("influence", 3, n_sources=6, minimums=False)
+    tables, plan = case.tables(), dict.fromkeys(case.names[:3], 1)
+    reachmax.prepare(backend.frame(tables["edges"]), tmp_path / "graph", partitions=2)
+    result = reachmax.evaluate(**tables | {"edges": tmp_path / "graph"}, plan=plan, engine=backend.engine)
+    assert result.summary["engine"] == backend.engine
+    assert result.objective == approx(case.value(plan))
+
+
+def test_fit_counts_alike(backend):
+    random = np.random.default_rng(0)
+    log = {"source": random.choice(["tv", "web"], 400), "target": random.integers(90, size=400)}
+    log = pa.table(log | {"time": random.permutation(400), "outcome": random.random(400) < 0.2})
+    assert reachmax.fit(backend.frame(log), partitions=3) == reachmax.fit(log)
+
+
+@pytest.mark.parametrize("partitions", [2, 5])
+def test_the_store_sums_whole_numbers_exactly_and_collects_each_block(backend, partitions, monkeypatch):
+    if partitions > 2:  # go the ways that many blocks do
+        monkeypatch.setattr("reachmax.engines.spark.engine._FEW_BLOCKS", 2)
+        monkeypatch.setattr("reachmax.engines.spark.connect_spread._FEW_VALUES", 2)
+    pairs = {(source, target * (source + 1) % 4) for source in range(3) for target in range(9)}
+    degrees = [count for _, count in sorted(Counter(source for source, _ in pairs).items())]
+    edges = pa.table(dict(zip(("source", "target"), zip(*pairs, strict=True), strict=True)))
+    with backend.store(edges, partitions) as store:
+        # Executors cannot import this module, so functions go to them by value.
+        query = Query(np.arange(3), lambda graph: np.resize((graph.end - graph.start) * np.int64(2**53 + 1), 700_000))
+        (sums,) = store.sums([query])
+        pieces = store.collect(query)
+        total = store.apart(query, lambda pieces: sum(piece[:3] for piece in pieces))
+    expected = [degree * (2**53 + 1) for degree in degrees]
+    assert store.degree.tolist() == degrees
+    assert (sums.dtype, sums.tolist()) == (np.int64, np.resize(expected, 700_000).tolist())
+    assert (len(pieces), sum(pieces).tolist(), total.tolist()) == (partitions, sums.tolist(), expected)
+
+
+def test_a_bad_row_is_placed(backend, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "log.csv").write_text("source,target,level\n" + "tv,ann,1\n" * 40_000 + "tv,bob,high\n")
+    with pytest.raises(InputError, match=r"^log\.csv, row 40002: .*high"):
+        reachmax.cover("log.csv", 1, engine=backend.engine)

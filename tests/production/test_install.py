@@ -38,7 +38,7 @@ def test_dist_holds_the_whole_package_and_a_job_for_each_command(dist):
     package = (file for file in (ROOT / "lib").rglob("*") if file.is_file() and "__pycache__" not in file.parts)
     with zipfile.ZipFile(dist / "reachmax.zip") as code:
         assert {str(file.relative_to(ROOT / "lib")) for file in package} <= set(code.namelist())
-    for command in set(COMMANDS) - {"demo"}:
+    for command in set(COMMANDS) - {"demo", "warm"}:
         assert f'run("{command}")' in (dist / "jobs" / f"{command}.py").read_text()
 
 

@@ -83,7 +83,7 @@ def test_the_store_sums_whole_numbers_exactly_and_collects_each_block(backend, p
     edges = pa.table(dict(zip(("source", "target"), zip(*pairs, strict=True), strict=True)))
     with backend.store(edges, partitions) as store:
         # Executors cannot import this module, so functions go to them by value.
-        query = Query(np.arange(3), lambda graph: np.resize((graph.end - graph.start) * np.int64(2**53 + 1), 700_000))
+        query = Query(np.arange(3), lambda graph: np.resize((graph.stop - graph.start) * np.int64(2**53 + 1), 700_000))
         (sums,) = store.sums([query])
         pieces = store.collect(query)
         total = store.apart(query, lambda pieces: sum(piece[:3] for piece in pieces))

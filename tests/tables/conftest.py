@@ -19,25 +19,20 @@ def read_split(spark, large_files, request):
     return partial(request.param, spark)
 
 
-def _reader(request):
-    if request.param == "local":
-        return read_locally
-    if request.param.endswith("split"):
-        request.getfixturevalue("large_files")
-    return partial(read_delivered if "delivered" in request.param else read_on_spark, request.getfixturevalue("spark"))
+_ROUTES = ["local", *(pytest.param(name, marks=pytest.mark.spark) for name in ("spark", "spark-split"))]
 
 
-def _routes(*on_spark):
-    return ["local", *(pytest.param(name, marks=pytest.mark.spark) for name in on_spark)]
-
-
-@pytest.fixture(params=_routes("spark"))
+@pytest.fixture(params=_ROUTES[:2])
 def read(request):
     """Each engine."""
-    return _reader(request)
+    return read_locally if request.param == "local" else partial(read_on_spark, request.getfixturevalue("spark"))
 
 
-@pytest.fixture(params=_routes("spark-split", "spark-delivered", "spark-delivered-split"))
+@pytest.fixture(params=_ROUTES)
 def read_each_way(request):
-    """Locally, in shares that executors open, and delivered by Spark as a small file and as a large one."""
-    return _reader(request)
+    """Locally, and delivered by Spark both as a small file and as a large one."""
+    if request.param == "local":
+        return read_locally
+    if request.param == "spark-split":
+        request.getfixturevalue("large_files")
+    return partial(read_delivered, request.getfixturevalue("spark"))

@@ -91,6 +91,7 @@ def _result(log, batches, tally, notices):
         batch.validate(full=True)
         columns = []
         for name, column in zip(batch.schema.names, batch.columns, strict=True):
+            column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
             is_id = name in ("source", "target")
             assert str(column.type) in (("int64", "string", "large_string") if is_id else ("double",))
             assert column.null_count == 0

@@ -12,7 +12,6 @@ from pyspark.sql.pandas.types import from_arrow_schema
 
 from reachmax.engines.blocks.buckets import joined
 from reachmax.engines.blocks.building import build_block
-from reachmax.engines.blocks.catalogue import Catalogue
 from reachmax.engines.blocks.degrees import Degrees, merged
 from reachmax.engines.blocks.keys import split
 from reachmax.engines.blocks.targets import Block, weighed
@@ -142,9 +141,7 @@ class SparkEngine:
 
     def _inventory(self, built: Spread[Built], n_blocks: int, log: Log) -> Inventory:
         degrees, extras = self._summed_degrees(built, n_blocks)
-        require_rows(log, extras.tally, len(degrees.keys))
-        catalogue = Catalogue.of(degrees.keys, extras.names.distinct())
-        return Inventory.of(degrees, catalogue, extras.tally.report(log.name, self.notices))
+        return Inventory.of_log(log, degrees, extras.names.distinct(), extras.tally)
 
     def _summed_degrees(self, built: Spread[Built], n_blocks: int) -> tuple[Degrees, Extras]:
         """Sources are summed in shares, by their key's bucket, so that no task merges them all."""

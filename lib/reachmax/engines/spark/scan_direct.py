@@ -24,7 +24,7 @@ from reachmax.tables.log import Log, Piece, Tally
 from reachmax.tables.paths import scheme_of
 from reachmax.tables.storage import LocalStorage, Storage
 
-_DEFAULT_TASK_BYTES, _LEAST_TASK_BYTES = 128 << 20, 1 << 20
+_DEFAULT_TASK_BYTES, _LEAST_TASK_BYTES = 128 << 20, 4 << 20
 _BYTES_TO_OPEN = 1 << 15  # opening a file costs about as much as reading this
 _BYTES_COMPARED = 1 << 16
 
@@ -57,11 +57,12 @@ def direct_scan(backend: Backend, log: Log, files: list[File], whole_bytes: int)
     total = sum(file.size + _BYTES_TO_OPEN for file in files)
     task_bytes, cores = _task_bytes(backend), backend.cores if total > _LEAST_TASK_BYTES else 1
     n_tasks = -(-total // (task_bytes * cores)) * cores
+    share_bytes = min(task_bytes, max(-(-total // n_tasks), _LEAST_TASK_BYTES))
     pieces: list[Piece] = []
     sizes: list[float] = []
     for file in files:
         is_cut = file.size > max(whole_bytes, min(total // (4 * cores), 4 * task_bytes))
-        its = _pieces(log, file, min(task_bytes, -(-total // n_tasks)) if is_cut else None)
+        its = _pieces(log, file, share_bytes if is_cut else None)
         pieces += its
         sizes += [(file.size + _BYTES_TO_OPEN) / len(its) for _ in its]
     tasks: dict[int, list[Piece]] = {}
@@ -91,9 +92,8 @@ def _pieces(log: Log, file: File, share_bytes: int | None) -> list[Piece]:
     storage, reader = DriversStorage(), log.stored[2]
     stored = log.examine(file, reader) if share_bytes else None
     if share_bytes and isinstance(stored, TextFile) and _is_cut_at_line_ends(log, file, stored):
-        count = -(-file.size // share_bytes)
-        shares = (range(file.size * at // count, file.size * (at + 1) // count) for at in range(count))
-        return [Piece(partial(_read_share, storage, file, stored, log.converter, share)) for share in shares if share]
+        shares = (range(start, start + share_bytes) for start in range(0, file.size, share_bytes))
+        return [Piece(partial(_read_share, storage, file, stored, log.converter, share)) for share in shares]
     return list(reader.pieces(storage, file, stored))
 
 

@@ -15,7 +15,7 @@ from reachmax.planning.conclusion import Stopwatch
 from reachmax.planning.coverage import Coverage, file_system, plan_coverage
 from reachmax.planning.result import Result
 from reachmax.settings import values
-from reachmax.settings.aim import Budget
+from reachmax.settings.aim import Budgets
 from reachmax.settings.declare import Group, Parsed, group, option, positional
 from reachmax.settings.job import Job
 from reachmax.settings.output import Output
@@ -79,7 +79,7 @@ class Text(Group):
 
 
 @group
-class Options(Output, TextReading, Search, Budget, Text):
+class Options(Output, TextReading, Search, Budgets, Text):
     levels: int = option(
         "N", values.count(1, 100), "at confidence k a sentence costs k times its words, and covers more", 1
     )

@@ -22,6 +22,7 @@ class Distances:
     total: float
     served: float  # the part of the total that is really travelled
     lower_bound: float  # no plan within the budget has a smaller total
+    has_gaps: bool = False  # whether a plan may leave targets unserved
 
     def total_at(self, objective: Values) -> Values:
         """The total of a plan with this objective, without the noise that the subtraction brings to the front."""

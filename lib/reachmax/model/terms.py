@@ -52,6 +52,7 @@ SITE_WORDS = {
     "Frequency": "Sites for each",
     "budget": "The budget is spent.",
     "no_gain": "Nothing that the rest of the budget could pay for would improve the result.",
+    "goal": "No cheaper plan was found that meets it.",
     "capacity": "Every site is at its highest level.",
     "remainder": "The rest of the budget pays for no further site or level.",
 }

@@ -70,7 +70,8 @@ class Facilities:
         charge = store.unserved_distance
         served = float(f"{np.nansum(service.mean_offer * service.weight):.14g}")
         total = served + charge * service.unserved_weight
-        distances = Distances(charge, charge * outcome.total_weight, total, served, total)
+        has_gaps = bool(service.unserved_targets or not store.is_complete)
+        distances = Distances(charge, charge * outcome.total_weight, total, served, total, has_gaps)
         least = max(store.least_total, distances.total_at(outcome.upper_bound))
         is_least = outcome.goal is None and (outcome.optimal or least >= total * (1 - _ROUNDING))
         if service.unserved_targets and self.unserved_distance is None:
@@ -81,14 +82,13 @@ class Facilities:
             )
         why = "as given" if self.unserved_distance is not None else "so that serving comes before being near"
         unserved = f"One with no distance to any chosen site counts as {amount(charge)} away, {why}"
-        is_possible = service.unserved_targets or not store.is_complete
         return replace(
             outcome,
             terms=self.distance_terms,
             distances=replace(distances, lower_bound=total if is_least else min(least, total)),
             optimal=outcome.optimal or is_least,
             guarantee=None,  # it is a share of the distance saved, which says nothing of the distance left
-            assumptions=[*outcome.assumptions, *([("An unserved target", unserved)] if is_possible else [])],
+            assumptions=[*outcome.assumptions, *([("An unserved target", unserved)] if has_gaps else [])],
             warnings=self._notices.warnings,
         )
 

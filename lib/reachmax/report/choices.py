@@ -44,7 +44,7 @@ def ladder_section(outcome: Outcome) -> Markup:
     return section(
         "What each budget gets",
         table("ladder", [budget, wording.terms_of(outcome).measure, *numbers], list(map(rung, range(len(rows))))),
-        tag("p.note", note, "scenario_plans.csv has every plan."),
+        tag("p.note", note, "scenario_plans.csv has every plan.", wording.charge(outcome)),
     )
 
 
@@ -58,7 +58,7 @@ def runners_up_section(outcome: Outcome) -> Markup:
     (rank, *numbers, sources), rows = _runners_up(outcome, _MAX_PLANS)
     terms, plans = outcome.terms, outcome.alternatives
     tied = sum(math.isclose(plan.objective, plans[0].objective, rel_tol=1e-12) for plan in plans)
-    frequency = f" {terms.say('Frequency')}: how many of the {terms.source}s a {terms.target} has, on average."
+    frequency = f" {terms.say('Frequency')}: the mean number of {terms.source}s for a {terms.target} with any."
     return section(
         "The runners-up",
         tag("p", f"The first {tied:,} tie for the best result.") if tied > 1 else None,
@@ -88,6 +88,7 @@ def _ladder(outcome: Outcome, most: int) -> _Table:
     values = [wording.shown(outcome, plan.objective) for plan in plans]
     budget, value = column((plan.budget for plan in plans), is_money=True, narrow=True), column(values, narrow=True)
     is_share, has_proof = outcome.terms.is_share, any(math.isfinite(plan.upper_bound) for plan in plans)
+    skipped = wording.shared_question([source for plan in plans for source in plan.source])
     rows = [
         [
             budget(plan.budget),
@@ -95,7 +96,7 @@ def _ladder(outcome: Outcome, most: int) -> _Table:
             *[share(plan.objective, outcome.total_weight)] * is_share,
             signed(values[place] - values[place - 1], value) if place else "",
             *[_proven(outcome, plan)] * has_proof,
-            _change(plans[place - 1] if place else None, plan),
+            _change(plans[place - 1] if place else None, plan, skipped),
         ]
         for place, plan in enumerate(plans)
     ]
@@ -111,11 +112,14 @@ def _proven(outcome: Outcome, plan: Scenario) -> str:
     return percent_at_least(min(min(value, bound) / (max(value, bound) or 1), 0.9995))
 
 
-def _change(before: Scenario | None, after: Scenario) -> str:
-    new = dict(zip(after.source, after.units.tolist(), strict=True))
+def _change(before: Scenario | None, after: Scenario, skipped: int) -> str:
+    def units_of(plan: Scenario) -> dict[str, int]:
+        return {source[skipped:]: units for source, units in zip(plan.source, plan.units.tolist(), strict=True)}
+
+    new = units_of(after)
     if before is None:
         return _some(new, _NAMED) or "nothing fits"
-    old = dict(zip(before.source, before.units.tolist(), strict=True))
+    old = units_of(before)
     changes = {
         "adds": [source for source in new if source not in old],
         "drops": [source for source in old if source not in new],
@@ -129,9 +133,10 @@ def _runners_up(outcome: Outcome, most: int) -> _Table:
     plans, terms = outcome.alternatives[:most], outcome.terms
     values = [wording.shown(outcome, plan.objective) for plan in plans]
     value, spend = column(values, narrow=True), column((plan.spent for plan in plans), is_money=True, narrow=True)
+    skipped = wording.shared_question([source for plan in plans for source in plan.units])
 
     def cells(rank: int, plan: Alternative) -> list[str]:
-        named = (source if units == 1 else f"{source} x{units:,}" for source, units in plan.units.items())
+        named = (source[skipped:] + (f" x{units:,}" if units > 1 else "") for source, units in plan.units.items())
         return [
             str(rank),
             value(values[rank - 1]),

@@ -18,7 +18,8 @@ def overlap_section(outcome: Outcome) -> Markup:
     if outcome.overlap is None or len(outcome.overlap.source) < 2:
         return NOTHING
     terms = wording.terms_of(outcome)
-    names = [source_name(source, _SHORT_NAME) for source in outcome.overlap.source[:_MAX_OVERLAP]]
+    skipped = wording.shared_question(outcome.overlap.source)
+    names = [source_name(source[skipped:], _SHORT_NAME) for source in outcome.overlap.source[:_MAX_OVERLAP]]
     shared = outcome.overlap.shared[:_MAX_OVERLAP, :_MAX_OVERLAP]
     own = shared.diagonal()[:, None]
     shares = np.divide(shared, own, out=np.zeros(shared.shape), where=own > 0)
@@ -77,10 +78,10 @@ def holdout_section(outcome: Outcome) -> Markup:
         (f"On the {targets} it was made for", wording.shown(outcome, outcome.objective), "plan"),
         (f"On {targets} it had not seen", wording.shown(outcome, outcome.holdout_objective), "other"),
     ]
-    note = (
-        f"The second figure is the better guide to other {targets} like these. It comes from one random split, so with "
-        f"few {targets} it is rough. The plan above was made from all of them."
-    )
+    meaning = f"The second figure is the better guide to other {targets} like these."
+    if outcome.holdout_objective > outcome.objective:
+        meaning = "That it did better on them is the luck of the split, and no promise."
+    note = f"{meaning} One random split of few {targets} gives a rough figure. The plan above was made from them all."
     return section(f"On other {targets}", tag("p", wording.holdout(outcome)), labelled_bars(bars), tag("p.note", note))
 
 
@@ -122,6 +123,8 @@ def spend_moves(outcome: Outcome) -> Markup:
     changed = np.flatnonzero(plan.units != plan.current_units)
     if not len(changed):
         return tag("p.note", "The two plans are the same.")
+    if len(changed) == len(after) - 1 < _MAX_CHANGES:  # one source is no "others"
+        changed = np.arange(len(after))
     change = after - before
     shown = changed[np.argsort(-np.abs(change[changed]), kind="stable")[:_MAX_CHANGES]]
     shown = shown[np.argsort(-change[shown], kind="stable")]

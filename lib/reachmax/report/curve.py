@@ -37,7 +37,7 @@ def curve_section(outcome: Outcome) -> Markup:
     baselines = _baselines(outcome)
     return section(
         outcome.terms.say("What the budget buys"),
-        tag("p", _halfway(outcome), _against_baselines(outcome, baselines)),
+        tag("p", _halfway(outcome), _against_baselines(outcome, baselines), wording.charge(outcome)),
         _chart(outcome, baselines),
         _legend(outcome, baselines),
     )

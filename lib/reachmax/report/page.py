@@ -99,7 +99,8 @@ def _plan(outcome: Outcome) -> Markup:
         "p.note",
         tag("b", plan.header[at + 2]),
         meaning,
-        f" Both it and {terms.audience} go by weight." if terms.has_targets and wording.is_weighted(outcome) else None,
+        wording.charge(outcome),
+        " Both of the last two columns go by weight." if terms.has_targets and wording.is_weighted(outcome) else None,
         f" allocation.csv lists every chosen {terms.source}." if len(plan.totals) > 1 else None,
     )
     return section(title, table("sources", plan.header, rows, with_bars=(at + 1, at + 2)), notes)

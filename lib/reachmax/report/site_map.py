@@ -59,7 +59,7 @@ def map_section(outcome: Outcome) -> Markup:
         style=f"aspect-ratio:{size[0]:.0f}/{size[1]:.0f}",
     )
     scale = _scale_bar(span * size[0] / _SIDE, places.is_globe)
-    figure = tag("figure", frame, scale, style=f"max-width:{min(56, 36 * size[0] / size[1]):.1f}rem")
+    figure = tag("figure.mapped", frame, scale, style=f"--aspect:{size[0] / size[1]:.3f}")
     return section("The map", figure, _legend(places, len(spare) > len(chosen)), tag("p.note", _note(places, span)))
 
 

@@ -1,6 +1,8 @@
 """What the page, the notebook and the terminal all say about an outcome, as plain text."""
 
 import math
+import os
+import re
 
 import numpy as np
 
@@ -39,6 +41,12 @@ def shorten(text: str, length: int = _SENTENCE_LENGTH) -> str:
     return printable(text)
 
 
+def shared_question(names: list[str]) -> int:
+    """The length of a survey's question, where all its options start with it and only their ends tell them apart."""
+    question = re.match(r".{20,}(?: - |[:?] )", os.path.commonprefix(names), re.DOTALL)  # noqa: RUF071
+    return question.end() if question and min(map(len, names)) > question.end() else 0
+
+
 def warnings(outcome: Outcome, most: int) -> list[str]:
     texts = [shorten(warning) for warning in outcome.warnings[:most]]
     hidden = len(outcome.warnings) - len(texts)
@@ -48,6 +56,13 @@ def warnings(outcome: Outcome, most: int) -> list[str]:
 def shown(outcome: Outcome, objective: Values) -> Values:
     """An objective as the user thinks of it: with distances, the total that is left."""
     return outcome.distances.total_at(objective) if outcome.distances else objective
+
+
+def charge(outcome: Outcome) -> str:
+    """What to add wherever totals of distance are shown that may hold unserved targets."""
+    if outcome.distances is None or not outcome.distances.has_gaps:
+        return ""
+    return f" A target left unserved counts as {amount(outcome.distances.unserved_distance)} away."
 
 
 def result(outcome: Outcome) -> str:

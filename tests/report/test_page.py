@@ -127,6 +127,11 @@ def test_the_runners_up_and_their_ties():
     assert "The first 2 tie" in text(page)
 
 
+def test_a_question_that_all_options_share_is_left_out():
+    plans = [Alternative({f"Which pie do you serve? - {pie}": 1}, 4, 1, 1) for pie in ("Pecan", "Peach")]
+    assert [row.split()[1] for row in rows(body(worked(alternatives=plans)), "ranking")] == ["Pecan", "Peach"]
+
+
 def test_thinning_keeps_a_steep_start():
     spent = np.arange(1.0, 100_001)
     jump = Baseline("jump", spent, np.minimum(spent, 2) * 2)

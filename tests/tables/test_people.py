@@ -184,6 +184,12 @@ def test_where_on_any_type_and_on_partitions(read_each_way, tmp_path):
     assert ["no row has the size '5'" in warning for warning in result.warnings] == [True]
 
 
+def test_where_says_what_it_leaves_out_for_its_spelling():
+    log = {"source": ["tv"] * 3, "target": [1, 2, 3], "event": ["imp", "IMP", "click"]}
+    [warning] = warnings_of(log, where={"event": "imp"})
+    assert "leaves out the rows with the event 'IMP'" in warning
+
+
 def test_selecting_rows_from_the_command_line(stored, tmp_path, capsys):
     log = stored('site,user,city\ntv,-1,Rome\ntv,a,"Paris, TX"\ntv,b,Rome\nweb,c,Oslo\n')
 

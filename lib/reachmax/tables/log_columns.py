@@ -41,7 +41,11 @@ def log_columns(kind: LogKind, options: ReadOptions) -> Wanted:
     given = {role: column for role in roles if (column := getattr(options, f"{role}_col", None)) is not None}
     given |= {condition_role(column): column for column, _ in options.where or ()}
     required = tuple(role for role in roles if role not in optional)
-    hints = [survey_weights] if lists_respondents(kind, options) else [mixed_events]
+    hints = {
+        mixed_events: not options.wide,
+        survey_weights: lists_respondents(kind, options),
+        impression_counts: kind.counts_repeats,
+    }
     return Wanted(
         "edges",
         required,
@@ -51,7 +55,7 @@ def log_columns(kind: LogKind, options: ReadOptions) -> Wanted:
         is_log=True,
         prefers_partition=is_only_for_window and clock.has_whole_days,
         incidental=() if kind.counts_repeats or options.wide else ("nonzero",),
-        hints=(*hints, impression_counts) if kind.counts_repeats else tuple(hints),
+        hints=tuple(hint for hint, applies in hints.items() if applies),
     )
 
 

@@ -32,6 +32,7 @@ class Tally:
     rounded_ids: Pairs = frozenset()  # a role and an example
     values_sought: Pairs = frozenset()  # a column of --where and a value
     values_found: Pairs = frozenset()
+    values_nearly: Pairs = frozenset()  # left out, though only spelt another way
     tick_texts: Pairs = frozenset()  # a column of --wide and a text that was taken as a tick
 
     def __add__(self, other: "Tally") -> "Tally":
@@ -100,6 +101,8 @@ class Tally:
                 "count as one. Export the log again, and keep it out of Excel or import its ids as text"
             )
         yield from self.unmet_conditions()
+        for column, text in sorted(self.values_nearly)[:_MOST_REMARKS]:
+            yield f"--where leaves out the rows with the {column} {shown(text)}. If it means the same, list it too"
 
     def unmet_conditions(self) -> Iterator[str]:
         for column, value in sorted(self.values_sought - self.values_found):

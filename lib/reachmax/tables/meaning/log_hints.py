@@ -15,18 +15,20 @@ _BARE_COUNTS = {"count", "counts", "cnt", "n", "num", "total", "times", "hits", 
 _EVENT_WORDS = {"event", "action", "activity", "interaction", "record", "log", "type", "kind", "name"}
 
 
+def looks_like_a_weight(column: Spare) -> bool:
+    if any(map(_WEIGHT.search, column.words)):
+        return column.is_numeric or not column.cells
+    values = [column.numbers[cell] for cell in column.cells if cell in column.numbers]
+    return (
+        len(values) == len(column.cells) > 1
+        and 0 < min(values) < 1 < max(values)
+        and abs(sum(values) / len(values) - 1) <= max(0.1, 0.5 / len(values) ** 0.5)
+    )
+
+
 def survey_weights(spares: Sequence[Spare], roles: Collection[str]) -> Iterator[str]:
     for column in spares if "weight" not in roles else ():
-        values = [column.numbers[cell] for cell in column.cells if cell in column.numbers]
-        is_named = any(map(_WEIGHT.search, column.words)) and (column.is_numeric or not column.cells)
-        is_like = (
-            len(values) == len(column.cells) > 1
-            and min(values) > 0
-            and any(value % 1 for value in values)
-            and max(values) > 1
-            and abs(sum(values) / len(values) - 1) <= max(0.1, 0.5 / len(values) ** 0.5)
-        )
-        if is_named or is_like:
+        if looks_like_a_weight(column):
             yield (
                 f"the column {column} looks like a survey weight, but every respondent counts as 1. To use it, pass "
                 f"--weight-col {_as_argument(column)}"

@@ -10,9 +10,10 @@ from reachmax.errors import InputError
 from reachmax.model.arrays import Flags, Ints
 from reachmax.tables.arrays import distinct, from_numpy, from_texts, is_null, pc, text_offsets, to_numpy
 from reachmax.tables.cells.chunk import Sieve
+from reachmax.tables.meaning.spellings import loose
 
 _WHERE = "--where "
-_EXAMPLES = 5
+_EXAMPLES, _MOST_COMPARED = 5, 1000
 
 
 def condition_role(column: str) -> str:
@@ -35,6 +36,9 @@ def keep_where(column: str, values: Sequence[str], cells: pa.Array, sieve: Sieve
     sieve.tally.values_sought |= {(column, value) for value in values}
     sieve.tally.values_found |= {(column, value) for value in values if spellings[value] in present}
     sieve.tally.values_found |= {(column, text) for text in texts[:_EXAMPLES]}
+    if len(texts) <= _MOST_COMPARED:
+        near = set(map(loose, wanted))
+        sieve.tally.values_nearly |= {(column, text) for text in present - wanted if loose(text.rstrip(".")) in near}
 
 
 def are_among(ids: pa.Array, listed: Sequence[str], sieve: Sieve) -> Flags:

@@ -21,6 +21,12 @@ def visible(name: str) -> str:
     return " ".join(name.split())
 
 
+def loose(name: str) -> str:
+    """Also without what typists vary. A leading hyphen is a sign."""
+    name = visible(name).casefold().replace("_", " ")
+    return name[:1] + name[1:].replace("-", " ")
+
+
 def lookalikes(names: Sequence[str], known: pa.Array) -> list[str | None]:
     """For each name, the known one that looks the same, if there is just one."""
     looks = [visible(name) for name in names]
@@ -48,9 +54,8 @@ def _spelt_two_ways(names: Sequence[str]) -> Iterator[str]:
     first: dict[str, str] = {}
     pairs = []
     for name in names:
-        loose = visible(name).casefold().replace("_", " ")
-        if first.setdefault(loose[:1] + loose[1:].replace("-", " "), name) != name:
-            pairs.append((first[loose[:1] + loose[1:].replace("-", " ")], name))
+        if (other := first.setdefault(loose(name), name)) != name:
+            pairs.append((other, name))
     if pairs:
         one, other = (ascii(name) if visible(pairs[0][0]) == visible(pairs[0][1]) else shown(name) for name in pairs[0])
         more = f", as do {len(pairs) - 1:,} more such pairs" if len(pairs) > 1 else ""

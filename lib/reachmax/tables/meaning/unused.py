@@ -8,6 +8,7 @@ from reachmax.model.currencies import currency_in_name, is_currency
 from reachmax.notices import Notices
 from reachmax.tables.header import plain
 from reachmax.tables.meaning import money_columns as money
+from reachmax.tables.meaning.log_hints import looks_like_a_weight
 from reachmax.tables.meaning.money_columns import Doubt
 from reachmax.tables.meaning.spare import Spare
 
@@ -108,6 +109,8 @@ class Review:
         named = [role for role in self.open_roles if role.split("_")[0] in column.words and role != "currency"]
         if "probability" in self.open_roles and not has_curve and money.names_a_chance(column) and column.is_numeric:
             named.append("probability")
+        if "weight" in self.open_roles and looks_like_a_weight(column):
+            named.append("weight")
         meant = role if likeness >= 0.75 and "spend" not in role else next(iter(named), None)
         return meant and f"; to use it, name it {meant!r}"
 

@@ -29,6 +29,7 @@ Signature = tuple[Any, ...]
 
 _CHECKSUM_BYTES = 16
 _LONGEST_WAIT = 120  # seconds, for a process that holds a lock and has been suspended
+_SECONDS_WORTH_NOTING = 0.1
 _SETTINGS = ("OPT", "BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "LOOP_VECTORIZE", "SLP_VECTORIZE")
 
 
@@ -36,9 +37,26 @@ class KernelCache(NullCache):
     def __init__(self, name: str, codegen: Any, fingerprint: Callable[[Signature], str]) -> None:
         self._name, self._codegen, self._fingerprint = name, codegen, fingerprint
         self._file_names: dict[Signature, str] = {}
+        self._seconds: dict[Signature, tuple[float, float]] = {}  # as last written down, and since then
 
     def holds(self, signature: Signature) -> bool:
         return any(map(os.path.exists, self._places(signature)))
+
+    def seconds_without(self, signature: Signature) -> float:
+        """How long this kernel has been interpreted, in earlier runs too, so that a daily job gets compiled code."""
+        if signature not in self._seconds:
+            self._seconds[signature] = 0.0, 0.0
+            with contextlib.suppress(OSError, ValueError):
+                if path := self._own(signature, ".spent"):
+                    self._seconds[signature] = float(path.read_text()), 0.0
+        return sum(self._seconds[signature])
+
+    def add_seconds_without(self, signature: Signature, seconds: float) -> None:
+        written, since = self._seconds[signature]
+        self._seconds[signature] = written, since + seconds
+        if since + seconds > _SECONDS_WORTH_NOTING:
+            self._seconds[signature] = written + since + seconds, 0.0
+            _replace(self._own(signature, ".spent"), str(written + since + seconds).encode())
 
     def load_overload(self, signature: Signature, target_context: Any) -> Any:
         target_context.refresh()
@@ -53,6 +71,7 @@ class KernelCache(NullCache):
         if not compiled.library.has_dynamic_globals:  # addresses, which hold in this process only
             body = dumps(compiled._reduce())
             _replace(self._own(signature, ".nbc"), _checksum(body) + body)
+            _remove(self._own(signature, ".spent"))
 
     @contextlib.contextmanager
     def turn(self, signature: Signature) -> Iterator[None]:
@@ -98,9 +117,10 @@ def _replace(path: Path | None, data: bytes) -> None:
             _remove(draft)
 
 
-def _remove(path: Path) -> None:
+def _remove(path: Path | None) -> None:
     with contextlib.suppress(OSError):
-        path.unlink()
+        if path is not None:
+            path.unlink()
 
 
 def _lock(descriptor: int) -> None:

@@ -6,11 +6,14 @@
 `Operation`  a function that each objective implements for its own type of state.
 `solver`     a kernel over such a state. For a state that numba cannot hold, a user's Python function, the very same
              code runs uncompiled.
+
+A kernel that is not in the cache is interpreted, with the same results, until that has cost what compiling would.
 """
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar, cast
 
 from numba import types
@@ -24,10 +27,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _KERNEL_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy"}
 _SHARED_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_SECONDS_TO_COMPILE = 0.7  # a usual kernel
+_MOST_INTERPRETED_CELLS = 200_000
 
 _options: dict[Callable[..., Any], dict[str, Any]] = {}  # of each shared function
 _implementations: dict[Callable[..., Any], dict[type, Callable[..., Any]]] = {}  # of each operation, by state
-_insisting: list[None] = []  # an entry for each open `compiling`
+
+
+class _Process:
+    insisting = 0  # the open `compiling` contexts
+    has_large_work = False  # then compiling is a small part of the run, and the next run should find all of it done
 
 
 class _Kernel(CPUDispatcher):
@@ -38,8 +47,28 @@ class _Kernel(CPUDispatcher):
 
     def _compile_for_args(self, *arguments: Any) -> Callable[..., Any]:
         """numba asks this for something to call, only while it has no machine code for the arguments' types."""
-        with self._cache.turn(tuple(map(self.typeof_pyval, arguments))):
+        signature = tuple(map(self.typeof_pyval, arguments))
+        if _size(arguments) > _MOST_INTERPRETED_CELLS:
+            _Process.has_large_work = True
+        if _Process.insisting or _Process.has_large_work or self._cache.holds(signature):
+            return self._machine_code(signature, arguments)
+        return functools.partial(self._interpret, signature)
+
+    def _machine_code(self, signature: Signature, arguments: Sequence[Any]) -> Callable[..., Any]:
+        with self._cache.turn(signature):
             return super()._compile_for_args(*arguments)
+
+    def _interpret(self, signature: Signature, *arguments: Any) -> Any:
+        """Small arguments may still mean long work, so the call can be given up half way."""
+        from reachmax.kernels.interpreter.scalars import UnknownError
+
+        started, left = time.thread_time(), _SECONDS_TO_COMPILE - self._cache.seconds_without(signature)
+        if left > 0:
+            with contextlib.suppress(UnknownError):
+                answer = _interpreter().run(self.py_func, arguments, left)
+                self._cache.add_seconds_without(signature, time.thread_time() - started)
+                return answer
+        return self._machine_code(signature, arguments)(*arguments)
 
 
 def kernel(function: Function) -> Function:
@@ -49,11 +78,11 @@ def kernel(function: Function) -> Function:
 @contextlib.contextmanager
 def compiling() -> Iterator[None]:
     """Meanwhile every kernel that this process calls is compiled and cached, however little it has to do."""
-    _insisting.append(None)
+    _Process.insisting += 1
     try:
         yield
     finally:
-        _insisting.pop()
+        _Process.insisting -= 1
 
 
 def shared(function: Function) -> Function:
@@ -103,6 +132,23 @@ class Operation:
 def _share(function: Function, options: dict[str, Any]) -> Function:
     _options[function] = options
     return cast(Function, register_jitable(**options)(function))
+
+
+def _size(value: Any) -> int:
+    return sum(map(_size, value)) if isinstance(value, tuple) else getattr(value, "size", 0)
+
+
+@functools.cache
+def _interpreter() -> Any:
+    from reachmax.kernels.interpreter.running import Interpreter
+
+    return Interpreter(_body_of)
+
+
+def _body_of(function: Any, arguments: Sequence[Any]) -> Callable[..., Any] | None:
+    if function in _implementations:
+        function = _implementations[function][type(arguments[0])]
+    return function if _options.get(function) is _SHARED_OPTIONS else getattr(function, "py_func", None)
 
 
 def _fingerprint(function: Callable[..., Any], signature: Signature) -> str:

@@ -1,0 +1,119 @@
+"""One interpreted call: it ends within its time, or it leaves no trace."""
+
+import functools
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from reachmax.kernels.interpreter.library import FUNCTIONS, METHODS, cell, items
+from reachmax.kernels.interpreter.scalars import BINARY, UNARY, Operator, UnknownError, Unsigned, cast, number
+from reachmax.kernels.interpreter.translate import translated
+
+Function = Callable[..., Any]
+
+_TICKS_PER_LOOK = 256
+
+
+class Interpreter:
+    """`body_of(function, arguments)` is the Python function that compiled code would run for that call, if any."""
+
+    def __init__(self, body_of: Callable[[Any, Sequence[Any]], Function | None]) -> None:
+        self._body_of = body_of
+        self._lock = threading.Lock()  # nothing is lost by it, since threads would take turns at the GIL anyway
+        self._undo: list[tuple[Any, Any, Any]] = []
+        self._ticks, self._deadline = 0, 0.0
+        helpers: dict[str, Any] = {f"_{name}": operator for name, operator in (BINARY | UNARY).items()}
+        helpers |= {"_Load": _load, "_Writing": functools.partial(_Writing, self._undo), "_Slices": np.s_}
+        helpers |= {"_Augment": self._augment, "_Callee": self._callee, "_Each": self._each, "_Tick": self._tick}
+        self._translated = functools.cache(functools.partial(translated, helpers=helpers))
+
+    def run(self, function: Function, arguments: Sequence[Any], seconds: float) -> Any:
+        """Raises UnknownError if the time runs out or anything else goes wrong. The arrays are then as they were."""
+        with self._lock, np.errstate(all="ignore"):
+            self._deadline = time.thread_time() + seconds
+            try:
+                return _mapped(self._translated(function)(*_mapped(tuple(arguments), _taken)), _given)
+            except Exception as error:
+                for array, index, before in reversed(self._undo):
+                    array[index] = before
+                raise UnknownError(f"{function.__name__}: {error!r}") from error
+            finally:
+                self._undo.clear()
+
+    def _tick(self) -> None:
+        self._ticks += 1
+        if not self._ticks % _TICKS_PER_LOOK and time.thread_time() > self._deadline:
+            raise TimeoutError
+
+    def _each(self, values: Any) -> Iterator[Any]:
+        for value in values if type(values) is range else items(values):
+            self._tick()
+            yield value
+
+    def _augment(self, operator: Operator, left: Any, right: Any) -> Any:
+        if not isinstance(left, np.ndarray):
+            return operator(left, right)
+        _Writing(self._undo, left)[...] = operator(left, right)
+        return left
+
+    def _callee(self, function: Any) -> Function:
+        if isinstance(array := getattr(function, "__self__", None), np.ndarray):
+            if function.__name__ == "fill":
+                return functools.partial(_Writing(self._undo, array).__setitem__, ...)
+            return functools.partial(METHODS[function.__name__], array)
+        if function in FUNCTIONS:
+            return FUNCTIONS[function]
+        if isinstance(function, type) and issubclass(function, tuple):
+            return function
+        return functools.partial(self._call, function)
+
+    def _call(self, function: Any, *arguments: Any, **keywords: Any) -> Any:
+        self._tick()
+        if (body := self._body_of(function, arguments)) is None:
+            raise UnknownError(repr(function))
+        return self._translated(body)(*arguments, **keywords)
+
+
+class _Writing:
+    """Only what this call wrote is undone, since other threads may be writing elsewhere in the array."""
+
+    __slots__ = ("_array", "_undo")
+
+    def __init__(self, undo: list[tuple[Any, Any, Any]], array: Any) -> None:
+        self._undo, self._array = undo, array
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        array = self._array
+        dtype = (array.base if isinstance(array, np.flatiter) else array).dtype
+        if isinstance(value, np.ndarray):
+            value = METHODS["astype"](value, dtype)
+        elif type(value) is not float or dtype.char != "d":
+            value = cast(value, dtype)
+        before = array[index]
+        before = before.copy() if isinstance(before, np.ndarray) else before
+        array[index] = value
+        self._undo.append((array, index.copy() if isinstance(index, np.ndarray) else index, before))
+
+
+def _load(values: Any, index: Any) -> Any:
+    return cell(values[index])
+
+
+def _mapped(value: Any, convert: Function) -> Any:
+    if not isinstance(value, tuple):
+        return convert(value)
+    parts = [_mapped(part, convert) for part in value]
+    return type(value)(*parts) if hasattr(value, "_fields") else tuple(parts)
+
+
+def _taken(value: Any) -> Any:
+    if type(value) is int and value >= 2**63:
+        return Unsigned(value)
+    return value if value is None or isinstance(value, np.ndarray) else number(value)
+
+
+def _given(value: Any) -> Any:
+    return int(value) if isinstance(value := cell(value), Unsigned) else value

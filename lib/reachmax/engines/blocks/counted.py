@@ -17,6 +17,7 @@ from reachmax.engines.blocks.degrees import Degrees
 from reachmax.engines.blocks.keys import narrowed, number
 from reachmax.engines.blocks.targets import Block
 from reachmax.kernels.jit import kernel
+from reachmax.kernels.sorting import sorted_naturals, sorted_with
 from reachmax.model.arrays import Array, Floats, Ints, frozen
 from reachmax.model.graph import NO_VALUES
 from reachmax.model.histories import Histories, WholeBlock
@@ -45,11 +46,9 @@ class CountedBlock(Block):
         pairs = _pairs(frozen(targets), frozen(numbers), np.searchsorted(keys, distinct), shift)
         del numbers
         if "count" in columns:
-            order = np.argsort(pairs)
-            pairs, counts = pairs[order], to_numpy(columns["count"])[order]
+            pairs, counts = sorted_with(pairs, to_numpy(columns["count"]).copy())
         else:
-            pairs.sort()
-            counts = NO_VALUES
+            pairs, counts = sorted_naturals(pairs), NO_VALUES
         offsets, cell, cell_source, cell_count, impressions = _counted(
             frozen(pairs), frozen(counts), shift, len(target_ids), len(keys)
         )

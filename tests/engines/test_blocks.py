@@ -77,11 +77,13 @@ def test_a_source_that_reaches_all_and_a_target_with_a_million_sources(layout):
     assert result.objective == approx(500_000 + 1 - 0.5**4, rel=1e-13)
 
 
-def test_rows_survive_being_shelved(monkeypatch):
-    monkeypatch.setattr(buffers, "_BYTES_PER_MAPPING", 64)
-    edges = {"source": [n % 7 for n in range(300)], "target": [f"t{n}" for n in range(300)]}
-    result = reachmax.allocate(edges, 7, probability=1, partitions=3)
-    assert (result.objective, result.summary["n_edges"]) == (300, 300)
+@pytest.mark.parametrize("huge_page", [64, 2**21])
+def test_rows_survive_outgrowing_their_buffers(huge_page, monkeypatch):
+    monkeypatch.setattr(buffers, "_SPARE", 0.3)
+    monkeypatch.setattr(buffers, "_HUGE_PAGE", huge_page)
+    parts = [{"source": [n % 7 for n in range(30)], "target": range(first, first + 30)} for first in range(0, 300, 30)]
+    result = reachmax.allocate([*parts, {"source": [1], "target": ["text"]}], 7, probability=1, partitions=3)
+    assert (result.objective, result.summary["n_edges"]) == (301, 301)
 
 
 def test_counts_pass_two_to_the_31():

@@ -1,44 +1,70 @@
 """Where the local engine keeps dealt rows until their block is built.
 
 Left as they come, all buckets' small chunks lie mixed in the allocator's pages, and none of that memory comes back
-until the last bucket is built. So they are moved, many at a time, into mappings that each belong to one bucket.
+until the last bucket is built. So each column of a bucket is copied into a mapping of its own, large enough for the
+whole bucket. Pages that are never written cost nothing, and the block is built from it without another copy.
 """
 
 import mmap
 import threading
+from contextlib import suppress
 
+import numpy as np
 import pyarrow as pa
 
-from reachmax.engines.blocks.buckets import joined
-
-_BYTES_PER_MAPPING = 2**21
+_HUGE_PAGE = 2**21
+_SPARE = 1.3
 
 
 class BucketBuffers:
-    def __init__(self, n_buckets: int) -> None:
-        self.buckets: list[list[pa.RecordBatch]] = [[] for _ in range(n_buckets)]
-        self._loose: list[list[pa.RecordBatch]] = [[] for _ in range(n_buckets)]
-        self._loose_bytes = [0] * n_buckets
+    def __init__(self, n_buckets: int, estimated_rows: int) -> None:
+        self._buckets: list[list[pa.RecordBatch]] = [[] for _ in range(n_buckets)]
+        self._open: list[dict[pa.Schema, _Stretch]] = [{} for _ in range(n_buckets)]
+        self._capacity = int(_SPARE * estimated_rows / n_buckets)
         self._lock = threading.Lock()
 
     def add(self, bucket: int, chunk: pa.RecordBatch) -> None:
+        if not all(pa.types.is_primitive(kind) or pa.types.is_fixed_size_binary(kind) for kind in chunk.schema.types):
+            self._buckets[bucket].append(chunk)  # long ids, which take far more room than the block made of them
+            return
         with self._lock:
-            self._loose[bucket].append(chunk)
-            self._loose_bytes[bucket] += chunk.get_total_buffer_size()
-            if self._loose_bytes[bucket] < _BYTES_PER_MAPPING or len(self.buckets) == 1:
-                return
-            chunks, self._loose[bucket], self._loose_bytes[bucket] = self._loose[bucket], [], 0
-        self.buckets[bucket].append(_mapped(pa.RecordBatch.from_pydict(joined(chunks))))
+            stretch = self._open[bucket].get(chunk.schema)
+            if stretch is None or stretch.size + len(chunk) > stretch.capacity:
+                if stretch is not None:
+                    self._buckets[bucket].append(stretch.rows())
+                stretch = self._open[bucket][chunk.schema] = _Stretch(chunk.schema, max(self._capacity, len(chunk)))
+            start, stretch.size = stretch.size, stretch.size + len(chunk)
+        stretch.write(start, chunk)
 
     def finish(self) -> list[list[pa.RecordBatch]]:
-        for bucket, loose in zip(self.buckets, self._loose, strict=True):
-            bucket += loose
-            loose.clear()
-        return self.buckets
+        for bucket, stretches in zip(self._buckets, self._open, strict=True):
+            bucket += [stretches.pop(schema).rows() for schema in list(stretches)]
+        return self._buckets
 
 
-def _mapped(rows: pa.RecordBatch) -> pa.RecordBatch:
-    memory = pa.py_buffer(mmap.mmap(-1, pa.ipc.get_record_batch_size(rows) + 2**12, access=mmap.ACCESS_COPY))
-    with pa.ipc.new_stream(pa.FixedSizeBufferWriter(memory), rows.schema) as writer:
-        writer.write_batch(rows)
-    return pa.ipc.open_stream(memory).read_next_batch()
+class _Stretch:
+    def __init__(self, schema: pa.Schema, capacity: int) -> None:
+        self.capacity, self.size = capacity, 0
+        self._schema, self._columns = schema, [_mapping(capacity * kind.byte_width) for kind in schema.types]
+
+    def write(self, start: int, chunk: pa.RecordBatch) -> None:
+        for into, column in zip(self._columns, chunk.columns, strict=True):
+            width = column.type.byte_width
+            values = np.frombuffer(column.buffers()[1], np.uint8, len(column) * width, column.offset * width)
+            into[start * width : start * width + len(values)] = values
+
+    def rows(self) -> pa.RecordBatch:
+        """A view, which shows a write that is still under way once it ends."""
+        columns = zip(self._schema.types, self._columns, strict=True)
+        arrays = [pa.Array.from_buffers(kind, self.size, [None, pa.py_buffer(values)]) for kind, values in columns]
+        return pa.RecordBatch.from_arrays(arrays, schema=self._schema)
+
+
+def _mapping(size: int) -> np.ndarray:
+    if size < _HUGE_PAGE:
+        return np.empty(size, np.uint8)
+    memory = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    if hasattr(mmap, "MADV_HUGEPAGE"):  # one fault in the place of 512
+        with suppress(OSError):
+            memory.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(memory, np.uint8)

@@ -139,7 +139,7 @@ class LocalEngine:
         rows = log.estimated_rows
         refuse_if(shortage(log), log.name)
         count = n_buckets or self.partitions or (1 if rows <= _ROWS_IN_ONE_BLOCK else -(-rows // _ROWS_PER_BLOCK))
-        buffers, names, tally, rows_dealt = BucketBuffers(count), Names(), Tally(), 0
+        buffers, names, tally, rows_dealt = BucketBuffers(count, rows), Names(), Tally(), 0
 
         def read(piece: Piece) -> tuple[Names, Tally]:
             nonlocal rows_dealt

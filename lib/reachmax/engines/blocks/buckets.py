@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pyarrow as pa
 
-from reachmax.engines.blocks.keys import as_text, id_array, rows_of, source_keys, split, target_keys
+from reachmax.engines.blocks.keys import as_text, compact_targets, id_array, rows_of, source_keys, split
+from reachmax.engines.blocks.packed import PACKED
 from reachmax.tables.arrays import from_numpy, pc, repeated, text_offsets, to_numpy
 
 _ROWS_AT_ONCE, _MOST_ROWS_AT_ONCE = 2**19, 2**24
@@ -34,9 +35,7 @@ def deal(batches: Iterable[pa.RecordBatch], n_buckets: int, names: Names) -> Ite
     batches = (_with_source_keys(batch, names) for batch in batches if batch.num_rows)
     for batch in _enlarged(batches, min(max(_ROWS_AT_ONCE, n_buckets * _ROWS_PER_CHUNK), _MOST_ROWS_AT_ONCE)):
         columns = dict(zip(batch.schema.names, batch.columns, strict=True))
-        keys, are_numbers = target_keys(columns["target"])
-        if are_numbers:
-            columns["target"] = id_array(keys)
+        columns["target"], keys = compact_targets(columns["target"])
         keyed = pa.RecordBatch.from_pydict(columns)
         if n_buckets == 1:
             yield 0, keyed
@@ -96,7 +95,7 @@ def one_array(arrays: list[pa.Array]) -> pa.Array:
     if len(arrays) == 1:
         return arrays[0]
     types = {array.type for array in arrays}
-    if any(not pa.types.is_primitive(kind) for kind in types):
+    if types != {PACKED} and any(not pa.types.is_primitive(kind) for kind in types):
         return pa.concat_arrays([as_text(array) for array in arrays])  # 64-bit offsets, so past 2 GiB too
     return pa.concat_arrays([array.cast(pa.int64()) for array in arrays] if len(types) > 1 else arrays)
 

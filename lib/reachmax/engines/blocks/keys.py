@@ -7,14 +7,17 @@ Prepared folders store these keys and were split by them, so changing this file'
 import numpy as np
 import pyarrow as pa
 
+from reachmax.engines.blocks.packed import PACKED, packed, packed_rows, unpacked
 from reachmax.kernels.jit import kernel, shared
 from reachmax.kernels.prefetch import prefetch
 from reachmax.kernels.scramble import scramble
+from reachmax.kernels.words import word_at
 from reachmax.model.arrays import Array, Ints, frozen
 from reachmax.model.sample import N_LOTS
 from reachmax.tables.arrays import from_numpy, pc, text_bytes, text_offsets, to_numpy
 
 _SIGN = np.uint64(1 << 63)
+_ROWS_WORTH_PACKING = 2**12
 NO_SOURCE_KEY = -(2**63)  # the hash of the empty text
 
 
@@ -39,7 +42,16 @@ def lots_of(ids: pa.Array) -> Array:
 
 
 def as_text(ids: pa.Array) -> pa.Array:
-    return ids.cast(pa.large_string())
+    return unpacked(ids) if ids.type == PACKED else ids.cast(pa.large_string())
+
+
+def compact_targets(ids: pa.Array) -> tuple[pa.Array, Array]:
+    """The ids in their smallest form, and their keys."""
+    keys, are_numbers = target_keys(ids)
+    if are_numbers:
+        return id_array(keys), keys
+    short = packed(*_text_buffers(ids)) if len(ids) >= _ROWS_WORTH_PACKING else None
+    return ids if short is None else short, keys
 
 
 def narrowed(keys: Array) -> Array:
@@ -60,6 +72,8 @@ def split(keys: Array, n_buckets: int) -> list[Array]:
 
 def rows_of(column: pa.Array, rows: Array) -> pa.Array:
     """Like Arrow's `take`, and in Arrow's memory, but several times faster for numbers."""
+    if column.type == PACKED:
+        return packed_rows(column, rows)
     if not pa.types.is_primitive(column.type):
         return pc.take(column, from_numpy(rows), boundscheck=False)
     values = to_numpy(column)
@@ -110,24 +124,33 @@ def _as_integer(text: Array, signed: bool) -> tuple[bool | np.bool_, int | np.in
 @shared
 def _hash(text: Array) -> np.int64:
     state = np.uint64(len(text))
-    for start in range(0, len(text), 8):
-        word, part = np.uint64(0), text[start : start + 8]
-        for place in range(len(part)):
-            word |= np.uint64(part[place]) << np.uint64(8 * place)
+    for start in range(0, len(text) - 7, 8):
+        state = scramble(scramble(state) ^ word_at(text, start))
+    rest = len(text) % 8
+    if rest:
+        word = word_at(text, len(text) - 8) >> np.uint64(64 - 8 * rest) if len(text) > 8 else np.uint64(0)
+        for place in range(0 if len(text) > 8 else rest):
+            word |= np.uint64(text[place]) << np.uint64(8 * place)
         state = scramble(scramble(state) ^ word)
     return np.int64(state | _SIGN)
 
 
 @kernel
 def _keys_of_text(offsets: Ints, data: Array, signed: bool) -> tuple[Ints, int]:
-    keys, n_hashed = np.empty(len(offsets) - 1, np.int64), 0
+    keys = np.empty(len(offsets) - 1, np.int64)
+    return keys, _fill_keys(offsets, data, signed, keys)
+
+
+@shared
+def _fill_keys(offsets: Ints, data: Array, signed: bool, keys: Ints) -> int:
+    n_hashed = 0
     for row in range(len(keys)):
         text = data[offsets[row] : offsets[row + 1]]
         is_integer, keys[row] = _as_integer(text, signed)
         if not is_integer:
             keys[row] = _hash(text)
             n_hashed += 1
-    return keys, n_hashed
+    return n_hashed
 
 
 @kernel

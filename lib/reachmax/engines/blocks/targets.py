@@ -10,6 +10,7 @@ import pyarrow as pa
 from reachmax.engines.blocks.buckets import joined, one_array
 from reachmax.engines.blocks.degrees import Degrees, Totals
 from reachmax.engines.blocks.keys import are_rows_of, as_text, id_array, lots_of, number, rows_of, target_keys
+from reachmax.engines.blocks.packed import PACKED, number_packed
 from reachmax.errors import InputError
 from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.graph import NO_VALUES
@@ -61,6 +62,9 @@ def number_targets(ids: pa.Array) -> tuple[Array, pa.Array]:
     if pa.types.is_integer(ids.type):
         numbers, distinct = number(to_numpy(ids))
         return numbers, id_array(distinct)
+    if ids.type == PACKED:
+        numbers, short = number_packed(ids)
+        return numbers, as_text(short)
     # Numbering the hashes and then checking every row against its number's text is faster than Arrow's hash table.
     numbers, keys = number(target_keys(ids)[0])
     example = np.empty(len(keys), np.uint32)

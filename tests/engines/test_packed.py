@@ -1,0 +1,72 @@
+import random
+import uuid
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import reachmax
+from reachmax.engines.blocks import keys
+from reachmax.engines.blocks.packed import PACKED
+from reachmax.engines.blocks.targets import number_targets
+from reachmax.kernels.scramble import scramble
+from reachmax.kernels.sorting import sorted_naturals, sorted_with
+
+SPELLINGS = [str, lambda id: str(id).upper(), lambda id: id.hex, lambda id: id.hex.upper()]
+SPELT = st.builds(lambda id, spell: spell(id), st.uuids(), st.sampled_from(SPELLINGS))
+SHORT = st.text(max_size=4) | st.text("0aA-\0", max_size=16)
+NEARLY = st.builds(
+    lambda id, at, other: id[:at] + other + id[at + 1 :], SPELT, st.integers(0, 35), st.sampled_from("/:@G`gaA-é")
+)
+
+
+def compacted(ids):
+    return keys.compact_targets(
+        pa.array(["x", *ids] * keys._ROWS_WORTH_PACKING)[1:][: keys._ROWS_WORTH_PACKING + len(ids)]
+    )[0]
+
+
+@given(st.lists(SPELT | SHORT, min_size=1, max_size=8))
+def test_uuids_and_short_ids_are_packed_and_come_back_the_same(ids):
+    short = compacted(ids)
+    assert short.type == PACKED
+    assert keys.as_text(short).to_pylist()[: len(ids)] == ids
+    numbers, distinct = number_targets(short)
+    assert distinct.take(numbers).to_pylist()[: len(ids)] == ids
+    assert len(distinct) == len({"x", *ids})
+
+
+@given(NEARLY)
+def test_what_is_nearly_a_uuid_stays_itself(id):
+    assert keys.as_text(compacted([id]))[0].as_py() == id
+
+
+@given(st.text("abé-", max_size=40))
+def test_the_hash_is_the_one_that_prepared_folders_were_split_by(text):
+    data = text.encode()
+    state = np.uint64(len(data))
+    with np.errstate(over="ignore"):
+        for start in range(0, len(data), 8):
+            state = scramble(scramble(state) ^ np.uint64(int.from_bytes(data[start : start + 8], "little")))
+    assert keys.target_keys(pa.array([text]))[0].view(np.uint64)[0] == state | np.uint64(2**63)
+
+
+@pytest.mark.parametrize("partitions", [1, 3])
+def test_each_spelling_of_a_uuid_is_another_person_and_finds_its_weight(partitions):
+    draw = random.Random(1)
+    people = [spell(id) for _ in range(3000) for id in [uuid.UUID(int=draw.getrandbits(128))] for spell in SPELLINGS]
+    parts = [people, [*people[:5000], "a person with a name too long to pack"], people[:10]]
+    logs = [{"source": ["tv"] * len(part), "target": part} for part in parts]
+    weights = {"target": people[::2], "weight": [3] * 6000}
+    for log, expected in ((logs[0], 24_000), (logs, 24_001)):
+        assert reachmax.cover(log, 1, targets=weights, partitions=partitions).objective == expected
+
+
+@pytest.mark.parametrize("bits", [0, 9, 31, 63])
+def test_sorting_agrees_with_numpy(bits):
+    values = np.random.default_rng(bits).integers(2**bits, size=70_000)
+    assert np.array_equal(sorted_naturals(values.copy()), np.sort(values))
+    ordered, carried = sorted_with(values.copy(), np.arange(len(values), dtype=float))
+    assert np.array_equal(values[carried.astype(int)], ordered)

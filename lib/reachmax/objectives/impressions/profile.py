@@ -1,5 +1,6 @@
 """What is reported of a finished media plan: frequencies and their errors, each source's part, and overlap."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.histories import Histories, WholeBlock
 from reachmax.objectives.impressions.chances import at_least, multiply, set_to_one, terms_of, weight_of
 from reachmax.objectives.impressions.reach import Reach
+
+_FEW_IMPRESSIONS = 6
 
 
 class Frequencies(NamedTuple):
@@ -23,37 +26,33 @@ class Frequencies(NamedTuple):
         return Frequencies(*map(np.add, self, other))
 
 
-class Profile(NamedTuple):
-    by_segment: dict[str, list[Frequencies]]  # of each plan
-    difference: float  # a bound on the variance of the first plan's lead over the last
-
-    def plus(self, other: "Profile") -> "Profile":
-        by_segment = self.by_segment | other.by_segment
-        for name in self.by_segment.keys() & other.by_segment.keys():
-            by_segment[name] = list(map(Frequencies.plus, self.by_segment[name], other.by_segment[name]))
-        return Profile(by_segment, self.difference + other.difference)
+BySegment = dict[str, list[Frequencies]]  # of each plan
 
 
-def profile(plans: Floats, frequency: int, depth: int, block: WholeBlock) -> Profile:
-    histories, names = block.histories, block.names or ("",)
-    segment = block.segment.astype(np.int64)
-    by_segment: dict[str, list[Frequencies]] = {}
-    reached = []
-    for number, kept in enumerate(plans):
-        expected = kept[histories.source] * histories.impressions
-        terms = terms_of(histories, kept, depth + 1)
-        sums, its_reached = _frequencies(histories, terms, expected, segment, len(names), frequency)
-        reached.append(its_reached)
-        for name, rows in zip(names, sums, strict=True):
-            found, each = Frequencies(rows[0], rows[1], rows[2], rows[3, :1]), by_segment.setdefault(name, [])
-            each[number:] = [each[number].plus(found) if number < len(each) else found]
-    return Profile(by_segment, float(np.square(reached[0] - reached[-1]).sum()))
+def frequencies(plans: Floats, depth: int, block: WholeBlock) -> BySegment:
+    histories, names, segment = block.histories, block.names or ("",), block.segment.astype(np.int64)
+    sums = []
+    for kept in plans:
+        of_cells, terms = kept[histories.source], terms_of(histories, kept, depth + 1)
+        sums.append(_frequencies(histories, terms, of_cells, segment, len(names)))
+    return joined(
+        {name: [Frequencies._make([*rows[place, :3], rows[place, 3, :1]]) for rows in sums]}
+        for place, name in enumerate(names)
+    )
+
+
+def joined(parts: Iterable[BySegment]) -> BySegment:
+    total: BySegment = {}
+    for part in parts:
+        for name, each in part.items():
+            total[name] = list(map(Frequencies.plus, total[name], each)) if name in total else each
+    return total
 
 
 def lead(plans: Floats, frequency: int, histories: Histories) -> Floats:
     """The values of two plans, and a bound on the variance of their difference."""
-    found = profile(plans, frequency, frequency, WholeBlock(histories, np.empty(0, np.int64), ()))
-    return np.array([*(sums.reach[-1] for sums in found.by_segment[""]), found.difference])
+    terms = [terms_of(histories, kept, frequency) for kept in plans]
+    return _lead_at_one(histories, np.hstack(terms)) if frequency == 1 else _lead(histories, *terms)
 
 
 def source_parts(reach: Reach, kept: Floats, histories: Histories) -> Floats:
@@ -83,37 +82,73 @@ def overlap(leading: Ints, histories: Histories) -> Floats:
 
 
 @kernel
-def _frequencies(
-    histories: Histories, terms: Floats, expected: Floats, segment: Ints, n_segments: int, frequency: int
-) -> tuple[Floats, Floats]:
-    depth = terms.shape[1] - 1
-    sums, reached = np.zeros((n_segments, 4, depth)), np.zeros(len(histories.offsets) - 1)
-    product = np.empty(depth + 1)
-    for target in range(len(reached)):
-        weight = weight_of(histories, target)
-        if not weight:
-            continue
-        product[0], top, shown = 1.0, 0, 0.0
+def _frequencies(histories: Histories, terms: Floats, kept: Floats, segment: Ints, n_segments: int) -> Floats:
+    """A source that is kept whole only shifts the polynomial, and one impression is a single sweep over it."""
+    depth, cells, counts = terms.shape[1] - 1, histories.cell, histories.impressions
+    sums, product = np.zeros((n_segments, 4, depth)), np.empty(depth + 1)
+    for target in range(len(histories.offsets) - 1):
+        set_to_one(product)
+        certain, shown = 0, 0.0
         for edge in range(histories.offsets[target], histories.offsets[target + 1]):
+            cell = cells[edge]
+            shown += kept[cell] * counts[cell]
+            if kept[cell] == 1:
+                certain += counts[cell]
+            elif counts[cell] <= _FEW_IMPRESSIONS:
+                for _ in range(counts[cell]):
+                    _add_impression(product, kept[cell])
+            elif kept[cell]:
+                multiply(product, terms, cell, depth)
+        weight = weight_of(histories, target)
+        _add_tails(sums[segment[target] if len(segment) else 0], product, min(certain, depth + 1), weight, shown)
+    return sums
+
+
+@shared
+def _add_impression(product: Floats, kept: float) -> None:
+    lower = 0.0
+    for power in range(len(product)):
+        product[power], lower = product[power] * (1 - kept) + lower * kept, product[power]
+
+
+@shared
+def _add_tails(sums: Floats, product: Floats, shift: int, weight: float, shown: float) -> None:
+    tail = weight
+    sums[3, 0] += weight * shown
+    for k in range(len(product) - 1):
+        tail -= weight * product[np.uint64(max(k - shift, 0))] * (k >= shift)
+        sums[0, k] += tail
+        sums[1, k] += tail * tail
+        sums[2, k] += weight * weight * (k + 1) * product[np.uint64(max(k + 1 - shift, 0))] * (k + 1 >= shift)
+
+
+@kernel
+def _lead_at_one(histories: Histories, misses: Floats) -> Floats:
+    value = other_value = squares = 0.0
+    for target in range(len(histories.offsets) - 1):
+        weight, miss, other_miss = weight_of(histories, target), 1.0, 1.0
+        for edge in range(histories.offsets[target], histories.offsets[target + 1] if weight else 0):
+            miss, other_miss = miss * misses[histories.cell[edge], 0], other_miss * misses[histories.cell[edge], 1]
+        value, other_value = value + weight * (1 - miss), other_value + weight * (1 - other_miss)
+        squares += (weight * (miss - other_miss)) ** 2
+    return np.array([value, other_value, squares])
+
+
+@kernel
+def _lead(histories: Histories, terms: Floats, other_terms: Floats) -> Floats:
+    sums, product, other = np.zeros(3), np.empty(terms.shape[1]), np.empty(terms.shape[1])
+    for target in range(len(histories.offsets) - 1):
+        weight = weight_of(histories, target)
+        set_to_one(product)
+        set_to_one(other)
+        for edge in range(histories.offsets[target], histories.offsets[target + 1] if weight else 0):
             cell = histories.cell[edge]
-            count, shown = min(histories.impressions[cell], depth), shown + expected[cell]
-            # Most targets have few impressions, so only the terms that can be other than 0 are worked on.
-            for power in range(min(top + count, depth), -1, -1):
-                total = 0.0
-                for i in range(max(0, power - top), min(power, count) + 1):
-                    total += product[power - i] * terms[cell, i]
-                product[power] = total
-            top = min(top + count, depth)
-        row, tail = segment[target] if len(segment) else 0, weight
-        sums[row, 3, 0] += weight * shown
-        for k in range(top):
-            tail -= weight * product[k]
-            sums[row, 0, k] += tail
-            sums[row, 1, k] += tail * tail
-            sums[row, 2, k] += weight * weight * (k + 1) * product[k + 1]
-            if k + 1 == frequency:
-                reached[target] = tail
-    return sums, reached
+            multiply(product, terms, cell, histories.impressions[cell])
+            multiply(other, other_terms, cell, histories.impressions[cell])
+        sums[0] += weight * at_least(product)
+        sums[1] += weight * at_least(other)
+        sums[2] += (weight * (at_least(product) - at_least(other))) ** 2
+    return sums
 
 
 @kernel

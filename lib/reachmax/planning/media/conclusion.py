@@ -36,7 +36,6 @@ class Conclusion:
     limits: NamedLimits
     assessment: Assessment
     by_segment: dict[str, list[Frequencies]]
-    lead_error: float
     holdout: Lead | None
     scenarios: dict[float, Proven]
 
@@ -65,7 +64,7 @@ def conclude(
     if has_holdout:
         inquiries.append(lead(problem, plans[-1].best.plan, current, held_out))
     assessment, *answers = answered(together(inquiries), edges.sums)
-    by_segment, lead_error = frequencies(problem, edges, found.best.plan, current)
+    by_segment = frequencies(problem, edges, found.best.plan, current)
     main = _proven(problem, found, assessment.frontiers, not is_given and is_tried_whole(problem, edges))
     scenarios = {
         budget: _proven(other, its, frontiers, is_tried_whole(other, edges))
@@ -73,7 +72,7 @@ def conclude(
     }
     scenarios = {budget: scenarios.get(budget, main) for budget in is_main}
     watch.lap("report")
-    return Conclusion(main, limits, assessment, by_segment, lead_error, answers[-1] if has_holdout else None, scenarios)
+    return Conclusion(main, limits, assessment, by_segment, answers[-1] if has_holdout else None, scenarios)
 
 
 def _valued(problem: MediaProblem, market: Market) -> Inquiry[Found]:

@@ -96,7 +96,7 @@ def figures_of(market: Market, conclusion: Conclusion, universe: float | None) -
     ours, theirs = (figures.delivery(*each) for each in zip(sums, [frequency] * 2, beyond_log, strict=True))
     margin, optimism = figures.Z * figures.standard_error(sums[0], frequency), assessment.optimism * (not is_given)
     high = min(ours.objective + margin, max(universe or math.inf, ours.objective))
-    lead = Lead(ours.objective, theirs.objective, conclusion.lead_error)
+    lead = Lead(ours.objective, theirs.objective, assessment.lead_error)
     own_reach = assessment.own_reach[rows]
     return MediaFigures(
         frequency=frequency,

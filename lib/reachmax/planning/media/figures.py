@@ -19,12 +19,12 @@ def in_all(by_segment: dict[str, list[Frequencies]]) -> list[Frequencies]:
 
 
 def delivery(sums: Frequencies, frequency: int, is_beyond_log: bool) -> Delivery:
-    reach = sums.reach
+    reach = supported = np.where(
+        np.abs(sums.reach) > 1e-13 * abs(sums.reach[0]), sums.reach, 0.0
+    )  # what is left of 1 - 1
     if is_beyond_log:
         is_supported = (np.sqrt(sums.squares) < _LARGEST_ERROR * reach) & (np.diff(reach, prepend=np.inf) <= 0)
         supported = reach[: int(np.cumprod(is_supported).sum())]
-    else:
-        supported = reach = np.where(reach > 1e-13 * reach[0], reach, 0.0)  # what is left of 1 - 1
     average = float(sums.impressions[0] / reach[0]) if reach[0] > 0 else math.nan
     return Delivery(supported.tolist(), float(reach[frequency - 1]), average)
 

@@ -1,6 +1,5 @@
 """What a buyer asks about a finished media plan: in one round, and one job that fetches the frequencies."""
 
-import functools
 import math
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,7 +10,6 @@ from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.media_outcome import Lead
 from reachmax.model.sample import Sample
 from reachmax.objectives.impressions import profile
-from reachmax.objectives.impressions.profile import Frequencies
 from reachmax.solve.media import bound
 from reachmax.solve.media.curves import curves_around, slopes
 from reachmax.solve.media.inquiry import Inquiry, together
@@ -36,6 +34,7 @@ class Assessment:
     gains: Floats  # what each of those adds to the ones before it
     leading: Ints
     shared: Floats
+    lead_error: float  # the standard error of the lead over the current plan
     optimism: float  # how much of the plan's value may come from choosing it on the log's own noise
     curves: list[tuple[Ints, Floats]]  # ticks and values: planned anew, and in the current proportions
     frontiers: list[bound.Frontier]
@@ -59,8 +58,14 @@ def assess(problem: MediaProblem, found: Found, current: Ints) -> Inquiry[Assess
         )
         return (yield list(map(problem.query, runs)))
 
-    (parts, gains, shared), unchosen, curves, frontiers = yield from together(
-        [sums(), lead(problem, plan, as_logged), _curves(problem, found, current), bound.frontiers(problem, plan)]
+    (parts, gains, shared), unchosen, over_current, curves, frontiers = yield from together(
+        [
+            sums(),
+            lead(problem, plan, as_logged),
+            lead(problem, plan, current),
+            _curves(problem, found, current),
+            bound.frontiers(problem, plan),
+        ]
     )
     # Each free choice picks up about the mean size of its own noise.
     optimism = min(max(unchosen.gain, 0.0), math.sqrt(2 / math.pi * n_choices(plan, as_logged)) * unchosen.error)
@@ -75,6 +80,7 @@ def assess(problem: MediaProblem, found: Found, current: Ints) -> Inquiry[Assess
         gains[is_funded],
         leading,
         shared.reshape(len(leading), len(leading)),
+        over_current.error,
         optimism,
         curves,
         frontiers,
@@ -95,14 +101,10 @@ def n_choices(plan: Ints, other: Ints) -> float:
     return float(np.sqrt(moved).sum() ** 2 / max(moved.sum(), 1))
 
 
-def frequencies(
-    problem: MediaProblem, edges: Edges, plan: Ints, current: Ints
-) -> tuple[dict[str, list[Frequencies]], float]:
-    """Both plans' in each segment, and the standard error of the plan's lead. Only the blocks know the segments."""
-    frequency, plans = problem.reach.frequency, problem.kept(np.array([plan, current]))
-    run = partial(profile.profile, plans, frequency, max(frequency, REPORTED_FREQUENCIES))
-    found = functools.reduce(profile.Profile.plus, edges.collect(problem.query(run)))
-    return found.by_segment, math.sqrt(found.difference)
+def frequencies(problem: MediaProblem, edges: Edges, plan: Ints, current: Ints) -> profile.BySegment:
+    """Of both plans. These are fetched and not summed, as only the blocks know the segments."""
+    depth, plans = max(problem.reach.frequency, REPORTED_FREQUENCIES), problem.kept(np.array([plan, current]))
+    return profile.joined(edges.collect(problem.query(partial(profile.frequencies, plans, depth))))
 
 
 def _curves(problem: MediaProblem, found: Found, current: Ints) -> Inquiry[list[tuple[Ints, Floats]]]:

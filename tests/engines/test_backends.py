@@ -16,7 +16,7 @@ from reachmax.objectives.kinds import KINDS
 from reachmax.settings.reading import ReadOptions
 from reachmax.solve.problem import Query
 from reachmax.tables.log import open_log
-from support import reference
+from support import media_logs, reference
 from support.cases import random_case
 
 
@@ -64,6 +64,16 @@ def test_evaluate_values_a_plan_on_a_prepared_folder(backend, tmp_path):
     result = reachmax.evaluate(**tables | {"edges": tmp_path / "graph"}, plan=plan, engine=backend.engine)
     assert result.summary["engine"] == backend.engine
     assert result.objective == approx(case.value(plan))
+
+
+def test_media_plans_alike_and_its_reach_is_the_formula_s(backend):
+    rates, card = media_logs.market(1, n_people=300, n_sources=3)
+    counts = media_logs.drawn(rates, 1)
+    log, options = pa.table(media_logs.as_log(counts)), {"sources": card, "budget": 2, "max_scale": 1, "holdout": 0}
+    result = reachmax.media(backend.frame(log), partitions=2, **options)
+    assert result.summary["engine"] == backend.engine
+    assert result.allocation == reachmax.media(log, **options).allocation
+    assert result.objective == approx(media_logs.reach(counts, media_logs.units_of(result, card) / counts.sum(axis=0)))
 
 
 def test_fit_counts_alike(backend):

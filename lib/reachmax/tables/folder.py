@@ -14,7 +14,7 @@ from fnmatch import fnmatchcase
 
 from reachmax.errors import InputError
 from reachmax.tables.lock import locked
-from reachmax.tables.paths import disk_path, join, name_of, parent_of
+from reachmax.tables.paths import disk_path, is_on_s3, join, name_of, parent_of
 from reachmax.tables.storage import Storage, is_own_disk
 
 RESULT_FILES = (
@@ -186,7 +186,8 @@ def _check_place(storage: Storage, path: str) -> None:
         if storage.is_read_only(path):
             raise OSError("Spark Connect can only read there. It writes to this machine's disks and to s3://")
         if not is_own_disk(storage, path):
-            storage.stat(path)
+            if storage.stat(path) is None and is_on_s3(path) and _lacks_bucket(storage, path):
+                raise OSError("there is no such bucket")
             return
         place = disk_path(path).absolute()
         nearest = place if place.is_dir() else next(parent for parent in place.parents if parent.exists())
@@ -197,3 +198,11 @@ def _check_place(storage: Storage, path: str) -> None:
         if error.errno == errno.ENOSPC:
             raise
         raise InputError(f"--out {path} cannot be written: {error.strerror or error}. Choose another place.") from None
+
+
+def _lacks_bucket(storage: Storage, path: str) -> bool:
+    while parent_of(path) != path:
+        path = parent_of(path)
+    with suppress(OSError):  # a user may be allowed to see only a part of it
+        return storage.stat(path) is None
+    return False

@@ -14,6 +14,8 @@ from reachmax.tables.formats.lines import BLOCK_BYTES
 from reachmax.tables.storage import LocalStorage, Storage
 from reachmax.tables.tally import RowError
 
+COLON = "Hadoop cannot read a file with a colon in its name. Please rename it"
+
 _MARK = "reachmax-row-error "
 _MOST_BYTES_TO_COUNT = 512 << 20
 _READ_FAILURE = r"(?:error while reading file|[Cc]ould not read footer for file:?) (?:.*?path=)?(\S+?)[.;]?(?:\s|$)"
@@ -73,7 +75,7 @@ def _plain(trace: str, storage: Storage | None) -> InputError | OSError | None:
     if module := re.search(r"ModuleNotFoundError: No module named '(\w+)", trace):
         return InputError(f"Spark's executors cannot import {module[1]}. Install it in their Python too")
     if colon := re.search(r"Relative path in absolute URI: (.*)", trace):
-        return InputError(f"{colon[1].strip()}: Hadoop cannot read a file with a colon in its name. Please rename it")
+        return InputError(f"{colon[1].strip()}: {COLON}")
     if lacking := re.search(r'No FileSystem for scheme:? "?(\w+)|Class (\S+FileSystem) not found', trace):
         return InputError(f"this Spark has no connector for that file system ({lacking[1] or lacking[2]})")
     if re.search(r"PYTHON_VERSION_MISMATCH|Python in worker has different version", trace):

@@ -12,6 +12,7 @@ from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
+from reachmax.engines.spark.errors import COLON
 from reachmax.tables.paths import is_on_s3, scheme_of
 from reachmax.tables.ranges import RangeReader
 from reachmax.tables.storage import Entry, LocalStorage, RoutedStorage, Storage
@@ -158,4 +159,5 @@ def _as_os_error() -> Iterator[None]:
         raise (FileNotFoundError if kind == "FileNotFoundException" else OSError)(message) from error
     except PySparkException as error:
         # pyspark wraps some of Java's exceptions, such as the one for a malformed URI.
-        raise OSError(str(error).splitlines()[0]) from error
+        message = str(error).splitlines()[0]
+        raise OSError(f"{COLON} ({message})" if "Relative path in absolute URI" in message else message) from error

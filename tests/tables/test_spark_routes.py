@@ -1,0 +1,41 @@
+"""Files that trouble Hadoop or Spark's readers, where executors open them and where Spark delivers them."""
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from reachmax import InputError
+from reachmax.engines.spark import scan_direct
+from reachmax.notices import Notices
+from reachmax.objectives.kinds import KINDS
+from reachmax.settings.reading import ReadOptions
+from reachmax.tables.log import Tally, open_log
+from reachmax.tables.storage import LocalStorage
+from tables.reading import EDGES, as_table, as_text, read_delivered, read_on_spark, write
+
+
+def test_what_spark_s_parquet_reader_fails_on_is_read(read_split, tmp_path):
+    pq.write_table(as_table(EDGES[:2]), tmp_path / "brotli.parquet", compression="brotli")
+    write(tmp_path / "cases.parquet", as_table(EDGES[2:]).append_column("Source", pa.array(["other"] * 3)))
+    assert read_split(tmp_path, source_col="source").rows == EDGES
+
+
+def test_a_colon_in_a_name_is_read_from_a_disk_and_elsewhere_is_said(spark, tmp_path):
+    write(tmp_path / "2025-03-01T10:00.csv", as_text())
+    assert read_on_spark(spark, tmp_path).rows == EDGES
+    with pytest.raises(InputError, match="colon in its name"):
+        read_delivered(spark, tmp_path)
+
+
+@settings(max_examples=60)
+@given(st.lists(st.integers(0, 10**9), min_size=2, max_size=12), st.sampled_from(["\n", "\r\n"]), st.integers(1, 60))
+def test_a_text_file_s_shares_hold_each_row_once(tmp_path_factory, targets, end, share_bytes):
+    text = as_text(rows=[("tv", f"t{target}") for target in targets], end=end)
+    path = write(tmp_path_factory.getbasetemp() / "shares.csv", text.rstrip() if share_bytes % 2 else text)
+    log = open_log(path, KINDS["edges"], ReadOptions(), LocalStorage(), Notices())
+    pieces = scan_direct._pieces(log, log.stored[0][0], share_bytes)
+    read = [target for piece in pieces for batch in piece.batches(Tally()) for target in batch["target"].to_pylist()]
+    assert read == [f"t{target}" for target in targets]
+    assert len(pieces) >= (len(text) - 2) // share_bytes

@@ -71,7 +71,7 @@ def test_allocate_prints_the_plan_and_writes_the_folder(folder, capsys):
         ("--budget 60%", SOURCES, "not a percentage"),
         ("--budget 1 --probability 1.5", SOURCES, "--probability is '1.5', but must be a number from 0 to 1"),
         ("--budget 1 --capacity 1.5", SOURCES, "a whole number"),
-        ("--budget 1 --method best", SOURCES, "one of auto, greedy"),
+        ("--budget 1 --method best", SOURCES, "one of auto, exact, greedy"),
         ("--budget 1 --goal 1", SOURCES, "not both"),
         ("", SOURCES, "--budget or --goal"),
         ("--budgt 1", SOURCES, "did you mean --budget?"),
@@ -123,7 +123,7 @@ def test_flags_override_the_config_file(folder):
     (folder / "job.toml").write_text(
         'edges = "edges.csv"\nout = "out"\nbudget = 3\nprobability = 0.5\noverwrite = true\n'
     )
-    for flags, spent, objective in (("", 3, 3.75), ("--budget 1 --probability 1", 1, 4), ("--goal 2", 1, 2)):
+    for flags, spent, objective in (("", 3, 4), ("--budget 1 --probability 1", 1, 4), ("--goal 2", 1, 2)):
         assert main(f"allocate --config job.toml {flags}".split()) == 0
         assert (summary(folder)["spent"], summary(folder)["objective"]) == (spent, approx(objective))
 

@@ -229,6 +229,7 @@ def test_the_base_is_every_respondent(stored):
     assert weighed.summary["total_weight"] == 10
 
 
+@pytest.mark.slow
 def test_weights_the_base_and_warnings_survive_preparing(engine, stored, tmp_path):
     log, options = stored(SURVEY + f"{ZEROS},9,1,1,1\n"), {"wide": "tea:juice", "weight_col": "w"}
     reachmax.prepare(log, tmp_path / "graph", kind="cover", **options, **engine)

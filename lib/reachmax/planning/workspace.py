@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
 
 from reachmax.engines.local.memory import prepared_shortage, shortage
 from reachmax.engines.prepared import Prepared, find_prepared
@@ -62,10 +61,10 @@ def workspace(
     guard_out: Callable[[Storage, str, bool], None] = check_out,
     targets_kind: LogKind = WEIGHTS,
 ) -> Iterator[Workspace]:
-    def look(storage: Storage, spark: Any = None) -> tuple[Log | Prepared, Log | None]:
+    def look(storage: Storage, engine: Engine | None = None) -> tuple[Log | Prepared, Log | None]:
         if job.output.out is not None:
             guard_out(storage, job.output.out, job.output.overwrite)
-        edges = _open_edges(job.tables.edges, kind, job.reading, storage, notices, spark)
+        edges = _open_edges(job.tables.edges, kind, job.reading, storage, notices, engine)
         has_weights = job.tables.targets is not None
         if has_weights and _reading_of(edges).weight_col is not None:
             raise InputError("give weights with --targets or with --weight-col, not both")
@@ -80,7 +79,7 @@ def workspace(
             )
     with chosen_engine(job, why_spark, notices) as engine:
         if not seen or engine.name != "local":
-            seen = look(engine.storage, getattr(engine, "spark", None))
+            seen = look(engine.storage, engine)
         yield Workspace(engine, *seen, notices)
 
 
@@ -89,7 +88,7 @@ def _reading_of(edges: Log | Prepared) -> ReadOptions:
 
 
 def _open_edges(
-    edges: object, kind: LogKind, reading: ReadOptions, storage: Storage, notices: Notices, spark: Any
+    edges: object, kind: LogKind, reading: ReadOptions, storage: Storage, notices: Notices, engine: Engine | None
 ) -> Log | Prepared:
     places = listed(edges)
     paths = [os.fspath(place) for place in places if isinstance(place, str | os.PathLike)]
@@ -98,9 +97,7 @@ def _open_edges(
         raise InputError("--distance-col needs a table of distances, or `prepare --kind facilities` on one")
     if prepared is None:
         if kind in _OFFERS:
-            if reading.table and spark is not None and spark.catalog.tableExists(reading.table):
-                places = [spark.table(reading.table)]
-            kind, reading = _kind_of_offers(places, kind, reading, storage, notices)
+            kind, reading = _kind_of_offers(places, kind, reading, storage, notices, engine)
         return open_log(edges, kind, reading, storage, notices)
     if len(places) > 1:
         raise InputError(f"{prepared.path} is a prepared folder, so it must be the only --edges")
@@ -114,14 +111,24 @@ def _open_edges(
 
 
 def _kind_of_offers(
-    places: list[object], asked: LogKind, reading: ReadOptions, storage: Storage, notices: Notices
+    places: list[object],
+    asked: LogKind,
+    reading: ReadOptions,
+    storage: Storage,
+    notices: Notices,
+    engine: Engine | None,
 ) -> tuple[LogKind, ReadOptions]:
     if reading.distance_col is not None:
         return DISTANCES, reading
-    if not places:
+    if reading.table and engine is not None and engine.name == "spark":
+        from reachmax.engines.spark.catalog import columns_of
+
+        name, names = reading.table, columns_of(reading.table, engine)
+    elif places:
+        name = os.fspath(places[0]) if isinstance(places[0], str | os.PathLike) else "the edges table"
+        names = column_names(places[0], log_columns(asked, reading), reading, storage)
+    else:
         return asked, reading
-    name = os.fspath(places[0]) if isinstance(places[0], str | os.PathLike) else reading.table or "the edges table"
-    names = column_names(places[0], log_columns(asked, reading), reading, storage)
     column = distance_column(name, names, notices)
     return (asked, reading) if column is None else (DISTANCES, replace(reading, distance_col=column))
 

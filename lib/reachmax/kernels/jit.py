@@ -145,9 +145,9 @@ def _interpreter() -> Any:
     return Interpreter(_body_of)
 
 
-def _body_of(function: Any, arguments: Sequence[Any]) -> Callable[..., Any] | None:
+def _body_of(function: Any) -> Any:
     if function in _implementations:
-        function = _implementations[function][type(arguments[0])]
+        return _implementations[function]
     return function if _options.get(function) is _SHARED_OPTIONS else getattr(function, "py_func", None)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from reachmax.kernels.interpreter.scalars import BINARY, Narrow, UnknownError, Unsigned, cast, number, signed
+from reachmax.kernels.interpreter.scalars import BINARY, Narrow, UnknownError, Unsigned, cast_to, number, signed
 from reachmax.kernels.prefetch import prefetch
 
 Function = Callable[..., Any]
@@ -22,12 +22,16 @@ def items(values: Any) -> Iterator[Any]:
 
 
 def _range(*bounds: Any) -> Any:
+    if type(bounds[0]) is int:
+        return range(*bounds)
     bounds = tuple(map(number, bounds))
     return map(Unsigned, range(*bounds)) if all(isinstance(bound, Unsigned) for bound in bounds) else range(*bounds)
 
 
 def _extreme(choose: Function) -> Function:
     def extreme(*values: Any) -> Any:
+        if len(values) == 2 and type(values[0]) is type(values[1]) is int:
+            return choose(values)
         values = tuple(map(number, values))
         kinds = set(map(type, values))
         if len(values) < 2 or (float in kinds and any(map(math.isnan, values))):
@@ -48,7 +52,7 @@ def _absolute(value: Any) -> Any:
 
 def _integer(value: Any) -> Any:
     value = number(value)
-    return value if isinstance(value, Unsigned) else cast(value, np.dtype(np.int64))
+    return value if isinstance(value, Unsigned) else cast_to(np.int64)(value)
 
 
 def _of_c(function: Function, ufunc: Function) -> Function:
@@ -73,12 +77,12 @@ def _full(shape: Any, value: Any, dtype: Any = None) -> np.ndarray:
     dtype = np.dtype(
         dtype or {int: np.int64, float: np.float64, bool: np.bool_, Unsigned: np.uint64}[type(number(value))]
     )
-    return np.full(shape, cast(value, dtype), dtype)
+    return np.full(shape, cast_to(dtype)(value), dtype)
 
 
 def _as_type(values: np.ndarray, dtype: Any) -> np.ndarray:
     if values.dtype.kind == "f" and np.dtype(dtype).kind != "f":
-        return np.array([cast(value, np.dtype(dtype)) for value in values.flat], dtype).reshape(values.shape)
+        return np.array([cast_to(dtype)(value) for value in values.flat], dtype).reshape(values.shape)
     return values.astype(dtype)
 
 
@@ -94,7 +98,7 @@ _TYPES = (np.int8, np.int16, np.int32, np.int64, np.uint8, np.uint16, np.uint32,
 FUNCTIONS: dict[Any, Function] = {
     **{function: function for function in _EXACT},
     **{function: _whole(function) for function in _SEARCHES},
-    **{kind: functools.partial(cast, dtype=np.dtype(kind)) for kind in _TYPES},
+    **{kind: cast_to(kind) for kind in _TYPES},
     **{getattr(module, name): _of_c(getattr(math, name), getattr(np, name)) for module in (math, np) for name in _OF_C},
     range: _range,
     enumerate: lambda values: enumerate(items(values)),
@@ -105,8 +109,8 @@ FUNCTIONS: dict[Any, Function] = {
     int: _integer,
     float: lambda value: float(number(value)),
     bool: lambda value: bool(number(value)),
-    math.floor: lambda value: cast(float(math.floor(value)), np.dtype(np.int64)),
-    math.ceil: lambda value: cast(float(math.ceil(value)), np.dtype(np.int64)),
+    math.floor: lambda value: cast_to(np.int64)(float(math.floor(value))),
+    math.ceil: lambda value: cast_to(np.int64)(float(math.ceil(value))),
     np.empty: np.zeros,
     np.empty_like: np.zeros_like,
     np.full: _full,

@@ -3,13 +3,22 @@
 import functools
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from reachmax.kernels.interpreter.library import FUNCTIONS, METHODS, cell, items
-from reachmax.kernels.interpreter.scalars import BINARY, UNARY, Operator, UnknownError, Unsigned, cast, number
+from reachmax.kernels.interpreter.scalars import (
+    BINARY,
+    KIND_OF,
+    UNARY,
+    Operator,
+    UnknownError,
+    Unsigned,
+    cast_to,
+    number,
+)
 from reachmax.kernels.interpreter.translate import translated
 
 Function = Callable[..., Any]
@@ -18,12 +27,13 @@ _TICKS_PER_LOOK = 256
 
 
 class Interpreter:
-    """`body_of(function, arguments)` is the Python function that compiled code would run for that call, if any."""
+    """`body_of` gives the Python function that compiled code runs for a callee, or one for each type of state."""
 
-    def __init__(self, body_of: Callable[[Any, Sequence[Any]], Function | None]) -> None:
+    def __init__(self, body_of: Callable[[Any], Function | Mapping[type, Function] | None]) -> None:
         self._body_of = body_of
         self._lock = threading.Lock()  # nothing is lost by it, since threads would take turns at the GIL anyway
         self._undo: list[tuple[Any, Any, Any]] = []
+        self._callees = dict(FUNCTIONS)
         self._ticks, self._deadline = 0, 0.0
         helpers: dict[str, Any] = {f"_{name}": operator for name, operator in (BINARY | UNARY).items()}
         helpers |= {"_Load": _load, "_Writing": functools.partial(_Writing, self._undo), "_Slices": np.s_}
@@ -43,15 +53,19 @@ class Interpreter:
             finally:
                 self._undo.clear()
 
-    def _tick(self) -> None:
-        self._ticks += 1
-        if not self._ticks % _TICKS_PER_LOOK and time.thread_time() > self._deadline:
-            raise TimeoutError
+    def _tick(self, turns: int = 1) -> Any:
+        """Every loop counts its turns here."""
+        self._ticks += turns
+        if self._ticks > _TICKS_PER_LOOK:
+            self._ticks = 0
+            if time.thread_time() > self._deadline:
+                raise TimeoutError
 
     def _each(self, values: Any) -> Iterator[Any]:
-        for value in values if type(values) is range else items(values):
-            self._tick()
-            yield value
+        if type(values) is range and len(values) <= _TICKS_PER_LOOK:
+            self._tick(len(values))
+            return iter(values)
+        return (self._tick() or value for value in (values if type(values) is range else items(values)))
 
     def _augment(self, operator: Operator, left: Any, right: Any) -> Any:
         if not isinstance(left, np.ndarray):
@@ -60,21 +74,21 @@ class Interpreter:
         return left
 
     def _callee(self, function: Any) -> Function:
+        if (known := self._callees.get(function)) is not None:
+            return known
         if isinstance(array := getattr(function, "__self__", None), np.ndarray):
             if function.__name__ == "fill":
                 return functools.partial(_Writing(self._undo, array).__setitem__, ...)
             return functools.partial(METHODS[function.__name__], array)
-        if function in FUNCTIONS:
-            return FUNCTIONS[function]
         if isinstance(function, type) and issubclass(function, tuple):
-            return function
-        return functools.partial(self._call, function)
-
-    def _call(self, function: Any, *arguments: Any, **keywords: Any) -> Any:
-        self._tick()
-        if (body := self._body_of(function, arguments)) is None:
+            self._callees[function] = function
+        elif (body := self._body_of(function)) is None:
             raise UnknownError(repr(function))
-        return self._translated(body)(*arguments, **keywords)
+        elif isinstance(body, Mapping):
+            self._callees[function] = lambda state, *more: self._callee(body[type(state)])(state, *more)
+        else:
+            self._callees[function] = self._translated(body)
+        return self._callees[function]
 
 
 class _Writing:
@@ -91,7 +105,7 @@ class _Writing:
         if isinstance(value, np.ndarray):
             value = METHODS["astype"](value, dtype)
         elif type(value) is not float or dtype.char != "d":
-            value = cast(value, dtype)
+            value = cast_to(dtype)(value)
         before = array[index]
         before = before.copy() if isinstance(before, np.ndarray) else before
         array[index] = value
@@ -99,7 +113,8 @@ class _Writing:
 
 
 def _load(values: Any, index: Any) -> Any:
-    return cell(values[index])
+    value = values[index]
+    return value if (kind := KIND_OF.get(type(value))) is None else kind(value)
 
 
 def _mapped(value: Any, convert: Function) -> Any:

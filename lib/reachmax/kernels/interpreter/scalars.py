@@ -1,5 +1,6 @@
 """numba's arithmetic on Python's numbers. An `int` stands for any signed integer, and a `float` for a float64."""
 
+import functools
 import math
 import operator
 from collections.abc import Callable
@@ -29,32 +30,35 @@ class Narrow(Unsigned):
     __slots__ = ()
 
 
-_KINDS: dict[str, Callable[[Any], Any]] = {"?": bool, "d": float}
-_KINDS |= dict.fromkeys(np.typecodes["Integer"], int)
+_KINDS: dict[str, Any] = {"?": bool, "d": float} | dict.fromkeys(np.typecodes["Integer"], int)
 _KINDS |= {code: Unsigned if np.dtype(code).itemsize == 8 else Narrow for code in np.typecodes["UnsignedInteger"]}
-_PLAIN = (int, float, bool, Unsigned, Narrow)
+# What stands for each type of number, be it NumPy's or one of those that stand for themselves.
+KIND_OF = {np.dtype(code).type: kind for code, kind in _KINDS.items()} | {kind: kind for kind in _KINDS.values()}
+_REALS = frozenset(_KINDS.values())
 
 
 def number(value: Any) -> Any:
-    if type(value) in _PLAIN:
-        return value
-    if isinstance(value, np.generic) and value.dtype.char in _KINDS:
-        return _KINDS[value.dtype.char](value)
-    raise UnknownError(f"{type(value).__name__} as a number")
+    if (kind := KIND_OF.get(type(value))) is None:
+        raise UnknownError(f"{type(value).__name__} as a number")
+    return value if kind is type(value) else kind(value)
 
 
-def cast(value: Any, dtype: np.dtype) -> Any:
-    value = number(value)
-    if dtype.char not in _KINDS:
-        raise UnknownError(f"a cast to {dtype}")
-    if dtype.kind not in "iu":
-        return _KINDS[dtype.char](value)
-    bits = 8 * dtype.itemsize
-    least = -(1 << bits - 1) if dtype.kind == "i" else 0
-    wrapped = (int(value) - least) % (1 << bits) + least
-    if type(value) is float and wrapped != int(value):
-        raise UnknownError("a float beyond its integer's range")
-    return _KINDS[dtype.char](wrapped)
+@functools.cache
+def cast_to(dtype: Any) -> Callable[[Any], Any]:
+    dtype = np.dtype(dtype)
+    kind, size = KIND_OF[dtype.type], 1 << 8 * dtype.itemsize
+    least = -size // 2 if dtype.kind == "i" else 0
+    most = least + size - 1
+
+    def wrapped(value: Any) -> Any:
+        if isinstance(value, int) and least <= value <= most:
+            return kind(value)
+        value = number(value)
+        if type(value) is float and not least <= int(value) <= most:
+            raise UnknownError("a float beyond its integer's range")
+        return kind((int(value) - least) % size + least)
+
+    return wrapped if dtype.kind in "iu" else lambda value: kind(number(value))
 
 
 def signed(value: int) -> int:
@@ -65,11 +69,16 @@ def _arithmetic(
     on_integers: Operator, on_floats: Operator | None = None, on_arrays: Operator | None = None
 ) -> Operator:
     def apply(left: Any, right: Any) -> Any:
-        if type(left) is int and type(right) is int:
+        one, other = type(left), type(right)
+        if one is other is int:
             value = on_integers(left, right)
             return value if _LEAST <= value <= _MOST else signed(value)
-        if type(left) is float and type(right) is float and on_floats:
+        if one is other is Unsigned:
+            return Unsigned(on_integers(left, right) & _ALL_BITS)
+        if on_floats and ((one is float and other in _REALS) or (other is float and one in _REALS)):
             return on_floats(left, right)
+        if (one is Narrow and other is int) or (one is int and other is Narrow):
+            return signed(on_integers(left, right))
         if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
             if not on_arrays or any(getattr(side, "dtype", float) != float for side in (left, right)):  # noqa: E721
                 raise UnknownError("arithmetic on whole arrays")
@@ -90,7 +99,7 @@ def _arithmetic(
 
 def _shift(shift: Operator) -> Operator:
     def apply(left: Any, right: Any) -> Any:
-        left, right = number(left), number(right)
+        left, right = left if type(left) in _REALS else number(left), int(right)
         if not 0 <= right < 64:
             raise UnknownError("a shift by more than a word")
         return Unsigned(shift(left, right) & _ALL_BITS) if isinstance(left, Unsigned) else signed(shift(left, right))
@@ -99,6 +108,8 @@ def _shift(shift: Operator) -> Operator:
 
 
 def _divide(left: Any, right: Any) -> Any:
+    if type(left) is float and type(right) in _REALS and right:
+        return left / right
     if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
         return _divide_arrays(left, right)
     left, right = float(number(left)), float(number(right))

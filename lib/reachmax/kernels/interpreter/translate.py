@@ -44,7 +44,7 @@ def _definitions(source: str) -> dict[tuple[str, int], str]:
     """The text of each of a module's functions, by its name and its first line."""
     lines = source.splitlines(keepends=True)
     return {
-        (node.name, min(part.lineno for part in (node, *node.decorator_list))): "".join(
+        (node.name, min([node.lineno, *(mark.lineno for mark in node.decorator_list)])): "".join(
             lines[node.lineno - 1 : node.end_lineno]
         )
         for node in ast.parse(source).body

@@ -23,9 +23,7 @@ NEARLY = st.builds(
 
 
 def compacted(ids):
-    return keys.compact_targets(
-        pa.array(["x", *ids] * keys._ROWS_WORTH_PACKING)[1:][: keys._ROWS_WORTH_PACKING + len(ids)]
-    )[0]
+    return keys.compact_targets(pa.array(["x", *ids] * keys._MANY_ROWS)[1:][: keys._MANY_ROWS + len(ids)])[0]
 
 
 @given(st.lists(SPELT | SHORT, min_size=1, max_size=8))
@@ -43,14 +41,15 @@ def test_what_is_nearly_a_uuid_stays_itself(id):
     assert keys.as_text(compacted([id]))[0].as_py() == id
 
 
-@given(st.text("abé-", max_size=40))
+@given(st.text("abé-", max_size=40) | SPELT)
 def test_the_hash_is_the_one_that_prepared_folders_were_split_by(text):
     data = text.encode()
     state = np.uint64(len(data))
     with np.errstate(over="ignore"):
         for start in range(0, len(data), 8):
             state = scramble(scramble(state) ^ np.uint64(int.from_bytes(data[start : start + 8], "little")))
-    assert keys.target_keys(pa.array([text]))[0].view(np.uint64)[0] == state | np.uint64(2**63)
+    for count in (1, keys._MANY_ROWS + 1):
+        assert set(keys.target_keys(pa.array([text] * count))[0].view(np.uint64)) == {state | np.uint64(2**63)}
 
 
 @pytest.mark.parametrize("partitions", [1, 3])

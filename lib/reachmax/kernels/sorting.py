@@ -4,7 +4,6 @@ import numpy as np
 
 from reachmax.kernels.jit import kernel
 
-
 _FEW = 2**16
 _DIGIT_BITS = 10
 

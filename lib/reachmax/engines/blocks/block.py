@@ -18,6 +18,7 @@ from reachmax.engines.blocks.layout import clustering_order
 from reachmax.engines.blocks.targets import Block
 from reachmax.engines.blocks.tiles import tiles
 from reachmax.kernels.jit import kernel
+from reachmax.kernels.sorting import sorted_naturals
 from reachmax.model.arrays import Array, Flags, Floats, Ints, frozen
 from reachmax.model.graph import NO_LEVELS, NO_VALUES, Graph
 from reachmax.model.sample import EVERYONE, Sample
@@ -97,7 +98,7 @@ def _built(targets: Array, target_ids: pa.Array, columns: dict[str, pa.Array]) -
     if "level" in columns:
         pairs, offers = _rising_offers(pairs, shift, {name: to_numpy(column) for name, column in columns.items()})
     else:
-        pairs.sort()
+        pairs = sorted_naturals(pairs)
     keys, offsets, target = _compress(pairs, shift, not offers)
     keys = narrowed(keys if source_keys is None else source_keys[keys])
     return EdgeBlock(

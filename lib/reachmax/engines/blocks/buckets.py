@@ -9,7 +9,7 @@ from reachmax.engines.blocks.keys import as_text, compact_targets, id_array, row
 from reachmax.engines.blocks.packed import PACKED
 from reachmax.tables.arrays import from_numpy, pc, repeated, text_offsets, to_numpy
 
-_ROWS_AT_ONCE, _MOST_ROWS_AT_ONCE = 2**19, 2**24
+_ROWS_AT_ONCE, _MOST_ROWS_AT_ONCE = 2**17, 2**24
 _ROWS_PER_CHUNK = 4096  # fewer, and the overhead of a chunk would outweigh its rows
 
 

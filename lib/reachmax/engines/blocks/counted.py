@@ -8,7 +8,7 @@ Nearly every source gets money in a media plan, so every round reads every edge,
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -37,6 +37,7 @@ class CountedBlock(Block):
     cell_source: Ints  # places in `keys`
     cell_count: Ints
     impressions: Ints  # of each source
+    _numbered: list[tuple[Ints, Ints]] = field(default_factory=list)  # the keys last asked for, and the cells' sources
 
     @staticmethod
     def of(targets: Array, target_ids: pa.Array, columns: dict[str, pa.Array]) -> "CountedBlock":
@@ -65,9 +66,10 @@ class CountedBlock(Block):
 
     def graph(self, keys: Ints, sample: Sample = EVERYONE) -> WholeBlock:
         """`keys` must hold all the block's sources."""
-        order = np.argsort(keys)
-        source = order[np.searchsorted(keys[order], self.keys)][self.cell_source]
-        arrays = self.offsets, self.cell, source, self.cell_count, self.weight, self.lot
+        if not self._numbered or not np.array_equal(self._numbered[0][0], keys):
+            order = np.argsort(keys, kind="stable")
+            self._numbered[:] = [(keys, order[np.searchsorted(keys[order], self.keys)][self.cell_source])]
+        arrays = self.offsets, self.cell, self._numbered[0][1], self.cell_count, self.weight, self.lot
         return WholeBlock(Histories._make((*map(frozen, arrays), *sample)), self.segment, self.segment_names)
 
     def shares(self, keys: Ints, sample: Sample, share: int, n_shares: int) -> Iterator[Histories]:

@@ -17,7 +17,8 @@ from reachmax.model.sample import N_LOTS
 from reachmax.tables.arrays import from_numpy, pc, text_bytes, text_offsets, to_numpy
 
 _SIGN = np.uint64(1 << 63)
-_ROWS_WORTH_PACKING = 2**12
+_MANY_ROWS = 2**12
+_LONGEST_INTEGER = 20
 NO_SOURCE_KEY = -(2**63)  # the hash of the empty text
 
 
@@ -25,7 +26,10 @@ def target_keys(ids: pa.Array) -> tuple[Array, bool]:
     """The keys, and whether every one of them is its id's own number."""
     if pa.types.is_integer(ids.type):
         return to_numpy(ids), True
-    keys, n_hashed = _keys_of_text(*_text_buffers(ids), True)
+    offsets, data = _text_buffers(ids)
+    if len(ids) >= _MANY_ROWS and (lengths := np.diff(offsets)).min() == lengths.max() > _LONGEST_INTEGER:
+        return _hashes_of_one_length(data[offsets[0] : offsets[-1]], int(lengths[0])), False
+    keys, n_hashed = _keys_of_text(offsets, data, True)
     return keys, n_hashed == 0
 
 
@@ -50,7 +54,7 @@ def compact_targets(ids: pa.Array) -> tuple[pa.Array, Array]:
     keys, are_numbers = target_keys(ids)
     if are_numbers:
         return id_array(keys), keys
-    short = packed(*_text_buffers(ids)) if len(ids) >= _ROWS_WORTH_PACKING else None
+    short = packed(*_text_buffers(ids)) if len(ids) >= _MANY_ROWS else None
     return ids if short is None else short, keys
 
 
@@ -151,6 +155,22 @@ def _fill_keys(offsets: Ints, data: Array, signed: bool, keys: Ints) -> int:
             keys[row] = _hash(text)
             n_hashed += 1
     return n_hashed
+
+
+@kernel
+def _hashes_of_one_length(data: Array, length: int) -> Ints:
+    """`_hash` of many rows side by side, a word at a time, so that no step waits for the one before."""
+    keys, states = np.empty(len(data) // length, np.int64), np.empty(256, np.uint64)
+    for first in range(0, len(keys), len(states)):
+        count = min(len(states), len(keys) - first)
+        states[:] = length
+        for start in range(0, length, 8):
+            at, unused = first * length + min(start, length - 8), np.uint64(8 * max(0, start + 8 - length))
+            for row in range(count):
+                states[row] = scramble(scramble(states[row]) ^ word_at(data, at + row * length) >> unused)
+        for row in range(count):
+            keys[first + row] = np.int64(states[row] | _SIGN)
+    return keys
 
 
 @kernel

@@ -19,6 +19,7 @@ from reachmax.engines.prepared import Prepared, block_bytes, read_block
 from reachmax.engines.store import Inventory, Store, answer, require_rows, summands
 from reachmax.model.arrays import Floats
 from reachmax.model.graph import Graph
+from reachmax.model.log_kind import LogKind
 from reachmax.notices import Notices
 from reachmax.progress import Progress, track
 from reachmax.solve.problem import Query
@@ -30,6 +31,7 @@ Answer = TypeVar("Answer")
 
 # One block needs no rounds. Beyond that, blocks whose targets fit the processor's cache are built fastest.
 _ROWS_IN_ONE_BLOCK, _ROWS_PER_BLOCK = 12_000_000, 4_000_000
+_LEAST_ROWS_PER_BLOCK, _FEW_BLOCKS = 1_000_000, 32
 _LEAST_ENTRY_LIMIT = 2**24
 _SUMMING_THREADS = 2  # each holds several arrays as long as the sources
 
@@ -138,7 +140,7 @@ class LocalEngine:
     def _deal(self, log: Log, n_buckets: int | None = None) -> _Dealt:
         rows = log.estimated_rows
         refuse_if(shortage(log), log.name)
-        count = n_buckets or self.partitions or (1 if rows <= _ROWS_IN_ONE_BLOCK else -(-rows // _ROWS_PER_BLOCK))
+        count = n_buckets or self.partitions or _block_count(rows, log.kind)
         buffers, names, tally, rows_dealt = BucketBuffers(count, rows), Names(), Tally(), 0
 
         def read(piece: Piece) -> tuple[Names, Tally]:
@@ -170,6 +172,13 @@ class LocalEngine:
         for done in track(parallel_map(work, range(count)), "building blocks", count):
             pa.default_memory_pool().release_unused()  # or the freed rows would still count as ours
             yield done
+
+
+def _block_count(rows: int, kind: LogKind) -> int:
+    count = -(-rows // _ROWS_PER_BLOCK)
+    if kind.counts_repeats:  # such a plan is made in rounds anyway
+        return max(1, count, min(rows // _LEAST_ROWS_PER_BLOCK, _FEW_BLOCKS))
+    return 1 if rows <= _ROWS_IN_ONE_BLOCK else count
 
 
 def _summed_degrees(blocks: list[Block]) -> Degrees:

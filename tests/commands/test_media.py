@@ -76,7 +76,7 @@ GROUPED = card(group=["all", "all"])
         ({"sources": None}, "no prices were given"),
         ({"plan": {"web": 12}}, "'web' gets 12 impressions, which is 3 times the 4 in the log"),
         ({"current": {"source": ["radio"], "spend": [1]}}, "'radio' is to get money, but the log has none"),
-        ({"plan": {"source": ["tv"], "colour": ["red"]}}, "no column named units, impressions or spend"),
+        ({"plan": {"source": ["tv"], "colour": ["red"]}}, "no units or impressions or spend column"),
         ({"goal": "50%"}, "needs --universe"),
         ({"goal": 50}, "goal of 50 is out of reach"),
         ({"universe": 3}, "the log alone has 5 people"),

@@ -13,10 +13,19 @@ from reachmax.model.histories import Histories
 
 
 @shared
+def power_of(base: float, exponent: int) -> float:
+    """By squaring, which for the usual small counts is several times as fast as `pow`."""
+    result = 1.0
+    while exponent:
+        result, base, exponent = result * base if exponent & 1 else result, base * base, exponent >> 1
+    return result
+
+
+@shared
 def binomial(count: int, kept: float, terms: Floats) -> None:
     """Fills `terms[i]` with the chance that just i of `count` impressions are kept."""
     top = min(len(terms) - 1, count)
-    power = (1.0 - kept) ** float(count - top)
+    power = power_of(1.0 - kept, count - top)
     for i in range(len(terms) - 1, -1, -1):
         terms[i] = power if i <= top else 0.0
         power *= 1.0 - kept if i <= top else 1.0

@@ -12,11 +12,10 @@ import numpy as np
 from reachmax.kernels.jit import kernel, shared
 from reachmax.model.arrays import Floats, Ints
 from reachmax.model.histories import Histories
-from reachmax.objectives.impressions.chances import at_least, multiply, set_to_one, terms_of, weight_of
+from reachmax.objectives.impressions.chances import at_least, multiply, power_of, set_to_one, terms_of, weight_of
 from reachmax.objectives.impressions.slots import Slots
 
 _LARGEST_TERM = 1024.0  # near scale 2, one target's estimate of a high frequency may be any size
-_PLANS_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
@@ -77,31 +76,24 @@ def _cell_totals(histories: Histories, grains: float) -> tuple[Ints, Ints]:
 
 @kernel
 def _values(histories: Histories, plans: Floats, grains: float) -> Ints:
-    """Several plans side by side, which the processor multiplies as one vector."""
-    totals = np.zeros(len(plans) + _PLANS_AT_ONCE, np.int64)
-    misses, miss = np.ones((len(histories.source), _PLANS_AT_ONCE)), np.empty(_PLANS_AT_ONCE)
-    for first in range(0, len(plans), _PLANS_AT_ONCE):
+    """Four plans at a time, which costs little more than one."""
+    totals, misses = np.zeros(len(plans) + 3, np.int64), np.ones((len(histories.source), 4))
+    for first in range(0, len(plans), 4):
         for cell in range(len(misses)):
-            for plan in range(min(_PLANS_AT_ONCE, len(plans) - first)):
-                kept = plans[first + plan, histories.source[cell]]
-                misses[cell, plan] = (1.0 - kept) ** float(histories.impressions[cell])
-        _add_values(histories, misses, miss, grains, totals[first:])
+            for plan in range(min(4, len(plans) - first)):
+                misses[cell, plan] = power_of(
+                    1.0 - plans[first + plan, histories.source[cell]], histories.impressions[cell]
+                )
+        for target in range(len(histories.offsets) - 1):
+            weight, a, b, c, d = weight_of(histories, target) * grains, 1.0, 1.0, 1.0, 1.0
+            for edge in range(np.uint64(histories.offsets[target]), np.uint64(histories.offsets[target + 1])):
+                at = histories.cell[edge]
+                a, b, c, d = a * misses[at, 0], b * misses[at, 1], c * misses[at, 2], d * misses[at, 3]
+            totals[first] += np.int64(weight * (1.0 - a))
+            totals[first + 1] += np.int64(weight * (1.0 - b))
+            totals[first + 2] += np.int64(weight * (1.0 - c))
+            totals[first + 3] += np.int64(weight * (1.0 - d))
     return totals[: len(plans)]
-
-
-@shared
-def _add_values(histories: Histories, misses: Floats, miss: Floats, grains: float, totals: Ints) -> None:
-    for target in range(len(histories.offsets) - 1):
-        weight = weight_of(histories, target) * grains
-        if weight:
-            for plan in range(len(miss)):
-                miss[plan] = 1.0
-            for edge in range(histories.offsets[target], histories.offsets[target + 1]):
-                cell = histories.cell[edge]
-                for plan in range(len(miss)):
-                    miss[plan] *= misses[cell, plan]
-            for plan in range(len(miss)):
-                totals[plan] += np.int64(weight * (1.0 - miss[plan]))
 
 
 @kernel

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Array, Ints, offsets_of, runs
 from reachmax.model.histories import Histories
 
@@ -48,13 +49,22 @@ class Slots(NamedTuple):
     def highest_counts(self) -> Ints:
         return _TOPS[self._places()]
 
-    def of_cells(self, histories: Histories) -> Ints:
-        return self.offsets[histories.source] + np.searchsorted(_TOPS, np.minimum(histories.impressions, _HIGHEST))
-
     def summed(self, histories: Histories, by_cell: Array) -> Array:
-        table = np.zeros((self.size, *by_cell.shape[1:]), by_cell.dtype)
-        np.add.at(table, self.of_cells(histories), by_cell)
-        return table
+        """From a row for each cell to one for each slot."""
+        return _summed(histories.source, histories.impressions, self.offsets, _TOPS, by_cell)
 
     def _places(self) -> Ints:
         return runs(np.zeros(len(self.offsets) - 1, np.int64), np.diff(self.offsets))
+
+
+@kernel
+def _summed(source: Ints, impressions: Ints, offsets: Ints, tops: Ints, by_cell: Array) -> Array:
+    table = np.zeros((offsets[-1], by_cell.shape[1]), by_cell.dtype)
+    for cell in range(len(source)):
+        count = min(impressions[cell], _HIGHEST)
+        place = min(count, _EXACT) - 1
+        while tops[place] < count:
+            place += 1
+        for column in range(by_cell.shape[1]):
+            table[offsets[source[cell]] + place, column] += by_cell[cell, column]
+    return table

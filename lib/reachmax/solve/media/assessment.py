@@ -118,7 +118,7 @@ def _curves(problem: MediaProblem, found: Found, current: Ints) -> Inquiry[list[
         replanned.append(split(pieces, limits, int(share * limits.spend(best.plan))).plan)
     scale = limits.spend(best.plan) / max(limits.spend(current), 1)
     most = np.maximum(current, (problem.logged * max((limits.most / problem.logged).max(), 1)).astype(np.int64))
-    scaled = [(current * share * scale).astype(np.int64) for share in (*_SHARES_OF_SPEND.tolist(), 1)]
+    scaled = [(current * share * scale).astype(np.int64) for share in _SHARES_OF_SPEND.tolist()]
     scaled = [plan for plan in scaled if np.all(plan <= most)]
     plans = np.array([*replanned, best.plan, *scaled, current])
     values, spend = (yield from problem.values(plans)), plans @ limits.cost

@@ -10,7 +10,7 @@ from reachmax.solve.media.problem import MediaProblem, Standing
 from reachmax.solve.media.search import GOAL_SLACK, Effort, rank, refine
 from reachmax.solve.problem import TIE
 
-_VISITS = 4e8  # to an edge, in all
+_VISITS = 3e8  # to an edge, in all
 _MOST_NUMBERS = 2_000_000  # in the plans of one round
 _VISITS_PER_SOURCE = 60
 

@@ -14,6 +14,7 @@ import contextlib
 import functools
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 from numba import types
@@ -148,14 +149,22 @@ def _interpreter() -> Any:
 def _body_of(function: Any) -> Any:
     if function in _implementations:
         return _implementations[function]
-    return function if _options.get(function) is _SHARED_OPTIONS else getattr(function, "py_func", None)
+    is_python = _options.get(function) is _SHARED_OPTIONS or _is_primitive(function)
+    return function if is_python else getattr(function, "py_func", None)
+
+
+def _is_primitive(function: Any) -> bool:
+    """A plain function of this package says in Python what an intrinsic in its module does in machine code."""
+    return isinstance(function, FunctionType) and function.__module__.startswith(f"{__package__}.")
 
 
 def _fingerprint(function: Callable[..., Any], signature: Signature) -> str:
     states = list(_tuple_classes(signature))
 
-    def hidden_parts(reached: Callable[..., Any]) -> list[Any]:
-        return [repr(_options.get(reached)), *map(_implementations.get(reached, {}).get, states)]
+    def hidden_parts(reached: FunctionType) -> list[Any]:
+        beside = reached.__globals__.values() if _is_primitive(reached) else ()
+        intrinsics = [thing for thing in beside if hasattr(thing, "_defn")]
+        return [repr(_options.get(reached)), *intrinsics, *map(_implementations.get(reached, {}).get, states)]
 
     return fingerprint([function, repr(_KERNEL_OPTIONS), *states], hidden_parts)
 

@@ -1,0 +1,107 @@
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import reachmax
+from reachmax.kernels import folders
+from reachmax.kernels.jit import compiling
+
+MODULE = """
+from typing import NamedTuple
+from reachmax.kernels.jit import Operation, kernel, shared
+LIMIT, UNUSED = 5, 1
+class State(NamedTuple):
+    low: int
+    high: int
+class Other(NamedTuple):
+    low: int
+@Operation
+def PICK(state): ...
+pick = PICK.call
+@PICK.of(State)
+def _pick(state):
+    return state.low
+@PICK.of(Other)
+def _pick_other(state):
+    return state.low - 1
+@shared
+def capped(number):
+    return min(number, LIMIT)
+@kernel
+def answer(state):
+    return capped(pick(state))
+"""
+
+
+def run(source):
+    """The answer, and whether it was compiled anew."""
+    names = {"__name__": __name__}
+    exec(compile(source, __file__, "exec"), names)
+    state = names["State"]
+    globals()["State"] = state  # where pickle looks for it
+    with compiling():
+        return names["answer"](state(7, 2)), bool(names["answer"].stats.cache_misses)
+
+
+def test_only_an_edit_to_what_a_kernel_reaches_recompiles_it(first_run):
+    assert run(MODULE) == (5, True)
+    for before, after, expected in (
+        ("5, 1\n", "5, 2  # a note\n\n\n", (5, False)),
+        ("low - 1", "low - 2", (5, False)),
+        ("5, 1\n", "6, 1\n", (6, True)),
+        ("min(", "max(", (7, True)),
+        ("return state.low\n", "return state.high\n", (2, True)),
+        ("low: int\n    high: int", "high: int\n    low: int", (2, True)),
+    ):
+        assert run(MODULE.replace(before, after)) == expected, after
+
+
+def test_a_damaged_entry_is_compiled_again(first_run):
+    run(MODULE)
+    [entry] = first_run.iterdir()
+    entry.write_bytes(entry.read_bytes()[:-10])
+    assert [run(MODULE), run(MODULE)] == [(5, True), (5, False)]
+
+
+def test_a_folder_that_others_could_write_to_is_passed_over(tmp_path, monkeypatch):
+    open_to_all, link, private = (tmp_path / name for name in ("open", "link", "private"))
+    open_to_all.mkdir()
+    open_to_all.chmod(0o777)
+    link.symlink_to(tmp_path)
+    (tmp_path / "file").touch()
+    candidates = [(folder, True) for folder in (tmp_path / "file" / "below", open_to_all, link, private)]
+    monkeypatch.setattr(folders, "_candidates", lambda: candidates)
+    assert folders.cache_folders.__wrapped__() == ([private], private)
+    assert private.stat().st_mode & 0o077 == 0
+
+
+@pytest.mark.slow
+def test_workers_that_start_together_from_a_zip_compile_once(tmp_path):
+    package = Path(reachmax.__file__).parent
+    with zipfile.ZipFile(tmp_path / "reachmax.zip", "w") as archive:
+        for path in package.rglob("*.py"):
+            archive.write(path, path.relative_to(package.parent))
+    script = """
+import numpy as np
+from reachmax.engines.blocks import keys
+assert ".zip" in keys.__file__
+small = keys.split(np.arange(9), 2)
+interpreted = not keys._bucket_order.signatures
+assert sum(map(len, keys.split(np.arange(1_000_000), 2))) == 1_000_000
+print(len(keys._bucket_order.stats.cache_misses), int(interpreted))
+"""
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    environment |= {"PYTHONPATH": str(tmp_path / "reachmax.zip"), "XDG_CACHE_HOME": str(tmp_path)}
+    workers = [
+        subprocess.Popen([sys.executable, "-c", script], env=environment, stdout=subprocess.PIPE, cwd=tmp_path)
+        for _ in range(3)
+    ]
+    compiled, interpreted = np.sum([list(map(int, worker.communicate()[0].split())) for worker in workers], axis=0)
+    assert (compiled, [worker.returncode for worker in workers]) == (1, [0, 0, 0])
+    assert interpreted
+    assert [path.suffix for path in (tmp_path / "reachmax").iterdir()] == [".nbc"]

@@ -41,6 +41,26 @@ class Bench:
             timed([REACHMAX, "generate", *flags, *["--text-ids"] * text, "--out", folder, "--quiet"])
         return folder
 
+    def campaign(self, n_rows: int, *flags: str) -> Path:
+        """A generated ad server's log, with its rate card."""
+        folder = self.scratch / f"impressions-{n_rows}{''.join(flags)}"
+        if not (folder / "generated.json").exists():
+            timed(
+                [
+                    REACHMAX,
+                    "generate",
+                    "--shape",
+                    "impressions",
+                    "--n-edges",
+                    n_rows,
+                    *flags,
+                    "--out",
+                    folder,
+                    "--quiet",
+                ]
+            )
+        return folder
+
     def warm_up(self) -> None:
         """Compiles the kernels, which only the first run after installing does."""
         graph = self.graph(3_000_000)

@@ -2,15 +2,20 @@
 
 import os
 import shutil
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from log_forms import gzip_parts, one_parquet_file
 from measure import GIB, REACHMAX, SPARK, Bench, Run, best_of, main, python, row, timed
 
 MILLION = 1_000_000
+IMPRESSIONS = 24 * MILLION
 # Ten chances for each of the 25 million sources of a billion edges would alone take 2 GB.
 LARGE_TRIALS = 5
 
@@ -107,6 +112,67 @@ def billion(bench: Bench) -> None:
     row("the same plan on both engines", plans[0] == plans[1])
 
 
+def ad_server(bench: Bench) -> None:
+    rates = bench.campaign(IMPRESSIONS) / "sources"
+    for form, log, scan in (
+        ("Parquet", one_parquet_file(rates.parent), "read_parquet('{}')"),
+        ("gzip parts", gzip_parts(rates.parent), "read_csv('{}/*.csv.gz')"),
+    ):
+        # Counting the groups is the least that makes DuckDB form them, so nothing is fetched or written.
+        pairs = f"SELECT site, user_id, count(*) AS n FROM {scan.format(log)} GROUP BY site, user_id"
+        count = f"import duckdb; duckdb.sql({f'SELECT count(*), max(n) FROM ({pairs})'!r}).fetchall()"
+        ours = best_of(3, partial(bench.command, "media", "--edges", log, "--sources", rates, "--engine", "local"))
+        _compare_with_memory(f"media, local, {form}", ours, "DuckDB's GROUP BY", best_of(3, partial(python, count)))
+
+
+def ad_server_spark(bench: Bench) -> None:
+    folder = bench.campaign(IMPRESSIONS)
+    log = one_parquet_file(folder)
+    ours = best_of(2, lambda: bench.command("media", "--edges", log, "--sources", folder / "sources", *SPARK))
+    count = (
+        f"spark.read.parquet('{log}').groupBy('site', 'user_id').count().selectExpr('count(*)', 'max(count)').collect()"
+    )
+    _compare_with_memory("media, Spark, Parquet", ours, "Spark's groupBy", best_of(2, lambda: _on_spark(count)))
+
+
+def billion_impressions(bench: Bench) -> None:
+    small, large = (bench.campaign(size * MILLION, "--integer-ids") for size in (100, 1000))
+    for engine, flags in (("local", ("--engine", "local")), ("Spark", SPARK)):
+        base, run = (
+            bench.command("media", "--edges", folder / "edges", "--sources", folder / "sources", *flags)
+            for folder in (small, large)
+        )
+        assert run.summary["rows_read"] == 1000 * MILLION
+        _growth(f"media, {engine}, 100M to 1B rows", run, base, run.summary["seconds"])
+
+
+def first_run(bench: Bench) -> None:
+    """A later run has all its kernels compiled, by `reachmax warm`."""
+    log, cache = bench.scratch / "small.csv", bench.scratch / "kernels"
+    commands = {"allocate": ("--budget", 5, "--probability", 0.3), "cover": ("--budget", 2), "media": ("--cpm", 5)}
+
+    def cold(run: Callable[[], Run]) -> Run:
+        shutil.rmtree(cache, ignore_errors=True)
+        with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=str(cache)):
+            return run()
+
+    timed([REACHMAX, "warm"])
+    for n_rows in (3, 100, 1000, 10_000):
+        random = np.random.default_rng(0)
+        sites, people = random.integers(12, size=n_rows), random.integers(max(3, n_rows // 3), size=n_rows)
+        log.write_text("site,user\n" + "".join(map("site{},user{}\n".format, sites, people)))
+        for name, flags in commands.items():
+            run = partial(bench.command, name, "--edges", log, *flags)
+            compare(
+                f"{name}, {n_rows:,} rows, first run", best_of(3, partial(cold, run)), "a later one", best_of(3, run)
+            )
+
+
+def _compare_with_memory(work: str, ours: Run, baseline: str, theirs: Run) -> None:
+    memory = f"{ours.peak_with_children / GIB:.2f} against {theirs.peak_with_children / GIB:.2f} GiB"
+    compare(work, ours, baseline, theirs, memory, ours.summary["seconds"])
+
+
 def _growth(work: str, large: Run, small: Run, *more: object) -> None:
     seconds = f"{small.seconds:.1f} s to {large.seconds:.1f} s", f"{large.seconds / small.seconds:.1f}x"
     before, after = small.peak_with_children / GIB, large.peak_with_children / GIB
@@ -132,11 +198,15 @@ def _from_prepared(bench: Bench, graph: Path, from_log: Run, tries: int, *flags:
 
 
 def _distinct(graph: Path) -> Run:
+    return _on_spark(f"spark.read.parquet('{graph}/edges').distinct().count()")
+
+
+def _on_spark(line: str) -> Run:
     """In a new process, on a session with the very settings that reachmax gives its own."""
     return python(
         "from reachmax.engines.spark.session import spark_session\n"
         "with spark_session(None, 'local[2]', False, False) as spark:\n"
-        f"    spark.read.parquet('{graph}/edges').distinct().count()"
+        f"    {line}"
     )
 
 
@@ -150,4 +220,5 @@ def _competitor(graph: Path) -> Path:
 
 
 if __name__ == "__main__":
-    main(__doc__, [startup, rounds, local, spark, text, tenfold, billion])
+    on_ad_server_logs = [ad_server, ad_server_spark, billion_impressions]
+    main(__doc__, [startup, first_run, rounds, local, spark, text, tenfold, billion, *on_ad_server_logs])

@@ -1,0 +1,41 @@
+"""A generated ad server's log in the two forms in which such logs are delivered."""
+
+import gzip
+import os
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pyarrow import csv
+
+
+def one_parquet_file(campaign: Path) -> Path:
+    """With pyarrow's defaults: Snappy, and row groups of a million rows."""
+    path, parts = campaign.with_name(f"{campaign.name}.parquet"), sorted(campaign.glob("edges/*.parquet"))
+    if not path.exists():
+        with pq.ParquetWriter(path.with_suffix(".draft"), pq.read_schema(parts[0])) as writer:
+            for part in parts:
+                writer.write_table(pq.read_table(part))
+        path.with_suffix(".draft").rename(path)
+    return path
+
+
+def gzip_parts(campaign: Path, count: int = 8) -> Path:
+    """At gzip's usual level, and with no quotes, as an ad server writes them."""
+    folder, draft = (campaign.with_name(f"{campaign.name}.{ending}") for ending in ("gzip", "gzip-draft"))
+    if folder.exists():
+        return folder
+    log = pq.read_table(campaign / "edges")
+    log = log.set_column(0, "timestamp", log["timestamp"].cast(pa.timestamp("s")))
+    size, style = -(-len(log) // count), csv.WriteOptions(include_header=False, quoting_style="none")
+
+    def write(part: int) -> None:
+        with gzip.open(draft / f"part-{part}.csv.gz", "wb", compresslevel=6) as file:
+            file.write(",".join(log.column_names).encode() + b"\n")
+            csv.write_csv(log.slice(part * size, size), file, style)
+
+    draft.mkdir(exist_ok=True)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        list(pool.map(write, range(count)))
+    return draft.rename(folder)

@@ -80,6 +80,13 @@ def _full(shape: Any, value: Any, dtype: Any = None) -> np.ndarray:
     return np.full(shape, cast_to(dtype)(value), dtype)
 
 
+def _array(values: Any, dtype: Any = None) -> np.ndarray:
+    values = list(map(number, values))
+    if dtype is None and float not in map(type, values):
+        raise UnknownError("the width of these integers")
+    return np.array(list(map(cast_to(dtype or np.float64), values)), dtype)
+
+
 def _as_type(values: np.ndarray, dtype: Any) -> np.ndarray:
     if values.dtype.kind == "f" and np.dtype(dtype).kind != "f":
         return np.array([cast_to(dtype)(value) for value in values.flat], dtype).reshape(values.shape)
@@ -114,6 +121,7 @@ FUNCTIONS: dict[Any, Function] = {
     np.empty: np.zeros,
     np.empty_like: np.zeros_like,
     np.full: _full,
+    np.array: _array,
     np.sum: _sum,
     prefetch: lambda array, row: None,
 }

@@ -16,6 +16,10 @@ from typing import NamedTuple
 import reachmax
 
 _VALUE_AT_NO_DISTANCE = 1000  # a p-median offer is worth this less the distance
+_KINGS = [
+    {"instance": "mclp_kings", "command": "cover", "budget": budget, "reference": best, "status": "best known"}
+    for budget, best in (("60", "2227025"), ("80", "2467701"))
+]
 
 
 class Measure(NamedTuple):
@@ -54,7 +58,7 @@ def main() -> None:
         parser.error("set REACHMAX_DATA to the folder of public data sets")
     folder = Path(os.environ["REACHMAX_DATA"]) / "benchmarks"
     with (folder / "reference.csv").open() as lines:
-        instances = list(csv.DictReader(lines))
+        instances = [*csv.DictReader(lines), *_KINGS]
     for instance in instances:  # so that no timed run compiles
         measure(folder, instance, 1, options.seed)
 

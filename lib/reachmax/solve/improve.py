@@ -18,8 +18,10 @@ from reachmax.solve.anneal import DRAWS, OPTIONS, SUBSTITUTES, Field, Search, St
 from reachmax.solve.greedy import longest_step, retrace
 from reachmax.solve.problem import TIE, Problem
 from reachmax.solve.shortlist import shortlist
+from reachmax.solve.siting import resited
 
 _VISITS_PER_EFFORT = 45_000_000  # about a tenth of a second
+_SHARE_ON_A_MAP, _SHARE_AFTER_A_MAP = 0.6, 0.1  # a slide's visits take longer
 _VISITS_PER_LOOK, _VISITS_PER_UNIT = 20, 5  # beyond the edges, for each layer
 _CACHED_ENTRIES, _UNCACHED_VISITS = 500_000, 3  # an edge counts for more where targets outgrow the processor's cache
 _ORDINARY_SPREAD = 4  # times the median funded source's work
@@ -51,9 +53,16 @@ _COOLINGS = (
 
 def improve(problem: Problem, floor: Path, path: Path, effort: float, seed: int) -> Path:
     """The path itself unless a better plan turns up. An effort of 100 takes about ten seconds."""
-    plan, work = path.plan, effort * _VISITS_PER_EFFORT
-    if problem.floor.includes(plan) or path.value <= 0:
+    work = effort * _VISITS_PER_EFFORT
+    if problem.floor.includes(path.plan) or path.value <= 0:
         return path
+    if (on_a_map := resited(problem, floor, path, work * _SHARE_ON_A_MAP, seed)) is not None:
+        path, work = on_a_map, work * _SHARE_AFTER_A_MAP
+    return _annealed(problem, floor, path, work, seed)
+
+
+def _annealed(problem: Problem, floor: Path, path: Path, work: float, seed: int) -> Path:
+    plan = path.plan
     sources, base, batch = shortlist(problem, plan, max(_ENTRIES_AT_ANY_EFFORT, work / _LEAST_LOOKS))
     start = plan.units_of(sources) - base.units_of(sources)
     if not start.any():

@@ -133,9 +133,7 @@ class _Planner:
         if not has_budget:
             problem = replace(problem, budget=proof.path.plan.spend(problem.cost))
         if recipe.method == "exact" and not proof.is_optimal and is_too_large(problem):
-            self.notices.warn(
-                "--method exact: there are too many edges or units to search, so the plan is the greedy's"
-            )
+            self.notices.warn("--method exact: there are too many edges or units to search, so nothing is proven")
         self.watch.lap("solve")
 
         assessment = self._assess(problem, proof.path)
@@ -156,7 +154,7 @@ class _Planner:
 
     def alternatives(self, problem: Problem, best: Path, count: int) -> list[Alternative]:
         limit = self.search.time_limit
-        resolve = Resolve(self.search.method == "exact", math.inf if limit is None else time.time() + limit)
+        resolve = Resolve(self.search.method == "exact", deadline=math.inf if limit is None else time.time() + limit)
         ranking = top_plans(problem, self.floor, best, count, resolve)
         if ranking is None:
             self.notices.warn(

@@ -36,6 +36,7 @@ class Resolve:
     """How hard to try. The deadline is a reading of `time.time`, which executors share."""
 
     insists: bool = False
+    will_insist: bool = False  # if this attempt fails, so that it need not begin a search that would be cut short
     deadline: float = math.inf
     seed: int = 0
 
@@ -132,10 +133,10 @@ def _attempt(task: _Task, core: Core) -> Verdict:
     verdict = Verdict(task.start, 0 if has_goal else math.inf, False)
     if task.branching_work:
         verdict = _by_branching(task, core, heartbeat)
-    if task.rebuilds and task.needed is not None and not verdict.is_optimal:
-        verdict = verdict._replace(units=rebuilt(core, verdict.units, task.needed, resolve.seed))
-    if verdict.is_optimal or resolve.seconds_left() <= 0 or not task.relaxes:
+    if verdict.is_optimal or resolve.seconds_left() <= 0:
         return verdict
+    if not task.relaxes:
+        return verdict._replace(units=_polished(task, core, verdict.units))
     offer = core.offer
     if (model := core.objective.exact_model(core.state, offer.floor, offer.offsets)) is None:
         return verdict
@@ -151,11 +152,16 @@ def _attempt(task: _Task, core: Core) -> Verdict:
         low, high = (bound, best) if has_goal else (task.floor_value + best, task.floor_value + bound)
         heartbeat.beat(f"the best plan so far is within {1 - low / high:.3%} of its bound" if high > 0 else "starting")
 
-    works = (math.inf, math.inf, math.inf) if resolve.insists else (_RELAXING_WORK, _SEARCHING_WORK, _WIDEST_GAP)
+    widest_gap = 0.0 if resolve.will_insist else _WIDEST_GAP
+    works = (math.inf, math.inf, math.inf) if resolve.insists else (_RELAXING_WORK, _SEARCHING_WORK, widest_gap)
     units, allowance = verdict.units.copy(), Allowance(*works, resolve.seconds_left, tell)
-    verdict = solve_programme(model, offer, units[sources], task.needed, allowance)
+    verdict = solve_programme(model, offer, units[sources], task.needed, allowance, partial(_polished, task, core))
     units[sources] = verdict.units
     return verdict._replace(units=units)
+
+
+def _polished(task: _Task, core: Core, units: Ints) -> Ints:
+    return rebuilt(core, units, task.needed, task.resolve.seed) if task.rebuilds and task.needed is not None else units
 
 
 def _by_branching(task: _Task, core: Core, heartbeat: Heartbeat) -> Verdict:

@@ -17,6 +17,16 @@ _OPTIONS = {
     "mip_rel_gap": 1e-10,
     "mip_feasibility_tolerance": 1e-8,
     "small_matrix_value": 1e-12,
+    # The start is a good plan already, and no limit on work reaches into the smaller searches that these would begin.
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_effort": 0.0,
+    # On covering problems, quick nodes beat strong branching and a pool of general cuts.
+    "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 1,
+    "mip_allow_cut_separation_at_nodes": False,
 }
 
 

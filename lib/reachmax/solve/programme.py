@@ -37,10 +37,23 @@ class Verdict(NamedTuple):
     is_optimal: bool
 
 
-def solve_programme(model: ExactModel, offer: Offer, start: Ints, goal: float | None, allowance: Allowance) -> Verdict:
-    """`start` is allowed, and reaches any goal. It is kept unless it is strictly beaten."""
+def solve_programme(
+    model: ExactModel,
+    offer: Offer,
+    start: Ints,
+    goal: float | None,
+    allowance: Allowance,
+    polish: Callable[[Ints], Ints] = lambda units: units,
+) -> Verdict:
+    """`start` is allowed, and reaches any goal. It is kept unless it is strictly beaten.
+
+    `polish` may better a plan. It is spared where the relaxation alone settles the matter.
+    """
     programme = _Programme(model, offer, start, goal, allowance)
-    if programme.relax() and not programme.is_optimal() and programme.gap() <= allowance.widest_gap:
+    is_relaxed = programme.relax()
+    if not programme.is_optimal():
+        programme.consider(polish(programme.verdict().units))
+    if is_relaxed and not programme.is_optimal() and programme.gap() <= allowance.widest_gap:
         programme.search()
     return programme.verdict()
 
@@ -91,21 +104,18 @@ class _Programme:
             (columns,), bound = answer.solutions, answer.bound / self._scale
             shares, terms = np.split(np.clip(columns, 0, 1), [self._n_items])
             progress, self._least = bound - self._least, max(self._least, bound)
-            self._consider(self._rounded(shares))
+            self.consider(self._rounded(shares))
             has_stalled = 0 <= progress < _STALLED * (self._loss - bound) and bound > -self._worth.sum() * (1 - _SAFETY)
             if self.is_optimal() or has_stalled or not self._add_cuts(shares, terms):
                 break
-        spare = self._loss - bound + _SAFETY * abs(self._loss)
-        settled = np.flatnonzero(np.abs(answer.reduced_costs[: self._n_items]) / self._scale > spare)
-        self._highs.fix(settled, np.rint(shares[settled]))
+        self._relaxed = bound, shares, np.abs(answer.reduced_costs[: self._n_items]) / self._scale
         return True
 
     def search(self) -> None:
-        highs = self._highs
+        highs, (bound, shares, penalty) = self._highs, self._relaxed
+        settled = np.flatnonzero(penalty > self._loss - bound + _SAFETY * abs(self._loss))
+        highs.fix(settled, np.rint(shares[settled]))
         highs.make_whole(self._n_items)
-        if self._allowance.searching < math.inf:  # no limit reaches into the smaller searches that these start
-            highs.set(mip_heuristic_run_rins=False, mip_heuristic_run_rens=False)
-            highs.set(mip_heuristic_run_root_reduced_cost=False, mip_pscost_minreliable=0)
         checks = self._allowance.searching / self._n_entries
         while not self.is_optimal() and checks > 0 and (seconds := self._allowance.seconds_left()) > 0:
             shares = self._shares(self._units)
@@ -116,7 +126,7 @@ class _Programme:
             for columns in answer.solutions[-8:]:
                 shares, terms = np.rint(columns[: self._n_items]), columns[self._n_items :]
                 units = np.bincount(self._owner, shares, len(self._units)).astype(np.int64)
-                self._consider(units)
+                self.consider(units)
                 is_mended = self._add_cuts(shares, terms) or self._forbid_if_unfit(units)
             if not answer.is_final:
                 return
@@ -194,7 +204,7 @@ class _Programme:
             return -value if spend <= self._offer.spare else math.inf
         return spend // self._tick if value >= self._goal else math.inf
 
-    def _consider(self, units: Ints) -> None:
+    def consider(self, units: Ints) -> None:
         loss = self._loss_of(units)
         if loss < self._loss - (TIE * abs(self._loss) if self._goal is None else 0):
             self._units, self._loss = units, loss

@@ -8,7 +8,7 @@ import numpy as np
 
 from reachmax.kernels.jit import shared, solver
 from reachmax.kernels.scramble import scramble
-from reachmax.model.arrays import Floats, Ints, union
+from reachmax.model.arrays import Array, Floats, Ints, union
 from reachmax.objectives.base import State, next_gains, total_gain
 from reachmax.objectives.reversible import reversible, shift
 from reachmax.solve.core import Core, Offer
@@ -48,7 +48,7 @@ def _rebuilt(core: Core, start: Ints, needed: float, seed: int) -> Ints:
 
 
 @solver
-def _rebuild(state: State, offer: Offer, start: Ints, needed: float, words: Ints, dearest_first: Ints) -> Ints:
+def _rebuild(state: State, offer: Offer, start: Ints, needed: float, words: Array, dearest_first: Ints) -> Ints:
     kept, units = start.copy(), np.zeros(len(start), np.int64)
     ratios, gains, funded = np.empty(len(start)), np.empty(offer.room.max()), np.empty(len(start), np.int64)
     value = 0.0

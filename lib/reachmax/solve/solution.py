@@ -12,8 +12,8 @@ from reachmax.solve.improve import improve
 from reachmax.solve.problem import Problem
 from reachmax.solve.strategy import Recipe, settled, solve
 
-# HiGHS gains much from a good start, so `exact` runs local search for this much effort an edge, and no more.
-_WARMING_PER_EDGE, _MOST_WARMING, _WARMING_PER_SECOND = 1 / 4000, 30, 2
+# HiGHS gains much from a good start, so `exact` runs local search first, with this much effort.
+_WARMING_PER_EDGE, _LEAST_WARMING, _MOST_WARMING, _WARMING_PER_SECOND = 1 / 4000, 1, 30, 2
 
 
 class Solution(NamedTuple):
@@ -36,7 +36,8 @@ def best_plan(problem: Problem, asked: Recipe, floor: Path, current: Path | None
             path = solve(problem, replace(recipe, improve=0), floor, path)
         path = improve(problem, floor, path, asked.improve, asked.seed) if asked.improve else path
         return Solution(recipe, proof._replace(path=path))
-    effort = min(problem.edges.n_edges * _WARMING_PER_EDGE, _MOST_WARMING, attempt.seconds_left() * _WARMING_PER_SECOND)
+    effort = min(max(problem.edges.n_edges * _WARMING_PER_EDGE, _LEAST_WARMING), _MOST_WARMING)
+    effort = min(effort, attempt.seconds_left() * _WARMING_PER_SECOND)
     path = improve(problem, floor, proof.path, max(effort, asked.improve, 0.1), asked.seed)
     final = prove(problem, floor, path, None, replace(attempt, insists=True))
     return Solution(asked, final._replace(value_bound=min(final.value_bound, proof.value_bound)))
@@ -61,5 +62,5 @@ def cheapest_plan(problem: Problem, asked: Recipe, floor: Path, goal: float, cur
 
 
 def _attempt(asked: Recipe) -> Resolve:
-    has_limit = asked.method == "exact" and asked.time_limit is not None
-    return Resolve(deadline=time.time() + (asked.time_limit or 0) if has_limit else math.inf, seed=asked.seed)
+    deadline = math.inf if asked.time_limit is None else time.time() + asked.time_limit
+    return Resolve(will_insist=asked.method == "exact", deadline=deadline, seed=asked.seed)

@@ -26,7 +26,7 @@ def solve(instance, **options):
 
 def test_plans_reach_the_plain_greedy_and_bounds_reach_the_reference(instances):
     for name, instance in instances.items():
-        result, best = solve(instance), float(instance["reference"])
+        result, best = solve(instance, method="greedy"), float(instance["reference"])
         assert result.objective >= float(instance["plain_greedy"]) * (1 - 1e-4), name  # ties may go another way
         assert result.objective <= best or instance["status"] != "optimal", name
         assert result.upper_bound >= best * (1 - 1e-12), name
@@ -46,7 +46,22 @@ def test_a_little_local_search_comes_close_on_p_median(instances, name):
     # An offer is worth 1000 less the distance.
     at_no_distance = 1000 * len(pq.read_table(instance["folder"] / "edges.parquet")["target"].unique())
     least = at_no_distance - float(instance["reference"])
-    assert least <= at_no_distance - solve(instance, improve=5).objective <= 1.01 * least
+    assert least <= at_no_distance - solve(instance, method="greedy", improve=5).objective <= 1.01 * least
+
+
+def test_p_median_is_proven_by_default(instances):
+    for name, instance in instances.items():
+        if instance["command"] == "facilities":
+            result = solve(instance)
+            assert (result.objective, result.summary["optimal"]) == (float(instance["reference"]), True), name
+
+
+@pytest.mark.parametrize(("name", "least"), [("scp41", 429), pytest.param("scpa1", 253, marks=pytest.mark.slow)])
+def test_set_covering_is_close_by_default_and_proven_on_request(public_data, name, least):
+    tables = {path.stem: path for path in (public_data / "benchmarks" / name).glob("*.parquet")}
+    default, exact = (reachmax.cover(goal="100%", method=method, **tables) for method in ("auto", "exact"))
+    assert 0.95 * least <= default.summary["spend_lower_bound"] <= least <= default.spent <= 1.02 * least
+    assert exact.spent == exact.summary["spend_lower_bound"] == least
 
 
 @pytest.mark.parametrize("engine", ["local", pytest.param("spark", marks=pytest.mark.spark)])
@@ -62,5 +77,6 @@ def test_a_little_local_search_comes_close_on_p_median(instances, name):
 def test_files_as_published_give_their_values(request, public_data, engine, file, columns, value):
     if engine == "spark":
         request.getfixturevalue("spark")
-    result = reachmax.allocate(public_data / "dialects" / file, 3, probability=1, capacity=1, engine=engine, **columns)
+    options = {"probability": 1, "capacity": 1, "method": "greedy", "engine": engine}
+    result = reachmax.allocate(public_data / "dialects" / file, 3, **options, **columns)
     assert (result.objective, result.summary["engine"]) == (value, engine)

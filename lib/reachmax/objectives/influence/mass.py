@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachmax.kernels.jit import kernel, shared, shared_sum
+from reachmax.kernels.jit import kernel, shared
 from reachmax.kernels.prefetch import prefetch
+from reachmax.kernels.sums import NOTHING, plus, total_of
 from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.curves import Curves, chance, log_miss
 from reachmax.model.plan import UNLIMITED
@@ -72,42 +73,42 @@ def scale_mass(state: InfluenceState, source: int, layer: int, factor: float) ->
     return total
 
 
-@shared_sum
+@shared
 def _scale_stretch(mass: Floats, factor: float) -> float:
-    total, row = 0.0, mass.flat
+    lanes, row = NOTHING, mass.flat
     for place in range(mass.size):
-        total += row[place]
+        lanes = plus(lanes, row[place])
     if factor != 1:
         for place in range(mass.size):
             row[place] *= factor
-    return total
+    return total_of(lanes)
 
 
-@shared_sum
+@shared
 def _scale_chunk(mass: Floats, targets: Array, layer: int, factor: float) -> float:
-    total, column = 0.0, np.uint32(layer)
+    lanes, column = NOTHING, np.uint32(layer)
     if factor == 1:
         for edge in range(len(targets)):
-            total += mass[targets[edge], column]
+            lanes = plus(lanes, mass[targets[edge], column])
     else:
         for edge in range(len(targets)):
             before = mass[targets[edge], column]
             mass[targets[edge], column] = before * factor
-            total += before
-    return total
+            lanes = plus(lanes, before)
+    return total_of(lanes)
 
 
-@shared_sum
+@shared
 def _scale_ahead(mass: Floats, targets: Array, coming: Array, layer: int, factor: float) -> float:
     """Twice as fast where the masses must come from memory."""
-    total, column = 0.0, np.uint32(layer)
+    lanes, column = NOTHING, np.uint32(layer)
     for edge in range(len(targets)):
         prefetch(mass, coming[edge])
         before = mass[targets[edge], column]
         if factor != 1:
             mass[targets[edge], column] = before * factor
-        total += before
-    return total
+        lanes = plus(lanes, before)
+    return total_of(lanes)
 
 
 @shared

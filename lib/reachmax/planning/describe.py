@@ -51,6 +51,7 @@ def outcome_of(
         solved.upper_bound <= path.value if solved.goal is None else solved.least_spend == plan.spend(problem.cost)
     )
     code, reason = _stop_reason(problem, setting, solved, is_optimal)
+    depth = 0 if solved.recipe.method == "exact" else solved.recipe.depth  # scripts read it wherever auto enumerated
     rival = problem.objective.rival if isinstance(problem.objective, Contested) else None
     return Outcome(
         terms=setting.terms,
@@ -81,7 +82,7 @@ def outcome_of(
         current_objective=current.value if current else None,
         current_spent=money.amount(current.plan.spend(problem.cost)) if current else None,
         current_feasible=solved.current_is_feasible if current else None,
-        details={"stop_code": code, "depth": solved.recipe.depth, "improve": search.improve, "seed": search.seed},
+        details={"stop_code": code, "depth": depth, "improve": search.improve, "seed": search.seed},
     )
 
 

@@ -24,7 +24,7 @@ from reachmax.solve.rebuild import rebuilt
 # Work is counted in visits to an edge, of which a core does about a billion a second.
 _BRANCHING_WORK, _PROBING_WORK = 2e9, 1e8
 _USUAL_PRUNING = 1e3  # the bounds usually spare all but one plan in so many
-_PROBED_PICKS = 12
+_PROBED_PICKS, _OVERRUN = 12, 4
 _ATTEMPTED_ENTRIES, _PROBED_ENTRIES, _ATTEMPTED_ITEMS = 2_000_000, 300_000, 20_000
 _EXPECTED_WORK, _RELAXING_WORK, _SEARCHING_WORK, _WIDEST_GAP = 3e8, 5e8, 2e6, 0.05
 _MOST_ENTRIES, _MOST_ITEMS = 50_000_000, 200_000
@@ -115,7 +115,10 @@ def _branching_work(problem: Problem, sources: Ints, offer: Offer, resolve: Reso
     if resolve.insists and not problem.objective.has_targets:
         return math.inf
     most = _BRANCHING_WORK * (1 if not resolve.insists else 10)
-    if plan_count(offer) * look <= most * (_USUAL_PRUNING if is_linear else math.sqrt(_USUAL_PRUNING)):
+    unpruned = plan_count(offer) * look
+    if unpruned <= most:  # it is sure to end soon, so it may overrun the estimate
+        return _OVERRUN * most
+    if unpruned <= most * (_USUAL_PRUNING if is_linear else math.sqrt(_USUAL_PRUNING)):
         return most
     has_few_picks = is_linear and offer.most_units() <= _PROBED_PICKS and not resolve.insists
     return _PROBING_WORK if has_few_picks and degree.sum() <= _PROBED_ENTRIES else 0

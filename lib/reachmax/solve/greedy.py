@@ -33,7 +33,8 @@ def greedy(problem: Problem, start: Path, goal: float = math.inf) -> Path:
     """Continues the path until the budget is spent, the goal is met or nothing gains."""
     lots = lots_of(problem, start.plan)
     if not len(lots):
-        return _greedy(problem, start, goal, lots)
+        path = _greedy(problem, start, goal, lots)
+        return path if len(path.sources) <= _SINGLE_STEPS else _rewalked(problem, start, path)
     # Each pass takes back every source's last lots and goes on in smaller ones, which ends in single units.
     best = path = _rewalked(problem, start, _greedy(problem, start, goal, lots))
     while lots[path.sources].max(initial=1) > 1:

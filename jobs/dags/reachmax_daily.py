@@ -2,25 +2,39 @@
 
 The parameters' defaults are what scheduled runs use. Spark is reached through the connection `reachmax_spark`.
 Every path is a function of the run's day and is overwritten, so a retry or a backfill only does the same again.
+
+It needs Airflow 3.3 or later, and apache-airflow-providers-apache-spark 6.3 or later.
 """
 
+import hashlib
 import json
+import logging
+import posixpath
+import re
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
+from urllib.parse import unquote
 
+import fsspec
+from airflow.providers.apache.spark import __version__ as provider_version
 from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOperator
-from airflow.sdk import DAG, Connection, ObjectStoragePath, Param, task
+from airflow.sdk import DAG, Connection, Param, task
 from airflow.sdk.exceptions import AirflowFailException
+from airflow.sdk.io import get_fs, has_fs
+from packaging.version import Version
+
+if Version(provider_version) < Version("6.3"):
+    raise ImportError(f"This DAG needs apache-airflow-providers-apache-spark 6.3 or later, not {provider_version}.")
 
 SPARK_CONNECTION = "reachmax_spark"
-RESULT_FILES = ("allocation.csv", "steps.csv", "report.html")
 SUMMARY, LATEST = "summary.json", "latest.json"
 
 PARAMETERS = {
     "log": Param("/data/exposures", type="string", description="The exposure log, in date=.../ folders"),
     "time_col": Param("date", type="string", description="The log's partition key, or its time column"),
     "days": Param(28, type="integer", minimum=1, description="How many days before the run's own to plan from"),
-    "budget": Param(1000, type="number", minimum=0, description="The most to spend"),
+    "command": Param("allocate", enum=["allocate", "media"], description="media plans impressions, from a rate card"),
+    "budget": Param(1000, type=["null", "number"], minimum=0, description="The most to spend; media needs none"),
     "least_ratio": Param(0.95, type="number", minimum=0, maximum=1, description="The least certified ratio to publish"),
     "work": Param("/data/reachmax/work", type="string", description="Holds each day's prepared graph and result"),
     "published": Param("/data/reachmax/plans", type="string", description="Holds each day's plan, and latest.json"),
@@ -37,9 +51,18 @@ def day_of(dag_run: Any) -> date:
     return (dag_run.logical_date or dag_run.run_after).astimezone(UTC).date()
 
 
-def spark_job(command: str, flags: dict[str, str]) -> SparkSubmitOperator:
-    return SparkSubmitOperator(
-        task_id=command,
+class ReachmaxOperator(SparkSubmitOperator):
+    application_args: list[Any] | None
+
+    def execute(self, context: Any) -> Any:
+        """A template cannot leave a flag out, so one that has no value is dropped here."""
+        self.application_args = [flag for flag in self.application_args or () if not flag.endswith("=")]
+        return super().execute(context)
+
+
+def spark_job(task_id: str, command: str, flags: dict[str, str]) -> SparkSubmitOperator:
+    return ReachmaxOperator(
+        task_id=task_id,
         conn_id=SPARK_CONNECTION,
         name=f"reachmax-{command}-{{{{ day_of(dag_run) }}}}",
         application=f"{{{{ params.dist }}}}/jobs/{command}.py",
@@ -51,12 +74,40 @@ def spark_job(command: str, flags: dict[str, str]) -> SparkSubmitOperator:
     )
 
 
-def folder(params: dict[str, Any], name: str) -> ObjectStoragePath:
-    return ObjectStoragePath(params[name], conn_id=params["storage_connection"])
+def located(params: dict[str, Any], name: str) -> tuple[Any, str]:
+    """A folder's file system, and its path there.
+
+    ObjectStoragePath would take the container in abfss://container@account for a connection, and knows no hdfs://.
+    """
+    uri = re.sub(r"^(\w\w+):/(?!/)", r"\1:///", params[name].rstrip("/"))
+    scheme, _, rest = uri.partition("://") if "://" in uri else ("file", "", uri)
+    if scheme == "file":
+        return get_fs(scheme), unquote(rest) if rest != uri else rest
+    if not has_fs(scheme):
+        if params["storage_connection"]:
+            raise AirflowFailException(f"Airflow has no provider for {scheme}://, so storage_connection cannot serve.")
+        files, path = fsspec.url_to_fs(uri)
+        return files, path
+    if azure := re.fullmatch(r"([^/@]+)@([^./]+)[^/]*(.*)", rest) if scheme in ("abfs", "abfss") else None:
+        if not params["storage_connection"]:
+            raise AirflowFailException(f"{uri} needs a storage_connection.")
+        container, account, path = azure.groups()
+        return get_fs(scheme, params["storage_connection"], {"account_name": account}), container + path
+    return get_fs(scheme, params["storage_connection"]), rest
 
 
-def result_of(params: dict[str, Any], dag_run: Any) -> ObjectStoragePath:
-    return folder(params, "work") / str(day_of(dag_run)) / "result"
+def checked_result(params: dict[str, Any], dag_run: Any) -> dict[str, bytes]:
+    """Every file of the day's result, summary.json last."""
+    files, work = located(params, "work")
+    folder = f"{work}/{day_of(dag_run)}/result"
+    summary, result = files.cat_file(f"{folder}/{SUMMARY}"), {}
+    if "checksums" not in json.loads(summary):
+        raise AirflowFailException(f"{folder} has no checksums: it is of an older reachmax than this DAG.")
+    for name, checksum in json.loads(summary)["checksums"].items():
+        result[name] = files.cat_file(f"{folder}/{name}")
+        if hashlib.sha256(result[name]).hexdigest() != checksum:
+            raise AirflowFailException(f"{folder}/{name} does not match its checksum: another run wrote there too.")
+    return result | {SUMMARY: summary}
 
 
 @task(retries=0)
@@ -68,8 +119,10 @@ def require_connection() -> None:
 
 @task
 def check(params: Any = None, dag_run: Any = None) -> None:
-    ratio = json.loads((result_of(params, dag_run) / SUMMARY).read_bytes())["certified_ratio"]
-    if ratio < params["least_ratio"]:
+    ratio = json.loads(checked_result(params, dag_run)[SUMMARY])["certified_ratio"]
+    if ratio is None:
+        logging.getLogger(__name__).warning("This plan has no certified ratio, so least_ratio does not apply.")
+    elif ratio < params["least_ratio"]:
         # No retry: the same input gives the same plan.
         raise AirflowFailException(f"The certified ratio is {ratio}, below {params['least_ratio']}: not published.")
 
@@ -77,22 +130,28 @@ def check(params: Any = None, dag_run: Any = None) -> None:
 # One at a time, backfills included, so that latest.json is never written from a stale listing.
 @task(max_active_tis_per_dag=1)
 def publish(params: Any = None, dag_run: Any = None) -> None:
-    result, plans = result_of(params, dag_run), folder(params, "published")
-    plan = plans / str(day_of(dag_run))
-    plan.mkdir(parents=True, exist_ok=True)
+    result, (files, plans) = checked_result(params, dag_run), located(params, "published")
+    plan = f"{plans}/{day_of(dag_run)}"
+    files.makedirs(plan, exist_ok=True)
     # As in any result folder, summary.json marks a whole plan: it leaves first and arrives last.
-    (plan / SUMMARY).unlink(missing_ok=True)
-    for name in (*RESULT_FILES, SUMMARY):
-        replace(plan / name, (result / name).read_bytes())
-    newest = max(summary.parent.name for summary in plans.glob(f"????-??-??/{SUMMARY}"))
-    replace(plans / LATEST, json.dumps({"format_version": 1, "day": newest}).encode())
+    if files.exists(f"{plan}/{SUMMARY}"):
+        earlier = json.loads(files.cat_file(f"{plan}/{SUMMARY}")).get("checksums", ["steps.csv"])
+        for name in (SUMMARY, *(name for name in earlier if name not in result)):
+            if files.exists(f"{plan}/{name}"):
+                files.rm_file(f"{plan}/{name}")
+    for name, content in result.items():
+        replace(files, plan, name, content)
+    files.invalidate_cache()
+    days = (posixpath.basename(entry.rstrip("/")) for entry in files.ls(plans, detail=False))
+    newest_first = sorted((day for day in days if re.fullmatch(r"\d{4}-\d\d-\d\d", day)), reverse=True)
+    newest = next(day for day in newest_first if files.exists(f"{plans}/{day}/{SUMMARY}"))
+    replace(files, plans, LATEST, json.dumps({"format_version": 1, "day": newest}).encode())
 
 
-def replace(file: ObjectStoragePath, content: bytes) -> None:
+def replace(files: Any, folder: str, name: str, content: bytes) -> None:
     """So that no reader sees half a file."""
-    draft = file.with_name(f"_{file.name}")
-    draft.write_bytes(content)
-    file.fs.mv(draft.path, file.path)
+    files.pipe_file(f"{folder}/_{name}", content)
+    files.mv(f"{folder}/_{name}", f"{folder}/{name}")
 
 
 with DAG(
@@ -109,7 +168,9 @@ with DAG(
     today = "{{ params.work }}/{{ day_of(dag_run) }}"
     prepare = spark_job(
         "prepare",
+        "prepare",
         {
+            "--kind": "{{ 'media' if params.command == 'media' else '' }}",
             "--edges": "{{ params.log }}",
             "--time-col": "{{ params.time_col }}",
             "--since": "{{ day_of(dag_run) - macros.timedelta(days=params.days) }}",
@@ -118,6 +179,12 @@ with DAG(
         },
     )
     allocate = spark_job(
-        "allocate", {"--edges": f"{today}/prepared", "--budget": "{{ params.budget }}", "--out": f"{today}/result"}
+        "allocate",
+        "{{ params.command }}",
+        {
+            "--edges": f"{today}/prepared",
+            "--budget": "{{ '' if params.budget is none else params.budget }}",
+            "--out": f"{today}/result",
+        },
     )
     require_connection() >> prepare >> allocate >> check() >> publish()

@@ -112,3 +112,63 @@ def test_a_plan_below_the_least_ratio_is_not_published(deployment, first_run):
 def test_without_its_connection_the_run_stops_before_spark(deployment):
     states = deployment.run_dag("2025-03-04", 1, SPARK_TASKS, {"AIRFLOW_CONN_REACHMAX_SPARK": None})
     assert (states["require_connection"], states["prepare"]) == ("failed", "upstream_failed")
+
+
+def test_by_media_a_plan_with_no_ratio_and_no_budget_is_published_whole_to_s3(deployment, bucket, s3_endpoint):
+    config = deployment.log.with_name("media.toml")
+    config.write_text(deployment.config.read_text().replace("budget = 100", "cpm = 10"))
+    bucket.put("plans/2025-03-11/summary.json", json.dumps({"checksums": {"scenarios.csv": ""}}).encode())
+    bucket.put("plans/2025-03-11/scenarios.csv", b"of an earlier run")
+    bucket.put("plans/2025-03-12/allocation.csv", b"of a run that stopped")
+    extra = {"endpoint_url": s3_endpoint, "region_name": "us-east-1"}
+    store = json.dumps({"conn_type": "aws", "login": "made-up", "password": "made-up", "extra": extra})
+    deployment.run_dag(
+        "2025-03-11",
+        environment={"AIRFLOW_CONN_STORE": store},
+        command="media",
+        budget=None,
+        config=str(config),
+        published=f"{bucket.uri}/plans",
+        storage_connection="store",
+    )
+    result = deployment.work / "2025-03-11" / "result"
+    summary = summary_in(result)
+    assert (summary["command"], summary["certified_ratio"], summary["budget"]) == ("media", None, DAYS * 300 / 100)
+    assert bucket.contents("plans/2025-03-11/") == contents(result)
+    assert json.loads(bucket.contents("plans/")["latest.json"])["day"] == "2025-03-11"
+
+
+def test_a_result_that_two_runs_wrote_is_not_published(deployment):
+    result = deployment.work / "2025-03-09" / "result"
+    deployment.plan_locally("2025-03-09", result)
+    (result / "allocation.csv").write_text("source,units\nanother run's,1\n")
+    assert deployment.run_dag("2025-03-09", code=1, done=SPARK_TASKS)["check"] == "failed"
+    assert "allocation.csv does not match its checksum" in deployment.output
+
+
+# The file systems are stand-ins that only note how they were asked for.
+LOCATING = """
+import json, sys
+import fsspec
+import reachmax_daily as dag
+
+class Hdfs(fsspec.get_filesystem_class("hdfs")):
+    def __init__(self, **options):
+        self.options = options
+
+fsspec.register_implementation("hdfs", Hdfs, clobber=True)
+files, path = dag.located({"work": "hdfs://namenode:8020/plans/", "storage_connection": None}, "work")
+dag.has_fs, dag.get_fs = bool, lambda *asked: asked
+azure = dag.located({"work": "abfss://plans@acme.dfs.core.windows.net/daily", "storage_connection": "lake"}, "work")
+print(json.dumps([files.options, path, azure]))
+"""
+
+
+def test_the_dag_reads_azure_s_and_hadoop_s_uris(deployment, tmp_path):
+    own = {"PYTHONPATH": ROOT / "jobs" / "dags", "AIRFLOW_HOME": tmp_path}
+    output = run([AIRFLOW.with_name("python"), "-c", LOCATING], tmp_path, **own)
+    assert json.loads(output.splitlines()[-1]) == [
+        {"host": "namenode", "port": 8020},
+        "/plans",
+        [["abfss", "lake", {"account_name": "acme"}], "plans/daily"],
+    ]

@@ -83,7 +83,7 @@ def _start(master: str | None, needs_catalog: bool, verbose: bool) -> SparkSessi
             )
         settings["spark.app.name"] = "reachmax"
         if (master or "").startswith("local") or not (master or {"SPARK_HOME", "SPARK_CONF_DIR"} & set(os.environ)):
-            settings |= _on_this_machine()
+            settings |= settings_for_one_machine()
     builder = SparkSession.builder.config(map=settings)  # type: ignore[arg-type]
     if needs_catalog and (not is_submitted or _may_use_hive()):
         builder = builder.enableHiveSupport()
@@ -103,7 +103,7 @@ def _may_use_hive() -> bool:
     return bool(java.org.apache.spark.util.Utils.classIsLoadable("org.apache.spark.sql.hive.HiveSessionStateBuilder"))
 
 
-def _on_this_machine() -> dict[str, str]:
+def settings_for_one_machine() -> dict[str, str]:
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
     os.environ.setdefault("SPARK_SCALA_VERSION", "2.13")

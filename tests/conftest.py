@@ -28,16 +28,19 @@ os.environ["PYSPARK_PYTHON"] = sys.executable
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
 
+def is_in_long_file(item):
+    long_files = ("test_manual.py", "test_browser.py", "test_published.py")
+    return item.path.parent.name == "production" or item.path.name in long_files
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
         if {"spark", "connect_url"} & set(item.fixturenames):
             item.add_marker(pytest.mark.spark)
-        if item.path.parent.name == "production" or item.path.name in (
-            "test_manual.py",
-            "test_browser.py",
-            "test_published.py",
-        ):
+        if is_in_long_file(item) or "s3_endpoint" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
+    # So that parallel workers end together.
+    items.sort(key=lambda item: not is_in_long_file(item))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pytest
+from pyspark import cloudpickle
 from pytest import approx
 
 import reachmax
@@ -21,8 +23,10 @@ from support.cases import random_case
 
 
 class Backend:
-    def __init__(self, session):
+    def __init__(self, session, master=None):
         self.session, self.engine = session, "spark" if session else "local"
+        # For a log that is no DataFrame, while a classic session may be active too.
+        self.flags = {"engine": self.engine, "master": master}
 
     def frame(self, table):
         """As a caller of this backend would hold it."""
@@ -37,7 +41,15 @@ class Backend:
 
 @pytest.fixture(params=["local", *(pytest.param(name, marks=pytest.mark.spark) for name in ("spark", "connect"))])
 def backend(request):
-    return Backend(None if request.param == "local" else request.getfixturevalue(request.param))
+    master = request.getfixturevalue("connect_url") if request.param == "connect" else None
+    return Backend(None if request.param == "local" else request.getfixturevalue(request.param), master)
+
+
+class ByValue(partial):
+    """Executors cannot import this module."""
+
+    def __reduce__(self):
+        return cloudpickle.loads, (cloudpickle.dumps(self.func),)
 
 
 def test_allocate_takes_the_steps_of_a_literal_algorithm_2_in_several_rounds(backend):
@@ -61,7 +73,7 @@ def test_evaluate_values_a_plan_on_a_prepared_folder(backend, tmp_path):
     case = random_case("influence", 3, n_sources=6, minimums=False)
     tables, plan = case.tables(), dict.fromkeys(case.names[:3], 1)
     reachmax.prepare(backend.frame(tables["edges"]), tmp_path / "graph", partitions=2)
-    result = reachmax.evaluate(**tables | {"edges": tmp_path / "graph"}, plan=plan, engine=backend.engine)
+    result = reachmax.evaluate(**tables | {"edges": tmp_path / "graph"}, plan=plan, **backend.flags)
     assert result.summary["engine"] == backend.engine
     assert result.objective == approx(case.value(plan))
 
@@ -92,8 +104,8 @@ def test_the_store_sums_whole_numbers_exactly_and_collects_each_block(backend, p
     degrees = [count for _, count in sorted(Counter(source for source, _ in pairs).items())]
     edges = pa.table(dict(zip(("source", "target"), zip(*pairs, strict=True), strict=True)))
     with backend.store(edges, partitions) as store:
-        # Executors cannot import this module, so functions go to them by value.
-        query = Query(np.arange(3), lambda graph: np.resize((graph.stop - graph.start) * np.int64(2**53 + 1), 700_000))
+        large = ByValue(lambda graph: np.resize((graph.stop - graph.start) * np.int64(2**53 + 1), 700_000))
+        query = Query(np.arange(3), large)
         (sums,) = store.sums([query])
         pieces = store.collect(query)
         total = store.apart(query, lambda pieces: sum(piece[:3] for piece in pieces))
@@ -107,4 +119,4 @@ def test_a_bad_row_is_placed(backend, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "log.csv").write_text("source,target,level\n" + "tv,ann,1\n" * 40_000 + "tv,bob,high\n")
     with pytest.raises(InputError, match=r"^log\.csv, row 40002: .*high"):
-        reachmax.cover("log.csv", 1, engine=backend.engine)
+        reachmax.cover("log.csv", 1, **backend.flags)

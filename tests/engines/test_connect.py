@@ -62,7 +62,7 @@ def test_where_the_cache_is_forbidden_blocks_go_to_a_table_that_is_dropped(conne
     assert connect.catalog.listTables() == []
 
 
-def test_files_that_only_the_client_has_are_sent(connect, tmp_path, monkeypatch):
+def test_files_that_only_the_client_has_are_sent(connect, connect_url, tmp_path, monkeypatch):
     """The executors are led to another folder, where a file of the same name and size holds other rows."""
     from reachmax.engines.spark.scan_direct import DriversStorage
 
@@ -75,10 +75,10 @@ def test_files_that_only_the_client_has_are_sent(connect, tmp_path, monkeypatch)
     assert any("read here and sent" in line for line in read.said)
 
     reachmax.prepare(WORKED_EDGES, "graph", partitions=2)
-    assert reachmax.evaluate("graph", {"tv": 1}, probability=1, engine="spark").objective == 4
+    assert reachmax.evaluate("graph", {"tv": 1}, probability=1, master=connect_url).objective == 4
 
 
-def test_files_that_only_the_server_reaches_are_read_through_it(connect, tmp_path, monkeypatch):
+def test_files_that_only_the_server_reaches_are_read_through_it(connect, connect_url, tmp_path, monkeypatch):
     write(tmp_path / "log/date=2025-03-01/a.csv", as_text(rows=[("old", "x")]))
     write(tmp_path / "log/date=2025-03-02/a [1].csv", as_text(rows=EDGES[:2]))
     write(tmp_path / "log/date=2025-03-03/b.parquet", as_table(EDGES[2:]))
@@ -93,7 +93,7 @@ def test_files_that_only_the_server_reaches_are_read_through_it(connect, tmp_pat
     with pytest.raises(InputError, match="no such file"):
         read_on_spark(connect, on_cluster(tmp_path / "none"))
     with pytest.raises(InputError, match="Spark Connect can only read there"):
-        reachmax.allocate(WORKED_EDGES, out=on_cluster(tmp_path / "plan"), **WORKED)
+        reachmax.allocate(WORKED_EDGES, out=on_cluster(tmp_path / "plan"), master=connect_url, **WORKED)
 
 
 def test_a_server_s_file_is_read_at_any_place(connect, tmp_path, monkeypatch):

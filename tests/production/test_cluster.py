@@ -22,12 +22,13 @@ from production.launching import (
     summary_in,
     wait_for,
 )
+from support.platforms import HADOOP_SETTINGS, on_cluster
 
 pytestmark = pytest.mark.spark
 
 QUESTION = {"budget": 12, "probability": 0.4, "decay": 0.8}
 FLAGS = [f"--{name}={value}" for name, value in QUESTION.items()]
-SMALL_AND_ON_LOOPBACK = {
+SMALL_AND_ON_LOOPBACK = HADOOP_SETTINGS | {
     "spark.driver.memory": "1g",
     "spark.executor.memory": "600m",
     "spark.executor.cores": 1,
@@ -150,7 +151,8 @@ def test_a_driver_killed_while_preparing_leaves_a_folder_that_is_refused(cluster
 
 def test_a_driver_killed_while_writing_leaves_no_result(cluster, edges, expected, tmp_path, spark):
     out, log = tmp_path / "result", tmp_path / "driver.log"
-    with cluster.submitted("allocate", ["--edges", edges, *FLAGS, "--out", out], log) as driver:
+    # Through Hadoop, which is slow enough to be caught at it.
+    with cluster.submitted("allocate", ["--edges", edges, *FLAGS, "--out", on_cluster(out)], log) as driver:
         wait_for(out.exists, driver, log, pause=0.001)
     assert driver.returncode == -signal.SIGKILL
 

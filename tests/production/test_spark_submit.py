@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import reachmax
-from production.launching import ON_LAPTOP, ROOT, SPARK_SUBMIT, assert_holds_plan, contents, run, summary_in
+from production.launching import ON_LAPTOP, ROOT, SPARK_HOME, SPARK_SUBMIT, assert_holds_plan, contents, run, summary_in
 from reachmax.commands.command import load
 
 pytestmark = pytest.mark.spark
@@ -61,6 +61,15 @@ def test_every_input_and_the_result_may_be_a_uri(edges, tmp_path):
     assert contents(folder / "result").keys() == contents(tmp_path / "expected").keys()
     assert "spark WARN SparkConf" in output
     assert " INFO " not in output
+
+
+def test_a_hive_table_is_seen_and_s3_is_reached_without_a_connector(bucket, tmp_path):
+    table = "create table exposures using parquet as values ('tv', 'a'), ('tv', 'b'), ('web', 'c') t(source, target)"
+    run([SPARK_HOME / "bin" / "spark-sql", *ON_LAPTOP, "-e", table], tmp_path)
+    weights = bucket.put("weights.csv", b"target,weight\na,1\nb,1\nc,5\n")
+    flags = ["--table=exposures", f"--targets={weights}", "--budget=1", f"--out={bucket.uri}/plan"]
+    run([SPARK_SUBMIT, *ON_LAPTOP, ROOT / "jobs" / "cover.py", *flags], tmp_path)
+    assert json.loads(bucket.contents("plan/")["summary.json"])["objective"] == 5
 
 
 def test_bad_usage_gives_spark_submit_the_command_s_exit_code(tmp_path):

@@ -1,35 +1,38 @@
 """Hadoop's file system behaves as the local one does."""
 
 import os
+from pathlib import Path
 
 import pytest
 
 from reachmax.errors import InputError
 from reachmax.tables.storage import LocalStorage
+from support.platforms import on_cluster
 from tables.reading import as_text, read_on_spark, write
 
 
 @pytest.fixture(params=["local", pytest.param("hadoop", marks=pytest.mark.spark)])
-def storage(request):
+def place(request):
+    """A storage, and how it spells a path of this machine."""
     if request.param == "local":
-        return LocalStorage()
+        return LocalStorage(), Path.as_uri
     from reachmax.engines.spark.hadoop import HadoopStorage
 
-    return HadoopStorage(request.getfixturevalue("spark"))
+    return HadoopStorage(request.getfixturevalue("spark")), on_cluster
 
 
-def test_files_are_written_listed_read_and_moved(storage, tmp_path):
-    folder = tmp_path / "a b" / "ü"
-    uri, data = folder.as_uri(), os.urandom(5 << 20)
+def test_files_are_written_listed_read_and_moved(place, tmp_path):
+    (storage, spelt), folder = place, tmp_path / "a b" / "ü"
+    uri, data = spelt(folder), os.urandom(5 << 20)
     storage.write(f"{uri}/new", memoryview(data))
     storage.write(f"{uri}/old", b"")
     assert [entry.size for entry in storage.children(uri)] == [len(data), 0]
     storage.rename(f"{uri}/new", f"{uri}/old")
-    assert [path.name for path in folder.iterdir()] == ["old"]
+    assert [path.name for path in folder.glob("[!.]*")] == ["old"]
     assert storage.stat(f"{uri}/new") is None
     assert storage.stat(str(folder)).is_folder
-    assert storage.glob(f"{tmp_path}/none/*") == []
-    (entry,) = storage.glob(f"{tmp_path}/*/*/o*")
+    assert storage.glob(f"{spelt(tmp_path)}/none/*") == []
+    (entry,) = storage.glob(f"{spelt(tmp_path)}/*/*/o*")
     with storage.open(entry.path) as file:
         file.seek(-3, os.SEEK_END)
         assert file.read(9) == data[-3:]
@@ -40,21 +43,22 @@ def test_files_are_written_listed_read_and_moved(storage, tmp_path):
     assert not folder.exists()
 
 
-def test_deleting_a_link_spares_what_it_points_at(storage, tmp_path):
+def test_deleting_a_link_spares_what_it_points_at(place, tmp_path):
     write(tmp_path / "kept" / "file", "x")
     (tmp_path / "link").symlink_to(tmp_path / "kept")
-    storage.delete(str(tmp_path / "link"))
+    place[0].delete(str(tmp_path / "link"))
     assert [path.name for path in tmp_path.rglob("*")] == ["kept", "file"]
 
 
-def test_failures_are_os_errors(storage, tmp_path):
-    path = write(tmp_path / "file", "x")
+def test_failures_are_os_errors(place, tmp_path):
+    storage, folder = place[0], place[1](tmp_path)
+    write(tmp_path / "file", "x")
     with pytest.raises(FileNotFoundError):
-        storage.open(f"{tmp_path}/none")
+        storage.open(f"{folder}/none")
     with pytest.raises(FileNotFoundError):
-        storage.rename(f"{tmp_path}/none", path)
+        storage.rename(f"{folder}/none", f"{folder}/file")
     with pytest.raises(OSError, match="file"):
-        storage.write(f"{path}/below", b"x")
+        storage.write(f"{folder}/file/below", b"x")
     assert (tmp_path / "file").read_text() == "x"
 
 

@@ -68,6 +68,19 @@ def test_a_graph_large_enough_for_tiles_and_merging(budget):
     assert reachmax.evaluate(edges, result.allocation, **tables).objective == approx((weights - phi).sum(), rel=1e-12)
 
 
+def test_plain_coverage_of_many_targets_takes_the_same_steps_on_bits():
+    draw = np.random.default_rng(0)
+    reaches = draw.random((12, 400_000)) < draw.uniform(0.05, 0.2, (12, 1))
+    covered, gains = reaches[3].copy(), [reaches[3].sum()]
+    for _ in range(5):
+        new = max(reaches & ~covered, key=np.count_nonzero)
+        covered |= new
+        gains.append(new.sum())
+    edges, sources = scipy.sparse.csr_array(reaches), {"source": [3], "minimum": [1]}
+    assert reachmax.cover(edges, 6, sources=sources, method="greedy").steps["gain"] == gains
+    assert reachmax.allocate(edges, 6, sources=sources, probability=1, method="greedy").steps["gain"] == gains
+
+
 def test_rounding_noise_does_not_break_a_tie():
     edges = {"source": ["b", "b", "a"], "target": ["x", "y", "z"]}
     weights = {"target": ["x", "y", "z"], "weight": [0.1, 0.2, 0.3]}

@@ -10,6 +10,7 @@ from reachmax.model.arrays import Ints
 from reachmax.model.graph import Graph
 from reachmax.model.plan import Plan
 from reachmax.objectives.base import Objective, State
+from reachmax.objectives.uncovered import uncovered
 from reachmax.solve.merge import Merger, Piece, join, side_by_side
 from reachmax.solve.problem import Problem, Query
 from reachmax.solve.queries import Scope, commit_plan
@@ -35,6 +36,15 @@ def is_at_hand(problem: Problem) -> bool:
 def whole_batch(problem: Problem, plan: Plan) -> Batch:
     assert problem.edges.whole is not None
     (state,) = problem.objective.states(problem.edges.whole)
+    commit_plan(state, plan)
+    return Batch(np.arange(problem.n_sources), problem.objective, state)
+
+
+def greedy_batch(problem: Problem, plan: Plan) -> Batch:
+    """The whole graph, in a state that may know nothing but gains and commits."""
+    assert problem.edges.whole is not None
+    if (state := uncovered(problem.objective, problem.edges.whole)) is None:
+        return whole_batch(problem, plan)
     commit_plan(state, plan)
     return Batch(np.arange(problem.n_sources), problem.objective, state)
 

@@ -16,7 +16,7 @@ from reachmax.model.arrays import Floats, Ints, best_first, offsets_of, union
 from reachmax.model.plan import Path, Plan
 from reachmax.objectives.base import State
 from reachmax.progress import Progress
-from reachmax.solve.batch import Batch, copied_batch, gather, is_at_hand, whole_batch
+from reachmax.solve.batch import Batch, copied_batch, gather, greedy_batch, is_at_hand
 from reachmax.solve.lazy_greedy import LOG_FULL, PAUSED, LazyQueue, Pace, Position, ascend, rate
 from reachmax.solve.problem import TIE, Problem
 from reachmax.solve.queries import gains_query, totals_query, walk, walk_plan
@@ -87,7 +87,7 @@ def _greedy(problem: Problem, start: Path, goal: float, lots: Ints) -> Path:
         if merging_pays or not (problem.edges.is_near and problem.objective.has_one_state):
             run.run_in_rounds(gather)
         elif is_at_hand(problem):
-            run.run_on(whole_batch(problem, plan))
+            run.run_on(greedy_batch(problem, plan))
         else:
             run.run_in_rounds(copied_batch)
     return run.path()

@@ -125,3 +125,18 @@ def test_a_run_that_needs_no_programme_does_not_import_highs():
     edges = dict(zip(("source", "target"), zip(*itertools.pairwise("abcdef"), strict=True), strict=True))
     script = f"import reachmax, sys; reachmax.cover({edges}, 2); assert 'highspy' not in sys.modules"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("driver_edges", [None, 50])
+def test_spark_gives_the_same_answers_on_the_driver_and_on_an_executor(spark, driver_edges):
+    tables = survey(14, 150, 0, is_weighted=True)[2]
+    questions = {"budget": 4, "budgets": [2, 4], "top": 3, "holdout": "30%"}
+    layout = {"engine": "spark", "partitions": 2, "driver_edges": driver_edges}
+    for aim in (questions, {"goal": "97%", "method": "exact"}):
+        here, there = reachmax.cover(**aim, **tables), reachmax.cover(**aim, **tables, **layout)
+        assert (there.allocation, there.summary["optimal"]) == (here.allocation, True)
+        assert there.summary.get("holdout_objective") == approx(here.summary.get("holdout_objective"))
+        assert [each.units for each in there._outcome.alternatives] == [
+            each.units for each in here._outcome.alternatives
+        ]

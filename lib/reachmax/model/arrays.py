@@ -10,6 +10,8 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Array = NDArray[Any]
 
+_STRETCH = 2**18
+
 
 def frozen(array: Array) -> Array:
     """A read-only view. numba compiles once for each mix of writable and read-only arrays; this keeps it to one."""
@@ -40,7 +42,16 @@ def union(*arrays: Array) -> Ints:
 def best_first(scores: Floats, count: int) -> Ints:
     """The positions of the highest positive scores. Scores equal but for rounding noise go by position."""
     least = _least_of_best(scores, count) * (1 - 1e-9)
-    contenders = np.flatnonzero(scores >= least if least > 0 else scores > 0)
+    # Millions of sources may tie, so only the best so far are carried from one stretch to the next.
+    best, stride = np.empty(0, np.int64), max(_STRETCH, 8 * count)
+    for first in range(0, len(scores), stride):
+        stretch = scores[first : first + stride]
+        contenders = first + np.flatnonzero(stretch >= least if least > 0 else stretch > 0)
+        best = _ranked(scores, np.append(best, contenders), count)
+    return best
+
+
+def _ranked(scores: Floats, contenders: Ints, count: int) -> Ints:
     rounded = (scores[contenders].view(np.int64) + (1 << 17)) >> 18
     return contenders[np.argsort(-rounded, kind="stable")[:count]]
 
@@ -51,5 +62,7 @@ def _least_of_best(scores: Floats, count: int) -> float:
     # The bar that a sample sets is never too high, and spares copying millions of scores.
     stride = len(scores) // (count * 32)
     if stride > 1:
-        scores = scores[scores >= _least_of_best(scores[::stride], count)]
+        bar = _least_of_best(scores[::stride], count)
+        if len(scores := scores[scores > bar]) < count:
+            return bar
     return float(np.partition(scores, -count)[-count])

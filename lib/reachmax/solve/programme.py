@@ -140,7 +140,8 @@ class _Programme:
 
     def _least_terms(self, goal: float) -> Floats:
         """No term can fall short by more than all of them may together."""
-        shortfall = max(float(self._worth.sum()) - goal, 0.0) / np.maximum(self._worth, 1e-300)
+        slack, worth = max(float(self._worth.sum()) - goal, 0.0), self._worth
+        shortfall = np.divide(slack, worth, out=np.ones(len(worth)), where=worth > slack)
         return np.maximum(shortfall < 1 - _SAFETY if self._model.is_complete else 1 - shortfall, 0.0)
 
     def _add_limits(self) -> None:

@@ -49,14 +49,14 @@ class Progress:
 
 
 class Heartbeat:
-    """For work whose end is not known: a log line now and then."""
+    """For work whose end is not known: a log line now and then. `started` is a reading of `time.time`."""
 
-    def __init__(self, label: str) -> None:
-        self._label, self._started = label, time.monotonic()
+    def __init__(self, label: str, started: float) -> None:
+        self._label, self._started = label, started
         self._next_line = self._started + _SECONDS_BEFORE_BEAT
 
     def beat(self, news: str) -> None:
-        if (now := time.monotonic()) >= self._next_line:
+        if (now := time.time()) >= self._next_line:
             self._next_line = now + min(now - self._started, _SECONDS_BETWEEN_LINES)
             logger.info("%s: %s, after %.0f s", self._label, news, now - self._started)
 

@@ -153,8 +153,7 @@ class _Planner:
         return problem, solved, assessment
 
     def alternatives(self, problem: Problem, best: Path, count: int) -> list[Alternative]:
-        limit = self.search.time_limit
-        resolve = Resolve(self.search.method == "exact", deadline=math.inf if limit is None else time.time() + limit)
+        resolve = Resolve(self.search.method == "exact", time_limit=self.search.time_limit)
         ranking = top_plans(problem, self.floor, best, count, resolve)
         if ranking is None:
             self.notices.warn(

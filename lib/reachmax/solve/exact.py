@@ -5,7 +5,7 @@ An attempt is limited by counted work, so it ends the same way on any machine. O
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -33,15 +33,16 @@ _GOAL_SLACK = 1e-11  # the core's masses are rounded
 
 @dataclass(frozen=True)
 class Resolve:
-    """How hard to try. The deadline is a reading of `time.time`, which executors share."""
+    """How hard to try."""
 
     insists: bool = False
     will_insist: bool = False  # if this attempt fails, so that it need not begin a search that would be cut short
-    deadline: float = math.inf
+    time_limit: float | None = None
     seed: int = 0
+    started: float = field(default_factory=time.time)  # by the clock that executors share
 
     def seconds_left(self) -> float:
-        return self.deadline - time.time()
+        return math.inf if self.time_limit is None else self.started + self.time_limit - time.time()
 
 
 class Proof(NamedTuple):
@@ -132,7 +133,7 @@ def _relaxing_work(problem: Problem, entries: int, has_goal: bool) -> float:
 
 
 def _attempt(task: _Task, core: Core) -> Verdict:
-    has_goal, resolve, heartbeat = task.needed is not None, task.resolve, Heartbeat("proving")
+    has_goal, resolve, heartbeat = task.needed is not None, task.resolve, Heartbeat("proving", task.resolve.started)
     verdict = Verdict(task.start, 0 if has_goal else math.inf, False)
     if task.branching_work:
         verdict = _by_branching(task, core, heartbeat)
@@ -153,7 +154,9 @@ def _attempt(task: _Task, core: Core) -> Verdict:
 
     def tell(best: float, bound: float) -> None:
         low, high = (bound, best) if has_goal else (task.floor_value + best, task.floor_value + bound)
-        heartbeat.beat(f"the best plan so far is within {1 - low / high:.3%} of its bound" if high > 0 else "starting")
+        heartbeat.beat(
+            f"the best plan so far is within {1 - low / high:.3%} of its bound" if low > 0 else "no bound yet"
+        )
 
     widest_gap = 0.0 if resolve.will_insist else _WIDEST_GAP
     works = (math.inf, math.inf, math.inf) if resolve.insists else (_RELAXING_WORK, _SEARCHING_WORK, widest_gap)

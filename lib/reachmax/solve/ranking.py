@@ -50,7 +50,7 @@ def top_plans(problem: Problem, floor: Path, best: Path, count: int, resolve: Re
 
 
 def _search(merits: Floats, count: int, tolerance: float, resolve: Resolve, core: Core) -> tuple[Floats, Ints] | None:
-    heartbeat = Heartbeat("ranking")
+    heartbeat = Heartbeat("ranking", resolve.started)
 
     def may_go_on() -> bool:
         heartbeat.beat("branching")

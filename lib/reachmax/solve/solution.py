@@ -1,7 +1,5 @@
 """From what the user asked for to a plan, with whatever was proven on the way."""
 
-import math
-import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -62,5 +60,4 @@ def cheapest_plan(problem: Problem, asked: Recipe, floor: Path, goal: float, cur
 
 
 def _attempt(asked: Recipe) -> Resolve:
-    deadline = math.inf if asked.time_limit is None else time.time() + asked.time_limit
-    return Resolve(will_insist=asked.method == "exact", deadline=deadline, seed=asked.seed)
+    return Resolve(will_insist=asked.method == "exact", time_limit=asked.time_limit, seed=asked.seed)

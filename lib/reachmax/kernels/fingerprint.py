@@ -14,7 +14,7 @@ _PACKAGE = __name__.partition(".")[0]
 
 
 def fingerprint(roots: Iterable[Any], hidden_parts: Callable[[FunctionType], Iterable[Any]]) -> str:
-    """`hidden_parts` gives what else counts for a function, such as the options that it is compiled with."""
+    """`hidden_parts` gives what else counts for a function, such as the implementations of an operation."""
     digest, seen, waiting = hashlib.blake2b(digest_size=12), set(), list(roots)
     while waiting:
         thing = waiting.pop()

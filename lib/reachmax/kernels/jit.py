@@ -31,7 +31,7 @@ _SHARED_OPTIONS = {"_nrt": False, "error_model": "numpy"}
 _SECONDS_TO_COMPILE = 0.7  # a usual kernel
 _MOST_INTERPRETED_CELLS = 200_000
 
-_options: dict[Callable[..., Any], dict[str, Any]] = {}  # of each shared function
+_shared: set[Callable[..., Any]] = set()
 _implementations: dict[Callable[..., Any], dict[type, Callable[..., Any]]] = {}  # of each operation, by state
 
 
@@ -87,12 +87,8 @@ def compiling() -> Iterator[None]:
 
 
 def shared(function: Function) -> Function:
-    return _share(function, _SHARED_OPTIONS)
-
-
-def shared_sum(function: Function) -> Function:
-    """Like `shared`, but free to reorder its additions so that they vectorise."""
-    return _share(function, {"fastmath": {"reassoc"}, **_SHARED_OPTIONS})
+    _shared.add(function)
+    return cast(Function, register_jitable(**_SHARED_OPTIONS)(function))
 
 
 def solver(function: Function) -> Function:
@@ -130,11 +126,6 @@ class Operation:
         return register
 
 
-def _share(function: Function, options: dict[str, Any]) -> Function:
-    _options[function] = options
-    return cast(Function, register_jitable(**options)(function))
-
-
 def _size(value: Any) -> int:
     return sum(map(_size, value)) if isinstance(value, tuple) else getattr(value, "size", 0)
 
@@ -149,7 +140,7 @@ def _interpreter() -> Any:
 def _body_of(function: Any) -> Any:
     if function in _implementations:
         return _implementations[function]
-    is_python = _options.get(function) is _SHARED_OPTIONS or _is_primitive(function)
+    is_python = function in _shared or _is_primitive(function)
     return function if is_python else getattr(function, "py_func", None)
 
 
@@ -164,7 +155,8 @@ def _fingerprint(function: Callable[..., Any], signature: Signature) -> str:
     def hidden_parts(reached: FunctionType) -> list[Any]:
         beside = reached.__globals__.values() if _is_primitive(reached) else ()
         intrinsics = [thing for thing in beside if hasattr(thing, "_defn")]
-        return [repr(_options.get(reached)), *intrinsics, *map(_implementations.get(reached, {}).get, states)]
+        options = _SHARED_OPTIONS if reached in _shared else None
+        return [repr(options), *intrinsics, *map(_implementations.get(reached, {}).get, states)]
 
     return fingerprint([function, repr(_KERNEL_OPTIONS), *states], hidden_parts)
 

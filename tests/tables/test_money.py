@@ -39,6 +39,7 @@ def run(tmp_path):
         card("Channel,Rate", "$900", "$200", "$100"),
         card("Channel,Rate (GBP),Region", "900,N", "200,S", "100,S"),
         card("Channel,Net price per spot,Cost center", "900,17", "200,17", "100,18"),
+        card("Channel,Rate", "Rs. 900", "Rs. 200", "Rs 100"),
         "source;Preis\ntv;900,00 €\nradio;200,00 €\nweb;100,00 €\n",
         card("Channel,Cost in USD", "$900", "US$200", "100 USD") + "Total,1200\n",
         pd.DataFrame({"source": ["tv", "radio", "web"], "spotFee": [900, 200, 100], "owner": [{}, None, 3]}),
@@ -57,6 +58,9 @@ def test_a_price_is_used_where_that_is_certain(table, run):
         (card("Channel,Belopp", "900 kr", "200 kr"), "'Belopp' looks like money"),
         (card("Channel,Gross rate,Net rate", "$9,$8"), "'Gross rate' or 'Net rate' looks like money"),
         (card("Channel,Cost per click", "2"), "'Cost per click' looks like money"),
+        (card("Channel,Montant", "900 euros", "200 euros"), "'Montant' looks like money"),
+        (card("Channel,Cost per 1k", "24"), "reachmax media"),
+        (card("source,cost,Max spend", "100,20%"), "row 2: the max_spend '20%' is a share"),
         (card("Channel,CPM", "$24.00"), r"\(CPM\).*reachmax media"),
         (card("Channel,Price per 1000", "24"), "reachmax media"),
         (card("Channel,Rate,Basis", "$24,CPM"), "'Basis' says.*reachmax media"),
@@ -81,6 +85,8 @@ def test_doubtful_money_stops_the_run(table, message, run):
         ("Available", "3", "reads like a limit"),
         ("limit", "3", "reads like a limit"),
         ("Höchstbetrag", "3", "reads like a limit"),
+        ("上限", "3", "reads like a limit"),
+        ("Not to exceed", "$300", "holds money"),
         ("Budget", "3", "reads like a limit"),
         ("Discounted price", "3", "reads like a price"),
         ("CPM", "3", "reachmax media"),
@@ -92,6 +98,33 @@ def test_a_column_that_could_change_the_plan_is_warned_of(header, cell, warning,
     [said] = run(sources=card(f"source,cost,{header}", *[f"100,{cell}"] * 3)).summary["warnings"]
     assert repr(header) in said
     assert warning in said
+
+
+def test_amounts_in_an_unknown_currency_are_warned_of(run):
+    [said] = run(sources=card("Channel,Bedrag", "R 900", "R 200", "R 1 100")).summary["warnings"]
+    assert "'Bedrag' is ignored. If it is the price" in said
+
+
+def test_a_length_or_an_age_is_no_limit(run):
+    run(sources=card("source,cost,Length (min),Min age", *["100,2,18"] * 3), strict=True)
+
+
+def test_a_price_by_the_click_is_no_cpm(run):
+    with pytest.raises(InputError, match="'Buy type' says that some sources are paid by the click"):
+        run(reachmax.media, sources=card("source,cpm,Buy type", "9,CPM", "0.5,CPC", "3,CPM"), strict=True)
+
+
+@pytest.mark.parametrize(
+    ("plan", "message"),
+    [
+        ("source,month,spend\nweb,Jan,100\ntv,Jan,200\ntv,Feb,200\n", "'tv' has several rows"),
+        (card("source,Spend (000)", "0.2"), "no units or spend column"),
+        (card("source,spend", "60%", "40%"), "is a share"),
+    ],
+)
+def test_a_spend_that_is_not_the_whole_amount_stops_the_run(plan, message, run):
+    with pytest.raises(InputError, match=message):
+        run(reachmax.evaluate, sources=COSTS, plan=plan)
 
 
 def test_every_unused_column_is_named_but_our_own(run, caplog, tmp_path):
@@ -210,7 +243,7 @@ def test_media_s_rate_card(table, run):
     assert result.allocation == {"tv": 2, "radio": 1, "web": 1}
 
 
-@pytest.mark.parametrize("name", ["Rate", "cost", "Unit price"])
+@pytest.mark.parametrize("name", ["Rate", "cost", "Unit price", "cpm_micros", "CPM in cents"])
 def test_media_guesses_no_cpm(name, run):
     with pytest.raises(InputError, match=f"no cpm column, and the column '{name}' may be one"):
         run(reachmax.media, sources=card(f"Channel,{name}", "$9", "$2", "$1"))

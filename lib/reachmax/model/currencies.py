@@ -9,9 +9,10 @@ _SIGNS = {
     "US$": "USD", "A$": "AUD", "AU$": "AUD", "C$": "CAD", "CA$": "CAD", "NZ$": "NZD", "S$": "SGD", "HK$": "HKD",
     "R$": "BRL", "$": _DOLLARS, "€": "EUR", "£": "GBP", "¥": "JPY CNY", "￥": "JPY CNY", "円": "JPY", "元": "CNY TWD",
     "₹": "INR", "₩": "KRW", "₽": "RUB", "₺": "TRY", "₪": "ILS", "₫": "VND", "฿": "THB", "₱": "PHP", "₦": "NGN",
-    "₴": "UAH", "kr.": "SEK NOK DKK", "kr": "SEK NOK DKK", "zł": "PLN", "Kč": "CZK",
+    "₴": "UAH", "kr.": "SEK NOK DKK", "kr": "SEK NOK DKK", "zł": "PLN", "Kč": "CZK", "руб.": "RUB", "руб": "RUB",
+    "Rs.": "INR PKR LKR", "Rs": "INR PKR LKR", "Rp": "IDR", "RM": "MYR", "Ft": "HUF", "lei": "RON",
 }  # fmt: skip
-_CODES = {*" ".join(_SIGNS.values()).split(), "CHF", "HUF", "RON", "ZAR", "AED", "SAR", "IDR", "MYR"}
+_CODES = {*" ".join(_SIGNS.values()).split(), "CHF", "ZAR", "AED", "SAR"}
 _WORDS = {"dollar": _DOLLARS, "euro": "EUR", "pound": "GBP", "sterling": "GBP", "yen": "JPY"}
 _MEANINGS = {
     spelling.casefold(): frozenset(codes.split())
@@ -19,7 +20,7 @@ _MEANINGS = {
 }
 _MEANINGS |= {f"{word}s": _MEANINGS[word] for word in _WORDS}
 # In a column's name these are more often words.
-_ALSO_WORDS = {"try", "php", "cop", "rub", "ron", "sek", "kr", "kr.", "pound", "pounds", "元"}
+_ALSO_WORDS = {"try", "php", "cop", "rub", "ron", "sek", "kr", "kr.", "pound", "pounds", "元", "rp", "rm", "ft", "lei"}
 
 
 def _any_of(spellings: Iterable[str]) -> str:

@@ -23,6 +23,7 @@ from reachmax.tables.meaning.amounts import (
     AS_MONEY,
     MONEY_ROLES,
     currencies_in,
+    refuse_shares,
     require_all_money,
     require_one_currency,
 )
@@ -85,7 +86,14 @@ class RowsBuilder:
         rows = Rows(self.name, ids, columns, lists, self._place, self._labels, self._currencies)
         require_one_currency(rows.currencies)
         require_one_curve(rows)
-        return without_repeats(rows, self._key)
+        once = without_repeats(rows, self._key)
+        if len(once.ids) < len(ids) and (amounts := columns.keys() & {"spend", "impressions"}):
+            # As in a report by month, whose rows should be added up.
+            [(name, _)] = Counter(ids.to_pylist()).most_common(1)
+            raise InputError(
+                f"{self.name}: {shown(str(name))} has several rows. Give each source's whole {min(amounts)} in one"
+            )
+        return once
 
     def _pad(self) -> None:
         """Give empty cells to the rows of files that lack a column."""
@@ -133,6 +141,8 @@ class RowsBuilder:
 
     def _meaning(self, role: str, cells: pa.Array, shape: Shape, sieve: Sieve) -> str:
         """The role that a column of numbers plays, now that its cells are seen."""
+        if role in MONEY_ROLES and role != "cost":  # a cost may be a share, of a budget of 1
+            refuse_shares(role, cells, sieve)
         if role not in (*MONEY_ROLES, *AS_MONEY) or not (currencies := currencies_in(cells)):
             return role
         self._note_currencies(currencies, sieve)

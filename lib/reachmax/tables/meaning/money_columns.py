@@ -28,12 +28,18 @@ _UNIT = _words(
 )
 _PER_THOUSAND = _words("cpm ecpm vcpm cpt tkp thousand mille 1000 000 tausend tausenderkontaktpreis")
 _PER_RESULT = _words("cpc cpa cpv cpl cpi cpp cpe cpcv")
+# An amount in these is not in the money of the budget.
+_SCALES = _words("cent cents pence micro micros k m mn mio tsd thousands million millions share")
 _SPEND = _words("spend spent spending budget investment amount money ausgaben presupuesto")
 _SUMS = _SPEND | _words("total revenue sales income profit billing billings")
 _LOW = _words("min minimum minimal mindest floor least commit committed commitment lower")
 _HIGH = _words("max maximum maximal cap capped limit limits ceiling most upper")
 _STOCK = _words("available availability avails inventory supply stock quota capacity bound kapazität")
-_LIMIT_STEMS = re.compile("m[aá]x|m[ií]nim|min(spend|budget|unit)|mindest|höchst|l[ií]mit|plafond|.*grenze$")
+_LIMIT_STEMS = re.compile(
+    "m[aá](x|ks|ssim)|m[ií]nim|min(spend|budget|unit)|mindest|höchst|l[ií]mit|plafond|guarant|макс|миним|лимит"
+    "|.*(grenze$|[上下]限|最[大小低高])"
+)
+_NOT_BOUGHT = _words("age length duration")  # `Min age`, `Length (min)`
 _NO_AMOUNT = _words("center centre type tier id code date model structure")
 _LIMIT_FILLER = _words("at bound total allowed of the number no")
 _COUNTED = _words("units unit spots insertions slots ads quantity qty buys buy")
@@ -51,7 +57,13 @@ class Doubt(NamedTuple):
 
 
 def reads_like_a_limit(column: Spare) -> bool:
-    return any(map(_LIMIT_STEMS.match, column.words)) or bool(column.words & (_LOW | _HIGH | _STOCK))
+    is_named = any(map(_LIMIT_STEMS.match, column.words)) or bool(column.words & (_LOW | _HIGH | _STOCK))
+    return is_named and not column.words & _NOT_BOUGHT
+
+
+def is_unexplained_money(column: Spare) -> bool:
+    """Beside a price, and whatever its language, it may be a limit or a second price. `Revenue` is neither."""
+    return column.has_currency and column.is_numeric and not column.words & _SUMS
 
 
 def reads_like_a_budget(column: Spare) -> bool:
@@ -77,7 +89,7 @@ def certain_spend(spares: Sequence[Spare]) -> Spare | None:
     named = [column for column in spares if column.words & _SPEND and not reads_like_a_limit(column)]
     money = named or [column for column in spares if column.has_currency and column.words <= _COUNTED | {"impressions"}]
     is_sure = len(money) == 1 and (money[0].words - {"amount"} or money[0].has_currency)
-    return money[0] if is_sure and not money[0].has_percentages else None
+    return money[0] if is_sure and not (money[0].has_percentages or money[0].words & {"000", *_SCALES}) else None
 
 
 def names_a_price(column: Spare) -> bool:
@@ -96,12 +108,17 @@ def names_a_chance(column: Spare) -> bool:
 
 
 def is_per_thousand(column: Spare) -> bool:
-    return bool(column.words & _PER_THOUSAND)
+    return bool(column.words & _PER_THOUSAND) or column.words >= {"per", "1", "k"}
 
 
 def cpm_basis(spares: Sequence[Spare]) -> Spare | None:
     """A column such as `Rate type`, which says that some prices are CPMs."""
     return next((column for column in spares if any(cell.casefold() in _CPM for cell in column.cells)), None)
+
+
+def other_basis(spares: Sequence[Spare]) -> Spare | None:
+    """A column such as `Buy type`, which says that some sources are paid by the click or the result."""
+    return next((column for column in spares if any(cell.casefold() in _PER_RESULT for cell in column.cells)), None)
 
 
 _CPM = _PER_THOUSAND - {"1000", "000"} | {"per thousand", "per 1000"}
@@ -122,11 +139,11 @@ def find_price(role: str, spares: Sequence[Spare]) -> Spare | Doubt | None:
     if role == "cpm":
         if basis and all(cell.casefold() in _CPM for cell in basis.cells):
             per_thousand = per_thousand or [column for column in named if _is_plain_price(column)]
-        if len(per_thousand) == 1 and not reads_like_a_limit(per_thousand[0]):
+        if len(per_thousand) == 1 and not (reads_like_a_limit(per_thousand[0]) or per_thousand[0].words & _SCALES):
             return per_thousand[0]
         return Doubt(
             f"it has no cpm column, and {_either(per_thousand or money)} may be one. If it is the price of a thousand "
-            "impressions, head it 'cpm'. For prices of whole spots or insertions, use `reachmax allocate`",
+            "impressions in the budget's money, head it 'cpm'. For prices of whole spots, use `reachmax allocate`",
             stops=True,
         )
     per_unit = [column for column in money if column not in per_thousand]

@@ -14,6 +14,7 @@ FirstCells = Callable[[], Mapping[int, list[str]]]
 
 _ID_WORDS = {"id", "ids", "uuid", "key", "code", "number", "no", "nr", "index", "rank", "unnamed"}
 _TIME_WORDS = {"time", "timestamp", "ts", "date", "day", "hour", "week", "month", "year"}
+_AMOUNT = re.compile(r"[$€£¥] ?\d|\d ?([$€£¥]|euros?\b|dollars?\b)", re.I)
 
 
 @dataclass(frozen=True)
@@ -53,13 +54,19 @@ class Spare:
         return bool(self.numbers) and 2 * len(self.numbers) >= len(set(self.cells))
 
     @property
+    def holds_quantities(self) -> bool:
+        """Also with one short unit beside them all, which may be a currency that is not known here."""
+        units = {re.sub(r"\d([\d.,' ]*\d)?", "0", cell, count=1) for cell in self.cells}
+        return self.is_numeric or (len(units) == 1 and bool(re.fullmatch(r"\D{1,3} 0|0( \D{1,6}|[.,]-)", units.pop())))
+
+    @property
     def may_hold_amounts(self) -> bool:
         """Also as `900 per spot`, as a formula, or only further down."""
         return 2 * sum(bool(re.search(r"\d|^=", cell)) for cell in self.cells) >= len(self.cells)
 
     @property
     def has_currency(self) -> bool:
-        in_text = (len(cell) < 30 and re.search(r"[$€£¥] ?\d|\d ?[$€£¥]", cell) for cell in self.cells)
+        in_text = (len(cell) < 30 and _AMOUNT.search(cell) for cell in self.cells)
         in_name = currency_in_name(self.name) and self.may_hold_amounts
         return bool(in_name or any(map(currency_beside, self.numbers)) or 2 * sum(map(bool, in_text)) > len(self.cells))
 

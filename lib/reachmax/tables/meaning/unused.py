@@ -1,5 +1,6 @@
 """Nothing in a small table is passed over in silence: each spare column is used, questioned or named."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
@@ -14,10 +15,12 @@ from reachmax.tables.meaning.spare import Spare
 
 PRICE_ROLES = ("cost", "cpm")
 _LIMITS = ("capacity", "minimum", "min_spend", "max_spend")
+_NOT_BY_A_WORD = ("currency", "min_spend", "max_spend")
 _CURVES = {"probability", "probabilities"}
 # What reachmax writes beside a plan or a curve, by the column that shows a table to be one of those.
 _BESIDE_A_PLAN = "units spend exclusive audience limit current_units current_spend scale reach frequency source_exact"
 _OWN = {"units": _BESIDE_A_PLAN, "impressions": "spend", "probabilities": "exposures successes source_exact"}
+_PEOPLE = re.compile("pop$|popula|poblaci|demand|people|persons|households|residents|customers|(in)?habitant|einwohner")
 _MOST_NAMED = 12
 
 
@@ -60,6 +63,11 @@ class Review:
                 f"{self.table}: the column {basis} says that some prices are CPMs, but each is taken as the cost of "
                 f"one unit. {money.TO_MEDIA}"
             )
+        if "cpm" in self.taken_roles and (basis := money.other_basis(spares)):
+            self.notices.warn(
+                f"{self.table}: the column {basis} says that some sources are paid by the click or the result, but "
+                "each price is taken as a CPM. Give those sources what a thousand of their impressions cost"
+            )
         is_stopping = self.price_doubt is not None and self.price_doubt.stops
         for column in spares:
             if not is_stopping and (advice := self._advice(column)):
@@ -82,7 +90,7 @@ class Review:
             return self._use(price, role)
         self.price_doubt = price
         unexplained = (
-            c for c in spares if c.is_numeric and not (c.is_id_or_time or c.has_percentages or self._advice(c))
+            c for c in spares if c.holds_quantities and not (c.is_id_or_time or c.has_percentages or self._advice(c))
         )
         # With no other use for the table, its numbers were surely meant as something.
         if price is None and len(self.taken_roles) + len(self.found) == 1 and (column := next(unexplained, None)):
@@ -106,12 +114,15 @@ class Review:
         if has_curve and column.words & _CURVES and "turnover" not in column.words:
             return None
         likeness, role = _likest(column, self.open_roles)
-        named = [role for role in self.open_roles if role.split("_")[0] in column.words and role != "currency"]
+        named = [role for role in self.open_roles if role.split("_")[0] in column.words and role not in _NOT_BY_A_WORD]
         if "probability" in self.open_roles and not has_curve and money.names_a_chance(column) and column.is_numeric:
             named.append("probability")
-        if "weight" in self.open_roles and looks_like_a_weight(column):
+        if "weight" in self.open_roles and (looks_like_a_weight(column) or _counts_people(column)):
             named.append("weight")
         meant = role if likeness >= 0.75 and "spend" not in role else next(iter(named), None)
+        is_priced = not {*self.taken_roles, *self.found}.isdisjoint(PRICE_ROLES)
+        if not meant and is_priced and limits and money.is_unexplained_money(column):
+            return ", though it holds money. If it is a limit, name it 'min_spend' or 'max_spend'"
         return meant and f"; to use it, name it {meant!r}"
 
 
@@ -125,6 +136,10 @@ def misspelt_in_a_log(spares: Sequence[Spare], open_roles: Sequence[str]) -> lis
     return [f"the column {column} is ignored; to use it, name it {role!r}" for column, role in meant]
 
 
+def _counts_people(column: Spare) -> bool:
+    return any(map(_PEOPLE.match, column.words)) and column.is_numeric and "id" not in column.words
+
+
 def _refuse_misspelt(table: str, column: Spare, open_roles: Sequence[str]) -> None:
     """A misspelt optional column would otherwise quietly leave its default in force."""
     likeness, role = _likest(column, [role for role in open_roles if role != "currency"])
@@ -135,5 +150,8 @@ def _refuse_misspelt(table: str, column: Spare, open_roles: Sequence[str]) -> No
 def _likest(column: Spare, roles: Sequence[str]) -> tuple[float, str]:
     from difflib import SequenceMatcher
 
-    scores = ((SequenceMatcher(None, plain(column.name), plain(role)).ratio(), role) for role in roles)
+    name = plain(column.name)
+    # With only its first letter changed it is another word: height, or host.
+    near = [role for role in roles if name[:1] == role[0] or name[1:] != plain(role)[1:]]
+    scores = ((SequenceMatcher(None, name, plain(role)).ratio(), role) for role in near)
     return max(scores, default=(0.0, ""))

@@ -132,6 +132,35 @@ def test_a_busy_id_in_counted_impressions():
         reachmax.media(log, cpm=5, strict=True)
 
 
+@pytest.mark.parametrize(
+    ("name", "cells", "warning"),
+    [
+        ("Impressions delivered", [0, 2, 1], "head it 'impressions'"),
+        ("Impressionen", [3, 2, 1], None),
+        ("Viewable impressions", [0, 2, 1], None),
+        ("impression_id", [0, 1, 2], None),
+        ("weight", [0.5, 0.5, 2], "--weight-col weight"),
+        ("weight", [3, 1, 7], None),
+    ],
+)
+def test_a_log_s_unused_column(name, cells, warning):
+    said = warnings_of({"source": ["tv", "tv", "web"], "target": list("abc"), name: cells})
+    assert [warning in text for text in said] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize(("name", "is_weight"), [("Population 2020", True), ("households", True), ("height", False)])
+def test_a_count_of_people_at_a_point(name, is_weight):
+    points = {"target": ["a", "b"], "x": [0, 1], "y": [0, 0], name: [5, 900]}
+    result = reachmax.sensors(sites={"source": ["s"], "x": [0], "y": [0]}, points=points, radii=[2], budget=1)
+    assert ["name it 'weight'" in text for text in result.summary["warnings"]] == [True] * is_weight
+
+
+@pytest.mark.parametrize(("name", "is_none"), [("None of these", True), ("q1_none", True), ("Nonesuch", False)])
+def test_a_survey_s_box_for_no_answer(name, is_none):
+    said = warnings_of({"tea": [1, 0, 0], name: [0, 1, 1]}, wide="1-2")
+    assert ["leave it out of --wide" in text for text in said] == [True] * is_none
+
+
 def test_the_published_log_s_unknown_device(public_data):
     log = public_data / "dialects/avazu.csv"
     assert "--ignore-ids=a99f214a" in warnings_of(log, source_col="site_id", target_col="device_id")[0]
@@ -144,6 +173,13 @@ def test_the_published_log_s_unknown_device(public_data):
         (["Prime TV", "prime tv"], "'Prime TV' and 'prime tv' count as two"),
         (["Prime TV", "Prime_TV"], "count as two"),
         (["Prime TV", "Prime\u00a0TV"], r"'Prime\xa0TV' count as two"),
+        (["Prime TV", "PrimeTV"], "count as two"),
+        (["Prime TV", "Prime%20TV"], "count as two"),
+        (["A&E", "A&amp;E"], "count as two"),
+        (["Kid's Télé", "Kid’s Tele"], "count as two"),
+        (["news.example", "www.news.example"], "count as two"),
+        (["1-11", "11-1", "111", "Canal", "Canal+", "バス", "パス"], None),
+        (["news", "sport", "news/sport"], None),
         (["TV, Radio", "TV", "Radio"], "--split ','"),
         (["search > mail", "mail > search"], "--split '>'"),
         (["Paris, TX", "Austin, TX", "Paris"], None),

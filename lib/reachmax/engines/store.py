@@ -20,6 +20,7 @@ from reachmax.solve.problem import Query
 from reachmax.tables.log import Log, Tally
 from reachmax.tables.meaning.spellings import doubts_about_sources
 from reachmax.tables.meaning.totals import source_like_a_total
+from reachmax.tables.meaning.yes_no import option_that_is_none
 from reachmax.tables.storage import Storage
 
 Answer = TypeVar("Answer")
@@ -56,15 +57,21 @@ class Inventory:
         require_rows(log, tally, len(degrees.keys))
         counts = tally.report(log.name, log.notices)
         inventory = Inventory.of(degrees, Catalogue.of(degrees.keys, hashed_names), counts)
-        totals, counted = degrees.totals, "impressions" if log.kind.counts_repeats else "rows"
-        doubts = [totals.busiest.doubt(totals.n_targets, counted)]
-        names = inventory.catalogue.names
-        if names is not None and len(names) <= _MOST_NAMES_COMPARED and not log.converter.options.wide:
-            texts = names.to_pylist()
-            doubts += [*doubts_about_sources(texts), source_like_a_total(texts, inventory.degree)]
-        for doubt in filter(None, doubts):
-            log.notices.warn(f"{log.name}: {doubt}")
+        question_ids(log, degrees.totals, inventory.catalogue.names, inventory.degree)
         return replace(inventory, warnings=tuple(log.notices.warnings), reading=log.converter.options)
+
+
+def question_ids(log: Log, totals: Totals, names: pa.Array | None, sizes: Ints) -> None:
+    """Warns of what shows only in a whole log: targets that are no people, and sources that are not what they seem."""
+    doubts = [totals.busiest.doubt(totals.n_targets, "impressions" if log.kind.counts_repeats else "rows")]
+    if names is not None and len(names) <= _MOST_NAMES_COMPARED:
+        texts = names.to_pylist()
+        if log.converter.options.wide:
+            doubts.append(option_that_is_none(texts))
+        else:
+            doubts += [*doubts_about_sources(texts), source_like_a_total(texts, sizes)]
+    for doubt in filter(None, doubts):
+        log.notices.warn(f"{log.name}: {doubt}")
 
 
 def require_rows(log: Log, tally: Tally, count: int) -> None:

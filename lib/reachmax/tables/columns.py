@@ -172,6 +172,8 @@ class Wanted:
     def _remedy(self, role: str) -> str:
         if self.is_log and role in ("source", "target", "time", "outcome", "count"):
             return f"Give its name or position with --{role}-col"
+        if role == "value":
+            return "Head the right column 'value' if more is better, or 'distance' if less is"
         return f"Head the right column {role!r}"
 
     def _announce(self, header: Header, roles: Mapping[str, int | str], notices: Notices) -> None:

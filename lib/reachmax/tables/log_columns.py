@@ -5,7 +5,13 @@ from reachmax.model.log_kind import LogKind
 from reachmax.settings.reading import ReadOptions
 from reachmax.tables.cells.times import Clock
 from reachmax.tables.columns import Wanted
-from reachmax.tables.meaning.log_hints import impression_counts, mixed_events, survey_weights
+from reachmax.tables.meaning.log_hints import (
+    impression_counts,
+    mixed_events,
+    survey_weights,
+    unseen_rows,
+    weights_of_answers,
+)
 from reachmax.tables.meaning.selection import condition_role
 
 
@@ -44,7 +50,9 @@ def log_columns(kind: LogKind, options: ReadOptions) -> Wanted:
     hints = {
         mixed_events: not options.wide,
         survey_weights: lists_respondents(kind, options),
+        weights_of_answers: kind.allows_wide and not lists_respondents(kind, options),
         impression_counts: kind.counts_repeats,
+        unseen_rows: not (kind.counts_repeats or options.wide),
     }
     return Wanted(
         "edges",

@@ -1,9 +1,11 @@
 """Names that differ where no reader would notice, and names that are lists of other names."""
 
+import html
 import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from urllib.parse import unquote
 
 import pyarrow as pa
 
@@ -11,6 +13,9 @@ from reachmax.errors import shown
 from reachmax.tables.arrays import from_texts, is_text, pc
 
 _SEPARATORS = (">", ";", "|", ",", "+", "/")
+_ACCENTS = dict.fromkeys(range(0x300, 0x370))
+_PLAIN = str.maketrans("‘’“”‐–—", "''\"\"---") | _ACCENTS
+_GAP = re.compile(r"((?<=\d)[ _-]+(?=\d))|(?<=.)[ _-]+")
 
 
 def visible(name: str) -> str:
@@ -22,9 +27,11 @@ def visible(name: str) -> str:
 
 
 def loose(name: str) -> str:
-    """Also without what typists vary. A leading hyphen is a sign."""
-    name = visible(name).casefold().replace("_", " ")
-    return name[:1] + name[1:].replace("-", " ")
+    """Also without what typists and exports vary. A leading hyphen is a sign, and a gap between digits parts them."""
+    name = visible(html.unescape(unquote(name))).casefold().removeprefix("www.")
+    if not name.isascii():
+        name = unicodedata.normalize("NFD", name).translate(_PLAIN)
+    return name if name.isalnum() else _GAP.sub(lambda gap: " " if gap[1] else "", name)
 
 
 def lookalikes(names: Sequence[str], known: pa.Array) -> list[str | None]:
@@ -75,4 +82,5 @@ def _listing_others(names: Sequence[str], separator: str) -> str | None:
         for name, parts in lists.items()
         if all(part in alone or part in moving for part in parts) and (separator != "/" or alone.issuperset(parts))
     ]
-    return mixes[0] if 3 * len(mixes) >= len(lists) else None
+    is_enough = 3 * len(mixes) >= len(lists) and (separator != "/" or len(mixes) > 1)  # one `news/sport` is a section
+    return mixes[0] if is_enough else None

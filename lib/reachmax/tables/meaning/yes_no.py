@@ -1,7 +1,7 @@
 """Yes or no: the cells of a wide survey table, and the outcomes of exposures."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -55,6 +55,14 @@ def read_ticks(source: str, cells: pa.Array, ticked: str | None, sieve: Sieve) -
         sieve.stop(is_other if (is_other & sieve.keep).any() else is_named, role, cells, cause)
     sieve.tally.tick_texts |= {(source, kind) for kind in present}
     return ~is_no
+
+
+def option_that_is_none(names: Sequence[str]) -> str | None:
+    """A question's last box is often for those who want nothing, and it can win."""
+    for name in names:
+        if re.search(r"(^|[-_:] ?)(none|don['’]?t know)$|\bnone of (the|th[eo]se|them)\b", name, re.I):
+            return f"{name!r} counts as a source. If it is the box for no answer, leave it out of --wide"
+    return None
 
 
 def _as_texts(role: str, cells: pa.Array, sieve: Sieve) -> pa.Array:

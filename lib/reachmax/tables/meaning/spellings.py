@@ -15,7 +15,7 @@ from reachmax.tables.arrays import from_texts, is_text, pc
 _SEPARATORS = (">", ";", "|", ",", "+", "/")
 _ACCENTS = dict.fromkeys(range(0x300, 0x370))
 _PLAIN = str.maketrans("‘’“”‐–—", "''\"\"---") | _ACCENTS
-_GAP = re.compile(r"((?<=\d)[ _-]+(?=\d))|(?<=.)[ _-]+")
+_GAP = re.compile(r" (?:(?<!\d )|(?!\d))")
 
 
 def visible(name: str) -> str:
@@ -31,7 +31,8 @@ def loose(name: str) -> str:
     name = visible(html.unescape(unquote(name))).casefold().removeprefix("www.")
     if not name.isascii():
         name = unicodedata.normalize("NFD", name).translate(_PLAIN)
-    return name if name.isalnum() else _GAP.sub(lambda gap: " " if gap[1] else "", name)
+    name = (name[:1] + name[1:].replace("-", " ")).replace("_", " ")
+    return _GAP.sub("", name) if " " in name else name
 
 
 def lookalikes(names: Sequence[str], known: pa.Array) -> list[str | None]:

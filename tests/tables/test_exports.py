@@ -194,3 +194,18 @@ def test_one_currency_changes_no_price_and_no_id(tmp_path):
     assert spend(tmp_path, as_workbook(rows, formats=formats)) == 1204.125
     log = write(tmp_path / "log", as_workbook([["site", "user"], ["tv", 7]], formats=formats))
     assert read_locally(log).rows == [("tv", "7")]
+
+
+def test_a_percentage_is_a_chance_but_no_amount_of_money(tmp_path):
+    def rates(column):
+        rows = [["source", column], ["tv", 0.125], ["radio", 0.125], ["web", 0.125]]
+        return write(tmp_path / "rates.xlsx", as_workbook(rows, formats=dict.fromkeys(("B2", "B3", "B4"), "0.0%")))
+
+    assert reachmax.allocate(LOG, 1, sources=rates("probability")).objective == pytest.approx(0.25)
+    with pytest.raises(InputError, match=r"12\.5%"):
+        reachmax.allocate(LOG, 1, sources=rates("Max spend"), probability=1)
+
+
+def test_a_long_id_keeps_the_digits_that_a_spreadsheet_shows(tmp_path):
+    book = rewritten(as_workbook([["site", "user"], ["tv", 7]]), (b"<v>7</v>", b"<v>1.23456789012345E+17</v>"))
+    assert read_locally(write(tmp_path / "log", book)).rows == [("tv", "123456789012345000")]

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from decimal import Decimal
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -15,10 +16,13 @@ class Cell(NamedTuple):
     text: str = ""
     is_number: bool = False
     currency: str = ""  # which only the cell's format shows
+    is_percent: bool = False  # likewise
     is_uncalculated: bool = False  # then the text is its formula
     merged_in: str = ""  # the range, if the cell has its value from another
 
     def shown(self) -> str:
+        if self.is_percent:
+            return f"{Decimal(self.text).scaleb(2):f}%"
         return f"{self.currency}{' ' * self.currency.isalpha()}{self.text}"
 
 
@@ -45,8 +49,9 @@ def _cell(cell: Any, formula: Any, is_stale: bool) -> Cell:
         return Cell("" if cell.value is None else str(cell.value).strip())
     style, text = cell.number_format or "", str(cell.value)
     if cell.value == int(cell.value):
-        text = str(int(cell.value)).zfill(len(style) if re.fullmatch("0+", style) else 0)
-    return Cell(text, True, _currency(style))
+        # By its shortest digits, which keep the zeros that a spreadsheet leaves after the 15th.
+        text = str(int(Decimal(text))).zfill(len(style) if re.fullmatch("0+", style) else 0)
+    return Cell(text, True, _currency(style), "%" in re.sub(r'"[^"]*"|[\\_*].', "", style))
 
 
 @cache

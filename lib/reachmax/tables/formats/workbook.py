@@ -45,7 +45,7 @@ def examine_workbook(
             for cell in (row[at] for at in words if at < len(row) and row[at].is_uncalculated):
                 cause = f"the formula {shown(cell.text)} was never calculated"
                 raise RowError(file.path, number + 1, f"{cause}. Open the workbook in a spreadsheet and save it")
-            lines[number] = _line(row, bare=words) if any(cell.currency for cell in row) else lines[number]
+            lines[number] = _line(row, bare=words) if any(cell.shown() != cell.text for cell in row) else lines[number]
         line += lines[number].count(b"\n")
     if merged:
         ranges = ", ".join(list(merged)[:5]) + (", ..." if len(merged) > 5 else "")

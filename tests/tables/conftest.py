@@ -14,9 +14,10 @@ def large_files(spark, monkeypatch):
     spark.conf.unset("spark.sql.files.maxPartitionBytes")
 
 
-@pytest.fixture(params=[read_on_spark, read_delivered], ids=["opened", "delivered"])
-def read_split(spark, large_files, request):
-    return partial(request.param, spark)
+@pytest.fixture
+def read_split(spark, large_files):
+    """Delivered by Spark as lines or rows."""
+    return partial(read_delivered, spark)
 
 
 _ROUTES = ["local", *(pytest.param(name, marks=pytest.mark.spark) for name in ("spark", "spark-split"))]

@@ -16,10 +16,24 @@ from reachmax.tables.storage import LocalStorage
 from tables.reading import EDGES, as_table, as_text, read_delivered, read_on_spark, write
 
 
-def test_what_spark_s_parquet_reader_fails_on_is_read(read_split, tmp_path):
+@pytest.mark.parametrize("read", [read_on_spark, read_delivered])
+def test_what_spark_s_parquet_reader_fails_on_is_read(spark, large_files, read, tmp_path):
     pq.write_table(as_table(EDGES[:2]), tmp_path / "brotli.parquet", compression="brotli")
     write(tmp_path / "cases.parquet", as_table(EDGES[2:]).append_column("Source", pa.array(["other"] * 3)))
-    assert read_split(tmp_path, source_col="source").rows == EDGES
+    assert read(spark, tmp_path, source_col="source").rows == EDGES
+
+
+def test_executors_place_a_fault_in_their_share_and_never_misread_a_cut_cell(spark, large_files, tmp_path):
+    start = as_text(rows=[("tv", f"t{number}") for number in range(40_000)])
+    spark.conf.set("spark.sql.files.maxPartitionBytes", str(len(start) - 100))
+    with pytest.raises(InputError, match=r"log\.csv, row 40002: "):
+        read_on_spark(spark, write(tmp_path / "log.csv", f"{start}tv,a,b,c\n"))
+
+    spark.conf.set("spark.sql.files.maxPartitionBytes", str(len(start) + 4000))
+    path = write(tmp_path / "log.csv", start + 'tv,"' + "x,y\n" * 2000 + '"\n')
+    with pytest.raises(InputError, match="--quoted-newlines"):
+        read_on_spark(spark, path, skip_bad_rows=True)
+    assert len(read_on_spark(spark, path, quoted_newlines=True).rows) == 40_001
 
 
 def test_a_colon_in_a_name_is_read_from_a_disk_and_elsewhere_is_said(spark, tmp_path):

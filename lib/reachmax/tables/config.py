@@ -22,6 +22,6 @@ def read_config(storage: Storage, path: str) -> dict[str, Any]:
     if version != FORMAT_VERSION:
         raise InputError(f"{path}: format_version is {version!r}, but this reachmax reads version {FORMAT_VERSION}")
     for key, value in config.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and key != "where":
             raise InputError(f"{path}: a job has no sections, so move the keys of [{key}] to the top")
     return config

@@ -16,6 +16,7 @@ from reachmax.model.arrays import Floats, Ints
 from reachmax.objectives.base import State, next_gains
 from reachmax.objectives.reversible import gain_ceilings, reversible, shift
 from reachmax.solve.core import Core, Offer
+from reachmax.solve.podium import Podium, outranks, put
 
 BEST, CHEAPEST, RANKING = range(3)
 
@@ -30,15 +31,6 @@ class Quest(NamedTuple):
     bar: float  # plans must be worth more. BEST raises it with each that it finds, and RANKING once its list is full.
     most_spent: int  # CHEAPEST lowers this instead
     tolerance: float  # values this close are equal
-
-
-class Podium(NamedTuple):
-    """The plans found, the best first. Places that are still empty have the value -1."""
-
-    values: Floats
-    merits: Floats  # break ties of value
-    units: Ints
-    item_merits: Floats  # what each unit adds to a plan's merit
 
 
 class _Tree(NamedTuple):
@@ -235,33 +227,14 @@ def _record(tree: _Tree, podium: Podium, quest: Quest, value: float, spent: int)
             for unit in range(tree.units[source]):
                 merit += podium.item_merits[tree.offsets[source] + unit]
         place = len(podium.values)
-        while place and _outranks(tree.units, value, merit, podium, place - 1, quest.tolerance):
+        while place and outranks(tree.units, value, merit, podium, place - 1, quest.tolerance):
             place -= 1
         if place == len(podium.values):
             return quest
     for later in range(len(podium.values) - 1, place, -1):
-        _put(podium, later, podium.values[later - 1], podium.merits[later - 1], podium.units[later - 1])
-    _put(podium, place, value, merit, tree.units)
+        put(podium, later, podium.values[later - 1], podium.merits[later - 1], podium.units[later - 1])
+    put(podium, place, value, merit, tree.units)
     if quest.kind == CHEAPEST:
         return Quest(quest.kind, quest.bar, spent - 1, quest.tolerance)
     bar = podium.values[-1] + (quest.tolerance if quest.kind == BEST else -quest.tolerance)
     return Quest(quest.kind, bar, quest.most_spent, quest.tolerance)
-
-
-@shared
-def _outranks(units: Ints, value: float, merit: float, podium: Podium, place: int, tolerance: float) -> bool:
-    if podium.values[place] < 0 or abs(value - podium.values[place]) > tolerance:
-        return value > podium.values[place]
-    if abs(merit - podium.merits[place]) > 1e-10 * merit:
-        return merit > podium.merits[place]
-    for source in range(len(units)):
-        if units[source] != podium.units[place, source]:
-            return units[source] > podium.units[place, source]
-    return False
-
-
-@shared
-def _put(podium: Podium, place: int, value: float, merit: float, units: Ints) -> None:
-    podium.values[place], podium.merits[place] = value, merit
-    for source in range(len(units)):
-        podium.units[place, source] = units[source]

@@ -4,7 +4,7 @@ from reachmax.settings.declare import Group, Parsed, choice, group, option
 from reachmax.settings.values import count, holdout, number
 
 BASELINES = ("degree", "degree-prob", "random")
-METHODS = ("auto", "exact", "greedy", "enumerate", *BASELINES, "unaware")
+METHODS = ("auto", "greedy", "enumerate", "exact", *BASELINES, "unaware")
 
 
 @group

@@ -71,7 +71,8 @@ def is_too_large(problem: Problem) -> bool:
 
 def prove(problem: Problem, floor: Path, path: Path, goal: float | None, resolve: Resolve) -> Proof:
     """The path itself unless it is strictly beaten. Under a goal, the path reaches it and spends the whole budget."""
-    if not resolve.insists and problem.edges.n_edges > 10 * _ATTEMPTED_ENTRIES:
+    # A user's function may be dear, so only the user can ask for so many calls of it.
+    if not resolve.insists and (problem.edges.n_edges > 10 * _ATTEMPTED_ENTRIES or not problem.objective.has_targets):
         return Proof(path)
     sources = open_sources(problem)
     entries = _entries(problem, sources)

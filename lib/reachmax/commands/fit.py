@@ -9,9 +9,12 @@ import pyarrow as pa
 
 from reachmax.apps.exposures import EXPOSURES, Counts, count
 from reachmax.commands.command import command
+from reachmax.engines.blocks.busiest import busiest
 from reachmax.engines.blocks.catalogue import names_of
+from reachmax.engines.blocks.degrees import Totals
 from reachmax.engines.blocks.keys import number
 from reachmax.engines.blocks.targets import number_targets
+from reachmax.engines.store import question_ids
 from reachmax.errors import InputError
 from reachmax.model.arrays import Array, Floats
 from reachmax.notices import Notices
@@ -80,7 +83,9 @@ def fit(options: Options) -> Fit:
     if options.out is not None and options.out.lower().endswith(_OTHER_FORMATS):
         raise InputError(f"--out {options.out}: fit writes plain CSV, so give it a name that ends in .csv")
     with workspace(Job.of(options), EXPOSURES, notices, check_out_file) as space:
-        counts, names = space.engine.fold(space.log, partial(_count_bucket, options.trials), Counts.plus)
+        (counts, totals), names = space.engine.fold(space.log, partial(_count_bucket, options.trials), _added)
+        ids = names_of(counts.keys, names)
+        question_ids(space.log, totals, ids, counts.exposures.sum(axis=1))
         exposures, successes = counts.exposures, counts.successes
         if not successes.any():
             is_cut = exposures.shape[1] == options.trials
@@ -96,7 +101,6 @@ def fit(options: Options) -> Fit:
                 f"{space.log.name}: the data are too thin for {thin:,} of the {counted(len(curves), 'source')}, so "
                 "their curves are mostly the pooled one"
             )
-        ids = names_of(counts.keys, names)
         order = to_numpy(pc.sort_indices(ids)).view(np.int64)
         ids = ids.take(from_numpy(order))
         lists = {"probabilities": _rounded(curves[order]), "exposures": exposures[order], "successes": successes[order]}
@@ -108,10 +112,15 @@ def fit(options: Options) -> Fit:
     return Fit(pa.Table.from_arrays(list(columns.values()), list(columns)), _rounded(pooled).tolist())
 
 
-def _count_bucket(most_trials: int, columns: dict[str, pa.Array]) -> Counts:
+def _count_bucket(most_trials: int, columns: dict[str, pa.Array]) -> tuple[Counts, Totals]:
     source, keys = number(to_numpy(columns["source"]))
-    target, _ = number_targets(columns["target"])
-    return count(keys, source, target, to_numpy(columns["time"]), to_numpy(columns["outcome"]) > 0, most_trials)
+    target, ids = number_targets(columns["target"])
+    counts = count(keys, source, target, to_numpy(columns["time"]), to_numpy(columns["outcome"]) > 0, most_trials)
+    return counts, Totals(n_targets=len(ids), busiest=busiest(target, ids, None))
+
+
+def _added(one: tuple[Counts, Totals], other: tuple[Counts, Totals]) -> tuple[Counts, Totals]:
+    return one[0].plus(other[0]), one[1].plus(other[1])
 
 
 def _rounded(chances: Floats) -> Floats:

@@ -161,6 +161,20 @@ def test_a_survey_s_box_for_no_answer(name, is_none):
     assert ["leave it out of --wide" in text for text in said] == [True] * is_none
 
 
+@pytest.mark.parametrize(
+    ("source", "target", "warning"), [("tv", "0", "--ignore-ids=0"), ("TV", "u{}", "count as two sources")]
+)
+def test_fit_questions_ids_too(source, target, warning):
+    log = {
+        "source": ["tv"] * 100 + [source] * 50,
+        "target": [f"u{n}" for n in range(100)] + [target.format(n) for n in range(50)],
+        "time": range(150),
+        "outcome": [0, 1] * 75,
+    }
+    with pytest.raises(InputError, match=warning):
+        reachmax.fit(log, time_col="time", outcome_col="outcome", strict=True)
+
+
 def test_the_published_log_s_unknown_device(public_data):
     log = public_data / "dialects/avazu.csv"
     assert "--ignore-ids=a99f214a" in warnings_of(log, source_col="site_id", target_col="device_id")[0]

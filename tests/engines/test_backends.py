@@ -88,11 +88,12 @@ def test_media_plans_alike_and_its_reach_is_the_formula_s(backend):
     assert result.objective == approx(media_logs.reach(counts, media_logs.units_of(result, card) / counts.sum(axis=0)))
 
 
-def test_fit_counts_alike(backend):
+def test_fit_counts_alike(backend, monkeypatch):
+    monkeypatch.setattr("reachmax.engines.spark.engine._FEW_BLOCKS", 2)  # so that blocks are combined in a tree
     random = np.random.default_rng(0)
     log = {"source": random.choice(["tv", "web"], 400), "target": random.integers(90, size=400)}
     log = pa.table(log | {"time": random.permutation(400), "outcome": random.random(400) < 0.2})
-    assert reachmax.fit(backend.frame(log), partitions=3) == reachmax.fit(log)
+    assert reachmax.fit(backend.frame(log), partitions=4) == reachmax.fit(log)
 
 
 @pytest.mark.parametrize("partitions", [2, 5])

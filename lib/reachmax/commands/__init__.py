@@ -12,4 +12,5 @@ COMMANDS = {
     "facilities": "facility location with levels, from rows of source, target, value, [level]",
     "sensors": "place sensors and set their power, to cover the most points",
     "summarize": "pick the sentences that cover most of a text, within a budget in words",
+    "warm": "compile every kernel now, as a step of building an image",
 }

@@ -6,14 +6,18 @@ from reachmax.settings.tables import Path
 
 
 @group
-class Running(Group):
+class Talking(Group):
     heading = "running"
 
+    quiet: bool = switch("show no progress, only results, warnings and errors")
+    verbose: bool = switch("show Spark's log, and the traceback of an unexpected error")
+
+
+@group
+class Running(Talking):
     overwrite: bool = switch("replace reachmax's own files in --out")
     config: Parsed[Path, None] = option("FILE.toml", values.path, "read options from this file; flags override it")
     strict: bool = switch("stop with exit code 2, and write nothing, if there is any warning about the input")
-    quiet: bool = switch("show no progress, only results, warnings and errors")
-    verbose: bool = switch("show Spark's log, and the traceback of an unexpected error")
 
 
 @group

@@ -1,0 +1,27 @@
+import subprocess
+import sys
+
+import pytest
+
+# In a process of its own, since other tests compile kernels too.
+SCRIPT = """
+import gc, importlib, pkgutil
+import reachmax
+from reachmax.cli.main import main
+from reachmax.kernels.jit import _Kernel
+
+assert main(["warm"]) == 0
+for found in pkgutil.walk_packages(reachmax.__path__, "reachmax."):
+    if not found.name.endswith("__main__") and ".spark" not in found.name:
+        importlib.import_module(found.name)
+kernels = [each for each in gc.get_objects() if isinstance(each, _Kernel)]
+assert len(kernels) > 50
+print(sorted(f"{kernel.__module__}.{kernel.__name__}" for kernel in kernels if not kernel.signatures))
+"""
+
+
+@pytest.mark.slow
+def test_warm_leaves_no_kernel_uncompiled():
+    said, uncompiled = subprocess.check_output([sys.executable, "-c", SCRIPT], text=True).splitlines()
+    assert "compiled" in said
+    assert uncompiled == "[]"

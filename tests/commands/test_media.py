@@ -77,6 +77,8 @@ GROUPED = card(group=["all", "all"])
         ({"plan": {"web": 12}}, "'web' gets 12 impressions, which is 3 times the 4 in the log"),
         ({"current": {"source": ["radio"], "spend": [1]}}, "'radio' is to get money, but the log has none"),
         ({"plan": {"source": ["tv"], "colour": ["red"]}}, "no units or impressions or spend column"),
+        ({"current": {"tv": 0}}, "buys nothing"),
+        ({"targets": {"target": list("abcde"), "weight": [0] * 5}}, "nobody to plan for"),
         ({"goal": "50%"}, "needs --universe"),
         ({"goal": 50}, "goal of 50 is out of reach"),
         ({"universe": 3}, "the log alone has 5 people"),
@@ -98,6 +100,18 @@ def test_a_goal_in_percent_is_of_the_universe():
 
 def test_a_given_plan_that_breaks_a_limit_is_valued_with_a_warning():
     assert "breaks --max-scale 1.5 of 'web'" in " ".join(worked(plan={"web": 8}).warnings)
+
+
+def test_a_plan_s_total_is_no_source():
+    today = {"Channel": ["tv", "web", "Total"], "Spend": ["$0.06", "$0.01", "$0.07"]}
+    assert worked(current=today, frequency="2+").summary["budget"] == 0.07
+
+
+def test_paid_impressions_with_no_person_and_weights_for_nobody_are_warned_of():
+    log = {"source": [*WORKED_LOG["source"], "web", "web"], "target": [*WORKED_LOG["target"], "", "0000-0000"]}
+    warnings = " ".join(worked(log, targets={"target": ["x"], "weight": [3]}).warnings)
+    assert "17% of the log's rows have no usable id" in warnings
+    assert "1 of its targets are not in the edges" in warnings
 
 
 def test_a_log_without_its_repeats_is_doubted():

@@ -38,8 +38,14 @@ class Workspace:
 
     def load(self, with_lots: bool = False) -> Store:
         if isinstance(self.edges, Prepared):
-            return self.engine.load_prepared(self.edges, self.weights, with_lots)
-        return self.engine.load(self.edges, self.weights, with_lots)
+            store = self.engine.load_prepared(self.edges, self.weights, with_lots)
+        else:
+            store = self.engine.load(self.edges, self.weights, with_lots)
+        if self.weights is not None and (strays := store.inventory.totals.stray_weights):
+            self.weights.notices.warn(
+                f"{self.weights.name}: {strays:,} of its targets are not in the edges, and count for nothing"
+            )
+        return store
 
     @property
     def reading(self) -> ReadOptions:

@@ -15,6 +15,10 @@ def _change(value: Any) -> float:
     return values.share(value)
 
 
+def _frequency(value: Any) -> int:
+    return count(1, 30)(value.removesuffix("+") if isinstance(value, str) else value)
+
+
 @group
 class Buying(Group):
     heading = "the buy"
@@ -34,7 +38,7 @@ class Buying(Group):
 class Counting(Group):
     heading = "what counts"
 
-    frequency: int = option("K", count(1, 30), "count a person only from the K-th impression on", 1)
+    frequency: Parsed[int | str, int] = option("K", _frequency, "count a person only from the K-th impression on", 1)
     universe: Parsed[float | str, float | None] = option(
         "N", values.amount, "the whole population, for the share reached, GRPs and a --goal in percent"
     )

@@ -12,6 +12,7 @@ from reachmax.planning.media.prices import Prices, by_source, named
 from reachmax.planning.sources import SourceIndex
 from reachmax.settings.media import Buying
 from reachmax.solve.media.problem import SpendLimits
+from reachmax.tables.meaning.spellings import visible
 from reachmax.tables.rows import Rows
 
 _FLOORS, _CEILINGS = np.array(["min_spend", "change"]), np.array(["max_spend", "change", "max_scale"])
@@ -136,8 +137,10 @@ def _groups(
     if listing is None or "group" not in listing.rows.labels:
         raise InputError(f"{groups.name} limits groups, but no --sources has a `group` column that says who is in them")
     names = ["", *map(str, groups.ids.to_pylist())]
-    numbers = {name: number for number, name in enumerate(names)}
-    listing.spread(np.array([numbers.get(label, 0) for label in listing.rows.labels["group"]], np.int64), group)
+    numbers = {visible(name): number for number, name in enumerate(names)}
+    listing.spread(
+        np.array([numbers.get(visible(label), 0) for label in listing.rows.labels["group"]], np.int64), group
+    )
     for empty in np.setdiff1d(np.arange(1, len(names)), group).tolist():
         known = ", ".join(map(repr, sorted(set(listing.rows.labels["group"]) - {""})[:8]))
         notices.warn(

@@ -21,6 +21,7 @@ from reachmax.solve.media.problem import MediaProblem
 from reachmax.tables.rows import Rows
 
 _REPEATS_THAT_MUST_SHOW = 10
+_NOTABLE_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Market:
 
     def for_budget(self, amount: float | None) -> tuple[MediaProblem, NamedLimits]:
         """Without an amount, for what the current plan costs."""
+        if amount is None and not self.current.any():
+            raise InputError("the current plan buys nothing, so there is no money to move: give --budget or --goal")
         budget = self.limits.spend.spend(self.current) if amount is None else self.prices.budget(amount)
         return self._within(budget)
 
@@ -72,6 +75,9 @@ def market_of(
     listed = ~np.isnan(by_source(index, "sources", "cpm"))
     if buying.cpm is not None and listed.any() and len(unlisted := np.flatnonzero(~listed & (limits.spend.most > 0))):
         notices.say(f"--cpm {buying.cpm:g} is the price of {named(index, unlisted)}")
+    if not total_weight:
+        raise InputError("--targets gives everyone in the log the weight 0, so there is nobody to plan for")
+    _tell_of_rows_without_people(inventory.row_counts, notices)
     _warn_if_deduplicated(logged, inventory.totals, notices)
     reach = Reach.of(counting.frequency, Slots.up_to(inventory.top_level), total_weight)
     probability = np.nan_to_num(by_source(index, "sources", "probability"), nan=1.0)
@@ -86,4 +92,16 @@ def _warn_if_deduplicated(logged: Ints, totals: Totals, notices: Notices) -> Non
             "nobody in the log saw any source twice, so it seems to list each pair once and not each impression. Then "
             "the spend is too low, and a larger buy seems to find only new people. Use the raw log, or name its column "
             "of counts with --count-col."
+        )
+
+
+def _tell_of_rows_without_people(rows: dict[str, int], notices: Notices) -> None:
+    """They were paid for all the same. Ids that the user chose to ignore are no surprise, so they get no warning."""
+    unknown, ignored = rows.get("empty_id_rows", 0) + rows.get("zero_id_rows", 0), rows.get("ignored_id_rows", 0)
+    in_window = rows["rows_read"] - rows["rows_outside_window"] - rows.get("rows_outside_where", 0)
+    if unknown + ignored > _NOTABLE_SHARE * in_window:
+        (notices.warn if unknown > _NOTABLE_SHARE * in_window else notices.say)(
+            f"{(unknown + ignored) / in_window:.0%} of the log's rows have no usable id and are left out, so units and "
+            "the log's own spend count only impressions with an id. Divide each source's CPM by its share of those, or "
+            "a source with few ids looks too cheap."
         )

@@ -55,7 +55,7 @@ def require_logged(index: SourceIndex, n_logged: int) -> None:
     for table, listing in index.listings.items():
         columns = ("min_spend",) if table == "sources" else ("units", "impressions", "spend")
         is_funded = np.any([listing.column(column) > 0 for column in columns], axis=0)
-        if len(rows := np.flatnonzero(is_funded & ((listing.sources < 0) | (listing.sources >= n_logged)))):
+        if len(rows := np.flatnonzero(is_funded & (listing.sources >= n_logged))):
             raise InputError(
                 f"{listing.rows.place(int(rows[0]))}: the source {str(listing.rows.ids[int(rows[0])].as_py())!r} is to "
                 "get money, but the log has none of its impressions, so whom it reaches is unknown. Spell it as the "

@@ -38,8 +38,6 @@ def _outcome(space: Workspace, job: Job, model: Model, terms: Terms, notices: No
     store = model.load(space, bool(job.holdout.holdout))
     job = replace(job, aim=model.aim(job.aim, store))
     inventory = store.inventory
-    if space.weights is not None and (strays := inventory.totals.stray_weights):
-        notices.warn(f"{space.weights.name}: {strays:,} of its targets are not in the edges, and count for nothing")
     index = SourceIndex(inventory.catalogue, tables, notices)
     if index.edgeless:
         store.add_sources(len(index.edgeless))

@@ -49,3 +49,8 @@ def small_tables(n_sources: int) -> dict[str, Any]:
         "sources": {"source": names, "cost": random.integers(1, 4, n_sources)},
         "targets": {"target": people, "weight": random.random(len(people))},
     }
+
+
+def small_map() -> dict[str, Any]:
+    x, y = np.random.default_rng(3).random((2, 600))
+    return {"id": np.arange(len(x)), "x": x, "y": y}

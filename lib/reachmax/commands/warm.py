@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import reachmax
-from reachmax.apps.tour import large_logs, small_log, small_tables
+from reachmax.apps.tour import large_logs, small_log, small_map, small_tables
 from reachmax.commands.command import command
 from reachmax.errors import InputError
 from reachmax.kernels.folders import cache_folders
@@ -59,6 +59,8 @@ def _on_small_logs() -> Iterator[Run]:
     yield partial(reachmax.cover, flat, goal="100%", improve=1)
     yield partial(reachmax.cover, flat, 20, method="greedy", improve=1)
     yield partial(reachmax.allocate, flat, 10**6, probability=1e-6)
+    yield partial(reachmax.cover, flat, 4, targets=small_tables(60)["targets"])
+    yield partial(reachmax.sensors, small_map(), small_map(), 0.1, 15, method="greedy", improve=1)
     yield partial(reachmax.fit, few)
     yield partial(reachmax.media, flat, 5, cpm=5, max_scale=1)
     yield partial(reachmax.media, flat | {"impressions": many["level"]}, cpm=5, frequency=2)
@@ -68,6 +70,7 @@ def _on_large_logs(folder: Path) -> Iterator[Run]:
     for log in large_logs(folder):
         for partitions in (1, 2):
             yield partial(reachmax.allocate, log, 50, probability=0.1, partitions=partitions, engine="local")
+            yield partial(reachmax.cover, log, 5, method="greedy", partitions=partitions, engine="local")
             yield partial(reachmax.media, log, cpm=5, partitions=partitions, engine="local")
     for shape in ("paper", "impressions"):
         yield partial(reachmax.generate, folder / shape, shape=shape, n_edges=10_000, text_ids=shape == "paper")

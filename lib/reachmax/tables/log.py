@@ -139,10 +139,6 @@ class Log:
         Clock.of(self.converter.options).read(repeated(file.partition[key], 1), sieve)
         return bool(sieve.keep[0])
 
-    def on(self, storage: Storage) -> "Log":
-        """The same log as another file system sees it."""
-        return replace(self, storage=storage)
-
     def examine(self, file: File, reader: FileReader) -> Stored | None:
         tally = Tally()
         with readable(file.path), self.storage.open(file.path) as stream:

@@ -15,7 +15,6 @@ from measure import SPARK, Bench, main, row
 from reachmax.engines.spark.session import settings_for_one_machine
 
 MILLION = 1_000_000
-TRIES = 2
 
 
 @contextmanager
@@ -45,19 +44,15 @@ def server(scratch: Path) -> Iterator[str]:
 
 
 def compare(bench: Bench, work: str, graph: Path, *flags: object) -> None:
-    classic, connect = [], []
-    for _ in range(TRIES):
-        run = bench.plan(graph, *SPARK, *flags)
-        classic.append(run.seconds)
-        started = time.perf_counter()
-        with server(bench.scratch) as url:
-            start_up = time.perf_counter() - started
-            remote = bench.plan(graph, "--master", url, *flags)
-        assert remote.plan == run.plan
-        connect.append((start_up + remote.seconds, start_up))
-    total, start_up = min(connect)
-    times = f"classic {min(classic):.1f} s", f"Connect {total:.1f} s, of which the server's start {start_up:.1f} s"
-    row(work, f"{run.summary['rounds']} rounds", *times, f"{total / min(classic):.2f}x")
+    classic = bench.plan(graph, *SPARK, *flags)
+    started = time.perf_counter()
+    with server(bench.scratch) as url:
+        start_up = time.perf_counter() - started
+        remote = bench.plan(graph, "--master", url, *flags)
+    assert remote.plan == classic.plan
+    total = start_up + remote.seconds
+    times = f"classic {classic.seconds:.1f} s", f"Connect {total:.1f} s, of which the server's start {start_up:.1f} s"
+    row(work, f"{classic.summary['rounds']} rounds", *times, f"{total / classic.seconds:.2f}x")
 
 
 def large(bench: Bench) -> None:

@@ -72,21 +72,21 @@ def local(bench: Bench) -> None:
         f"started = time.time(); table = pq.read_table('{graph}/edges'); print(time.time() - started)"
     )
     ours = best_of(3, lambda: bench.plan(graph))
-    compare("local, 100M", ours, "read_table", best_of(3, lambda: python(read)), f"{ours.peak / 1e8:.1f} bytes an edge")
+    details = f"{ours.peak / 1e8:.1f} bytes an edge", ours.summary["seconds"]
+    compare("local, 100M", ours, "read_table", best_of(3, lambda: python(read)), *details)
     _from_prepared(bench, graph, ours, 3)
 
 
 def spark(bench: Bench) -> None:
     graph = bench.graph(100 * MILLION, trials=LARGE_TRIALS)
-    ours = best_of(2, lambda: bench.plan(graph, *SPARK))
-    compare("Spark, 100M", ours, "distinct().count()", best_of(2, lambda: _distinct(graph)))
-    _from_prepared(bench, graph, ours, 2, *SPARK)
+    ours = bench.plan(graph, *SPARK)
+    compare("Spark, 100M", ours, "distinct().count()", _distinct(graph), ours.summary["seconds"])
+    _from_prepared(bench, graph, ours, 1, *SPARK)
 
 
 def text(bench: Bench) -> None:
     graph = bench.graph(30 * MILLION, text=True)
-    ours = best_of(2, lambda: bench.plan(graph, *SPARK))
-    compare("Spark, 30M with text ids", ours, "distinct().count()", best_of(2, lambda: _distinct(graph)))
+    compare("Spark, 30M with text ids", bench.plan(graph, *SPARK), "distinct().count()", _distinct(graph))
 
 
 def tenfold(bench: Bench) -> None:
@@ -128,11 +128,11 @@ def ad_server(bench: Bench) -> None:
 def ad_server_spark(bench: Bench) -> None:
     folder = bench.campaign(IMPRESSIONS)
     log = one_parquet_file(folder)
-    ours = best_of(2, lambda: bench.command("media", "--edges", log, "--sources", folder / "sources", *SPARK))
+    ours = bench.command("media", "--edges", log, "--sources", folder / "sources", *SPARK)
     count = (
         f"spark.read.parquet('{log}').groupBy('site', 'user_id').count().selectExpr('count(*)', 'max(count)').collect()"
     )
-    _compare_with_memory("media, Spark, Parquet", ours, "Spark's groupBy", best_of(2, lambda: _on_spark(count)))
+    _compare_with_memory("media, Spark, Parquet", ours, "Spark's groupBy", _on_spark(count))
 
 
 def billion_impressions(bench: Bench) -> None:

@@ -57,6 +57,9 @@ def _on_small_logs() -> Iterator[Run]:
     flat = {name: many[name] for name in ("source", "target")}
     yield partial(reachmax.cover, flat, 4, top=2)
     yield partial(reachmax.cover, flat, goal="100%", improve=1)
+    yield partial(reachmax.cover, flat, goal="80%")
+    yield partial(reachmax.cover, many, goal="80%")
+    yield partial(reachmax.facilities, many, goal=4500)
     yield partial(reachmax.cover, flat, 20, method="greedy", improve=1)
     yield partial(reachmax.allocate, flat, 10**6, probability=1e-6)
     yield partial(reachmax.cover, flat, 4, targets=small_tables(60)["targets"])

@@ -123,9 +123,10 @@ def warn_of_doubts(market: Market, conclusion: Conclusion, media: MediaFigures, 
     limits = problem.limits
     is_same_spend = math.isclose(limits.spend(plan), limits.spend(market.current), rel_tol=_SAME_SPEND)
     if not media.is_lead_clear and not np.array_equal(plan, market.current) and (is_same_spend or problem.goal is None):
+        searched = " in the best of many plans" if abs(lead.gain) > figures.Z * lead.error else ""
         notices.warn(
             f"the log is too small to tell this plan from the current one: they differ by {amount(abs(lead.gain))}, "
-            f"with a standard error of {amount(lead.error)}, which chance could explain. Either the current "
+            f"with a standard error of {amount(lead.error)}, which chance could explain{searched}. Either the current "
             "plan is about as good, or a longer log is needed to see a better one."
         )
     elif media.holdout is not None and is_same_spend:

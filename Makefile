@@ -12,7 +12,7 @@ demo: $(VENV)/.has-reachmax
 test: test-env
 	$(BIN)/python -m pytest $(PYTEST_ARGS)
 
-# About two minutes: no Spark, no browser, no installs and no examples from the manual.
+# About two minutes: no Spark, no browser, no installs, no brute force and no examples from the manual.
 quick: $(VENV)/.has-extras
 	$(BIN)/python -m pytest --numprocesses auto -m "not spark and not slow" $(PYTEST_ARGS)
 

@@ -33,11 +33,16 @@ def is_in_long_file(item):
     return item.path.parent.name == "production" or item.path.name in long_files
 
 
+def is_exhaustive(item):
+    """Compares a search with brute force on many inputs."""
+    return item.path.name in ("test_guarantees.py", "test_exact.py", "test_improve.py", "test_media_search.py")
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
         if {"spark", "connect_url"} & set(item.fixturenames):
             item.add_marker(pytest.mark.spark)
-        if is_in_long_file(item) or "s3_endpoint" in item.fixturenames:
+        if is_in_long_file(item) or is_exhaustive(item) or "s3_endpoint" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
     # So that parallel workers end together.
     items.sort(key=lambda item: not is_in_long_file(item))

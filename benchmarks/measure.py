@@ -35,30 +35,18 @@ class Bench:
         self.scratch = scratch
 
     def graph(self, n_edges: int, shape: str = "paper", top: float = 0.1, text: bool = False, trials: int = 10) -> Path:
-        folder = self.scratch / f"{shape}-{n_edges}-{top}-{trials}{'-text' * text}"
-        if not (folder / "generated.json").exists():
-            flags = ["--shape", shape, "--n-edges", n_edges, "--max-probability", top, "--trials", trials]
-            timed([REACHMAX, "generate", *flags, *["--text-ids"] * text, "--out", folder, "--quiet"])
-        return folder
+        flags = ["--shape", shape, "--n-edges", n_edges, "--max-probability", top, "--trials", trials]
+        return self._generated(f"{shape}-{n_edges}-{top}-{trials}{'-text' * text}", *flags, *["--text-ids"] * text)
 
     def campaign(self, n_rows: int, *flags: str) -> Path:
         """A generated ad server's log, with its rate card."""
-        folder = self.scratch / f"impressions-{n_rows}{''.join(flags)}"
+        name = f"impressions-{n_rows}{''.join(flags)}"
+        return self._generated(name, "--shape", "impressions", "--n-edges", n_rows, *flags)
+
+    def _generated(self, name: str, *flags: object) -> Path:
+        folder = self.scratch / name
         if not (folder / "generated.json").exists():
-            timed(
-                [
-                    REACHMAX,
-                    "generate",
-                    "--shape",
-                    "impressions",
-                    "--n-edges",
-                    n_rows,
-                    *flags,
-                    "--out",
-                    folder,
-                    "--quiet",
-                ]
-            )
+            timed([REACHMAX, "generate", *flags, "--out", folder, "--quiet"])
         return folder
 
     def warm_up(self) -> None:

@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 import reachmax
-from measure import GIB, REACHMAX, SPARK, Bench, Run, main, row, timed
+from measure import GIB, SPARK, Bench, Run, main, row
 
 MILLION = 1_000_000
 DRAWS = 10
@@ -100,10 +100,7 @@ def rounds(bench: Bench) -> None:
 
 
 def _plan(bench: Bench, rows: int, sites: int, *flags: object) -> Run:
-    folder = bench.scratch / f"impressions-{rows}-{sites}"
-    if not (folder / "generated.json").exists():
-        sizes = ["--n-edges", rows, "--n-sources", sites, "--integer-ids"]
-        timed([REACHMAX, "generate", "--shape", "impressions", *sizes, "--out", folder, "--quiet"])
+    folder = bench.campaign(rows, "--n-sources", str(sites), "--integer-ids")
     return bench.command("media", "--edges", folder / "edges", "--sources", folder / "sources", *flags)
 
 

@@ -41,7 +41,7 @@ def union(*arrays: Array) -> Ints:
 
 def best_first(scores: Floats, count: int) -> Ints:
     """The positions of the highest positive scores. Scores equal but for rounding noise go by position."""
-    least = _least_of_best(scores, count) * (1 - 1e-9)
+    least = least_of_best(scores, count) * (1 - 1e-9)
     # Millions of sources may tie, so only the best so far are carried from one stretch to the next.
     best, stride = np.empty(0, np.int64), max(_STRETCH, 8 * count)
     for first in range(0, len(scores), stride):
@@ -56,13 +56,14 @@ def _ranked(scores: Floats, contenders: Ints, count: int) -> Ints:
     return contenders[np.argsort(-rounded, kind="stable")[:count]]
 
 
-def _least_of_best(scores: Floats, count: int) -> float:
+def least_of_best(scores: Floats, count: int) -> float:
+    """The lowest of the `count` highest scores, or 0 if that is all of them."""
     if count >= len(scores) or count == 0:
         return 0.0
     # The bar that a sample sets is never too high, and spares copying millions of scores.
     stride = len(scores) // (count * 32)
     if stride > 1:
-        bar = _least_of_best(scores[::stride], count)
+        bar = least_of_best(scores[::stride], count)
         if len(scores := scores[scores > bar]) < count:
             return bar
     return float(np.partition(scores, -count)[-count])

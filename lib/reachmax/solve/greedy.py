@@ -2,6 +2,8 @@
 
 A round makes the leading sources' ratios exact, brings the best of them here as a batch, and lets the kernel step
 until it needs a source from outside the batch. A graph that is one block in this process is its own batch.
+
+Of millions of sources only the leaders are queued, and more are let in whenever one of the others might win.
 """
 
 import math
@@ -20,6 +22,7 @@ from reachmax.solve.batch import Batch, copied_batch, gather, greedy_batch, is_a
 from reachmax.solve.lazy_greedy import LOG_FULL, PAUSED, LazyQueue, Pace, Position, ascend, rate
 from reachmax.solve.problem import TIE, Problem
 from reachmax.solve.queries import gains_query, totals_query, walk, walk_plan
+from reachmax.solve.views import among
 
 MOST_STEPS = 5_000_000
 _SINGLE_STEPS = 50_000  # where more units than this can be bought, they are taken in lots
@@ -27,6 +30,7 @@ LOT_FALL, _FINER = 0.01, 16  # a lot's last unit gains at most this share less t
 _MOST_MERGED_STEPS, _MOST_STAGES = 2000, 100
 _STEPS_BETWEEN_REPORTS = 512
 _FEW_EDGES = 200_000
+_FEWEST_LEADERS, _LEADERS_PER_STEP, _MORE_LEADERS = 2**17, 16, 8
 
 
 def greedy(problem: Problem, start: Path, goal: float = math.inf) -> Path:
@@ -74,23 +78,23 @@ def _rewalked(problem: Problem, start: Path, path: Path) -> Path:
 
 
 def _greedy(problem: Problem, start: Path, goal: float, lots: Ints) -> Path:
-    plan = start.plan
-    is_open = problem.open_sources(plan)
-    if start.value >= goal or not is_open.any():
-        return start
-    cheapest = int(problem.cost.min(where=is_open, initial=problem.budget))
+    path, is_met, other_ratio, count = start, start.value >= goal, math.inf, 0
     with Progress("solving", 1) as progress:
-        run = _Run(problem, start, cheapest, goal, lots, progress)
-        # Merging targets costs a few passes over the edges, and pays when each source takes many steps.
-        steps_each = problem.left_after(plan) / cheapest / np.count_nonzero(is_open)
-        merging_pays = steps_each > 2 and problem.edges.n_edges > _FEW_EDGES
-        if merging_pays or not (problem.edges.is_near and problem.objective.has_one_state):
-            run.run_in_rounds(gather)
-        elif is_at_hand(problem):
-            run.run_on(greedy_batch(problem, plan))
-        else:
-            run.run_in_rounds(copied_batch)
-    return run.path()
+        while other_ratio and not is_met and (is_open := problem.open_sources(plan := path.plan)).any():
+            cheapest = int(problem.cost.min(where=is_open, initial=problem.budget))
+            steps, n_open = problem.left_after(plan) / cheapest, np.count_nonzero(is_open)
+            count = count * _MORE_LEADERS or _FEWEST_LEADERS + _LEADERS_PER_STEP * min(int(steps), _SINGLE_STEPS)
+            sources, other_ratio = problem.leaders(plan, count)
+            if not len(sources):  # all tie
+                continue
+            their_path = replace(path, sources=np.searchsorted(sources, path.sources))
+            their_lots = lots[sources] if len(lots) else lots
+            run = _Run(among(problem, sources), their_path, cheapest, goal, their_lots, progress)
+            # Merging targets costs a few passes over the edges, and pays when each source takes many steps.
+            merging_pays = steps > 2 * n_open and problem.edges.n_edges > _FEW_EDGES
+            their_path, is_met = run.finish(other_ratio, merging_pays)
+            path = replace(their_path, sources=sources[their_path.sources])
+    return path
 
 
 def from_floor(problem: Problem) -> Path:
@@ -150,31 +154,42 @@ class _Run:
             _STEPS_BETWEEN_REPORTS,
         )
 
-    def path(self) -> Path:
+    def finish(self, other_ratio: float, merging_pays: bool) -> tuple[Path, bool]:
+        """The path for as long as it beats the other sources' ratio, and whether it meets the goal."""
+        problem, self._queue = self._problem, self._queue._replace(other_ratio=other_ratio)
+        if merging_pays or not (problem.edges.is_near and problem.objective.has_one_state):
+            self._run_in_rounds(gather)
+        elif is_at_hand(problem):
+            self._run_on(greedy_batch(problem, self._paths[0].plan))
+        else:
+            self._run_in_rounds(copied_batch)
+        return self._path(), self._at.value >= self._goal
+
+    def _path(self) -> Path:
         return Path().then(*self._paths)
 
-    def run_in_rounds(self, fetch: Callable[[Problem, Plan, Ints], Batch]) -> None:
+    def _run_in_rounds(self, fetch: Callable[[Problem, Plan, Ints], Batch]) -> None:
         ratios = self._queue.ratios.nodes[: self._problem.n_sources]
         # Sources are many more than steps, and those far down the ranking are hardly ever needed.
         count = 1024 + 4 * min(self._at.left // self._cheapest, 4096)
         # At the empty plan the ceilings are as good as a round would make them.
         is_stale = len(self._paths[0].sources) > 0
         while True:
-            plan, step = self.path().plan, self._at.step
+            plan, step = self._path().plan, self._at.step
             if is_stale:
                 self._make_exact(plan, best_first(ratios, 4 * count))
             candidates = best_first(ratios, count)
             if not len(candidates):
                 return
             batch = fetch(self._problem, plan, candidates)
-            if self.run_on(batch) != PAUSED:
+            if self._run_on(batch) != PAUSED:
                 return
             if len(batch.sources) >= count or (is_stale and self._at.step == step):
                 count = min(2 * count, self._problem.n_sources)
             is_stale = True
             del batch
 
-    def run_on(self, batch: Batch) -> int:
+    def _run_on(self, batch: Batch) -> int:
         queue = self._queue
         queue.slot[batch.sources] = np.arange(1, len(batch.sources) + 1)
         status = LOG_FULL

@@ -45,6 +45,7 @@ class LazyQueue(NamedTuple):
     log_sources: Ints
     log_units: Ints
     log_gains: Floats
+    other_ratio: float = 0.0  # no source outside the queue has a higher one
 
     @staticmethod
     def of(cost: Ints, capacity: Ints, pace: Pace, units: Ints, ratios: Floats, longest: int, log: int) -> "LazyQueue":
@@ -94,12 +95,12 @@ def rate(queue: LazyQueue, source: int, gains: Floats, at: Position) -> None:
 def ascend(
     state: State, queue: LazyQueue, at: Position, cheapest: int, goal: float, rival: float
 ) -> tuple[int, Position, int]:
-    """Takes steps until the goal, or until it is clear that the value cannot pass `rival`.
+    """Takes steps until the goal, until a source outside the queue might win, or until the value cannot pass `rival`.
 
     Returns why it stopped, where, and how many steps it logged.
     """
     logged = 0
-    while at.left >= cheapest and at.value < goal and highest(queue.ratios) > 0:
+    while at.left >= cheapest and at.value < goal and highest(queue.ratios) * (1 - TIE) > queue.other_ratio:
         top = highest(queue.ratios)
         if at.value + top * at.left <= rival:
             return HOPELESS, at, logged

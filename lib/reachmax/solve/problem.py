@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from reachmax.kernels.jit import kernel
-from reachmax.model.arrays import Flags, Floats, Ints
+from reachmax.model.arrays import Flags, Floats, Ints, least_of_best, union
 from reachmax.model.graph import Graph
 from reachmax.model.plan import Plan
 from reachmax.model.sample import EVERYONE, Sample
@@ -81,6 +81,18 @@ class Problem:
         ceilings = self.objective.unit_ceilings(self.edges.audience)
         _per_tick(ceilings, self.cost, self.open_sources(plan))
         return ceilings
+
+    def leaders(self, plan: Plan, count: int) -> tuple[Ints, float]:
+        """About so many sources with the highest ceilings, and a bound on the gain per tick of all the others.
+
+        They ascend, and include those that any question about the plan involves.
+        """
+        if 4 * count >= self.n_sources:  # too few would be left out to pay for the choosing
+            return np.arange(self.n_sources), 0.0
+        ceilings = self.ratio_ceilings(plan)
+        other_ratio = least_of_best(ceilings, count)
+        involved = plan.sources, self.floor.sources, self.objective.context
+        return union(np.flatnonzero(ceilings > other_ratio), *involved), other_ratio
 
     def is_uniform(self) -> bool:
         """Whether Theorem 2.4 applies: diminishing returns and equal costs, among the sources that can be bought."""

@@ -11,3 +11,5 @@ def test_the_best_scores_come_first_and_ties_go_by_position(n_values, count, mon
     scores = np.random.default_rng(count).integers(n_values, size=5000).astype(np.float64)
     expected = [place for place in np.argsort(-scores, kind="stable") if scores[place] > 0]
     assert arrays.best_first(scores, count).tolist() == expected[:count]
+    among = np.random.default_rng(1).random(len(scores)) < 0.03 * n_values
+    assert arrays.best_first(scores, count, among).tolist() == [place for place in expected if among[place]][:count]

@@ -1,5 +1,6 @@
 """Array types and the few array idioms that every layer uses."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -39,15 +40,15 @@ def union(*arrays: Array) -> Ints:
     return values[np.diff(values, prepend=-1) != 0]
 
 
-def best_first(scores: Floats, count: int) -> Ints:
+def best_first(scores: Floats, count: int, among: Flags | None = None) -> Ints:
     """The positions of the highest positive scores. Scores equal but for rounding noise go by position."""
-    least = least_of_best(scores, count) * (1 - 1e-9)
+    least = least_of_best(scores, count, among) * (1 - 1e-9)
     # Millions of sources may tie, so only the best so far are carried from one stretch to the next.
     best, stride = np.empty(0, np.int64), max(_STRETCH, 8 * count)
     for first in range(0, len(scores), stride):
         stretch = scores[first : first + stride]
         contenders = first + np.flatnonzero(stretch >= least if least > 0 else stretch > 0)
-        best = _ranked(scores, np.append(best, contenders), count)
+        best = _ranked(scores, np.append(best, contenders if among is None else contenders[among[contenders]]), count)
     return best
 
 
@@ -56,14 +57,15 @@ def _ranked(scores: Floats, contenders: Ints, count: int) -> Ints:
     return contenders[np.argsort(-rounded, kind="stable")[:count]]
 
 
-def least_of_best(scores: Floats, count: int) -> float:
+def least_of_best(scores: Floats, count: int, among: Flags | None = None) -> float:
     """The lowest of the `count` highest scores, or 0 if that is all of them."""
     if count >= len(scores) or count == 0:
         return 0.0
     # The bar that a sample sets is never too high, and spares copying millions of scores.
-    stride = len(scores) // (count * 32)
+    stride, bar = math.isqrt(len(scores) // count), 0.0
     if stride > 1:
-        bar = least_of_best(scores[::stride], count)
-        if len(scores := scores[scores > bar]) < count:
-            return bar
+        bar = least_of_best(scores[::stride], count, None if among is None else among[::stride])
+        among = scores > bar if among is None else (scores > bar) & among
+    if among is not None and len(scores := scores[among]) < count:
+        return bar
     return float(np.partition(scores, -count)[-count])

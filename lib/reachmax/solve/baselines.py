@@ -50,7 +50,7 @@ def _sweep(problem: Problem, plan: Plan, scores: Floats) -> Ints:
     taken = [np.empty(0, np.int64)]
     while is_open.any():
         most = left // int(problem.cost.min(where=is_open, initial=left))
-        ranked = best_first(scores if is_open.all() else np.where(is_open, scores, 0), most)
+        ranked = best_first(scores, most, is_open)
         if not len(ranked):
             break
         taken.append(ranked[np.cumsum(problem.cost[ranked], dtype=np.float64) <= left])

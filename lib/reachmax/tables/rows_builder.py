@@ -1,7 +1,6 @@
 """Gathering a small table, chunk by chunk."""
 
 import re
-from array import array
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterable
@@ -12,7 +11,8 @@ import pyarrow as pa
 
 from reachmax.errors import InputError, shown
 from reachmax.model.currencies import currency_in_name
-from reachmax.tables.arrays import distinct, from_numpy, from_texts, is_text
+from reachmax.spool import Spool
+from reachmax.tables.arrays import distinct, from_numpy, from_texts, is_text, to_numpy
 from reachmax.tables.canonical import cells_by_role
 from reachmax.tables.cells.chunk import Chunk, Sieve
 from reachmax.tables.cells.ids import read_ids, read_labels
@@ -38,8 +38,6 @@ _LISTS = ("probabilities", "turnover_probabilities")
 
 
 class RowsBuilder:
-    """Columns grow in `array`s, which are enlarged in place: joining chunks at the end would double the memory."""
-
     def __init__(self, name: str, wanted: Wanted) -> None:
         self.name = name
         self.tally = Tally()
@@ -49,8 +47,8 @@ class RowsBuilder:
         self._currencies: dict[str, str] = {}
         self.held_money: set[str] = set()  # columns of units whose cells had a currency
         self._ids: list[pa.Array] = []
-        self._values: dict[str, array[float]] = {}
-        self._ends: dict[str, array[int]] = {}
+        self._values: dict[str, Spool] = {}
+        self._ends: dict[str, Spool] = {}
         self._labels: dict[str, list[str]] = {}
         self._chunk_starts: list[int] = []
         self._chunk_places: list[tuple[str, np.ndarray | range]] = []
@@ -61,12 +59,12 @@ class RowsBuilder:
             if role in MONEY_ROLES and shape.header.is_named and (currency := currency_in_name(name)):
                 self._currencies.setdefault(currency, f"{shape.header.table}, column {shown(name)}")
             if role in _LISTS:
-                self._values.setdefault(role, array("d"))
-                self._ends.setdefault(role, array("q", [0]))
+                self._values.setdefault(role, Spool(np.float64))
+                self._ends.setdefault(role, Spool.of(np.zeros(1, np.int64)))
             elif role in _LABELS and role != self._key:
                 self._labels.setdefault(role, [])
             elif role not in (self._key, EXACT_COLUMN, "currency"):
-                self._values.setdefault(role, array("d"))
+                self._values.setdefault(role, Spool(np.float64))
         for chunk in chunks:
             self._pad()
             self._add_chunk(shape, chunk)
@@ -76,8 +74,11 @@ class RowsBuilder:
         if any(map(is_text, self._ids)):
             self._ids = [ids.cast(pa.large_string()) for ids in self._ids]
         ids, self._ids = pa.concat_arrays(self._ids or [from_texts([])]), []
-        columns = {role: np.frombuffer(values, float) for role, values in self._values.items()}
-        lists = {role: (np.frombuffer(ends, np.int64), columns.pop(role)) for role, ends in self._ends.items()}
+        if not is_text(ids):
+            ids = from_numpy(Spool.of(to_numpy(ids)).array())
+        pa.default_memory_pool().release_unused()
+        columns = {role: values.array() for role, values in self._values.items()}
+        lists = {role: (ends.array(), columns.pop(role)) for role, ends in self._ends.items()}
         for role in self.held_money:
             if not np.isnan(columns.pop(role)).all():
                 raise InputError(f"{self.name}: its {role} column holds both units and money. Give one or the other")
@@ -101,9 +102,9 @@ class RowsBuilder:
             labels += [""] * (self._size - len(labels))
         for role, values in self._values.items():
             if role in self._ends:
-                self._ends[role].extend(array("q", [len(values)]) * (self._size + 1 - len(self._ends[role])))
+                self._ends[role].append(np.full(self._size + 1 - len(self._ends[role]), len(values)))
             else:
-                values.extend(array("d", [np.nan]) * (self._size - len(values)))
+                values.append(np.full(self._size - len(values), np.nan))
 
     def _add_chunk(self, shape: Shape, chunk: Chunk) -> None:
         sieve = Sieve(shape.header.table, chunk, self.tally, None)
@@ -122,8 +123,8 @@ class RowsBuilder:
                 self._note_currencies({name: row for name, row in rows.items() if re.search(r"[^-–\s]", name)}, sieve)
             elif role in _LISTS:
                 lengths, values = read_lists(role, column, shape.marks_of(role), sieve)
-                _append(self._ends[role], np.cumsum(lengths[keep], dtype=np.int64) + len(self._values[role]))
-                _append(self._values[role], values if isinstance(keep, slice) else values[np.repeat(keep, lengths)])
+                self._ends[role].append(np.cumsum(lengths[keep], dtype=np.int64) + len(self._values[role]))
+                self._values[role].append(values if isinstance(keep, slice) else values[np.repeat(keep, lengths)])
             elif role in _LABELS:
                 self._labels[role] += read_labels(role, column, sieve).filter(from_numpy(sieve.keep)).to_pylist()
             else:
@@ -131,7 +132,7 @@ class RowsBuilder:
                 values = read_numbers(meant, column, shape.marks_of(role), sieve)
                 if role in self._required:
                     sieve.refuse(np.isnan(values), role, column, "is empty")
-                _append(self._values[meant], values[keep])
+                self._values[meant].append(values[keep])
         self._ids.append(ids if isinstance(keep, slice) else ids.filter(from_numpy(keep)))
         numbers = (chunk.row_numbers() if chunk.row_numbers else np.arange(chunk.size))[keep]
         is_run = len(numbers) and numbers[-1] - numbers[0] == len(numbers) - 1
@@ -152,7 +153,8 @@ class RowsBuilder:
             raise InputError(f"{sieve.table}: its {role} column holds money, and so is a second {AS_MONEY[role]}")
         require_all_money(role, cells, sieve)
         self.held_money.add(role)
-        self._values.setdefault(AS_MONEY[role], array("d", [np.nan]) * self._size)
+        if AS_MONEY[role] not in self._values:
+            self._values[AS_MONEY[role]] = Spool.of(np.full(self._size, np.nan))
         return AS_MONEY[role]
 
     def _note_currencies(self, first_rows: dict[str, int], sieve: Sieve) -> None:
@@ -182,7 +184,3 @@ class RowsBuilder:
         chunk = bisect_right(self._chunk_starts, row) - 1
         table, numbers = self._chunk_places[chunk]
         return f"{table}, row {numbers[row - self._chunk_starts[chunk]]}"
-
-
-def _append(pool: array, values: np.ndarray) -> None:
-    pool.frombytes(np.ascontiguousarray(values).view(np.uint8).data)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from reachmax.errors import InputError
-from reachmax.model.arrays import Array, Flags, Ints, union
+from reachmax.model.arrays import Array, Flags, Floats, Ints, union
 from reachmax.model.money import MOST_TICKS, Money, goal_allowance
 from reachmax.model.plan import UNLIMITED, Plan
 from reachmax.notices import Notices
 from reachmax.objectives.base import Objective
-from reachmax.planning.sources import SourceIndex
+from reachmax.planning.sources import Listing, SourceIndex
 from reachmax.planning.spend import turn_spend_into_units
 from reachmax.settings.aim import Aim
 from reachmax.settings.defaults import Capacity
@@ -23,6 +23,7 @@ _MOST_NAMED = 10
 @dataclass(frozen=True)
 class Limits:
     money: Money
+    # Either may be a read-only view of one value.
     cost: Ints
     capacity: Ints
     minimum: Plan
@@ -47,20 +48,12 @@ def limits_of(
     """
     turn_spend_into_units(index)
     listing = index.listings.get("sources")
-    capacity = np.full(len(index), UNLIMITED if defaults.capacity is None else defaults.capacity)
+    default = UNLIMITED if defaults.capacity is None else defaults.capacity
+    capacity = np.full(len(index), default)
     minimum = Plan()
     if listing is not None:
-        if "capacity" in listing.rows.numbers:
-            listed = listing.column("capacity")
-            listing.spread(np.fmin(listed, UNLIMITED).astype(np.int64), capacity, ~np.isnan(listed))
-        if "affordable" in listing.rows.numbers:
-            affordable = np.full(len(index), UNLIMITED)
-            listing.spread(np.fmin(listing.column("affordable"), UNLIMITED).astype(np.int64), affordable)
-            np.minimum(capacity, affordable, out=capacity)
-        if top_level is None and "probabilities" in listing.rows.lists:
-            lengths, longest = np.diff(listing.rows.lists["probabilities"][0]), np.full(len(index), UNLIMITED)
-            listing.spread(lengths, longest, lengths > 0)
-            np.minimum(capacity, longest, out=capacity)
+        for part in listing.parts():
+            part.spread(_capacities(part, default, top_level is None), capacity)
         minimum = listing.plan("minimum")
     require_within_capacity(index, "sources", minimum, capacity, "has a minimum of")
     if top_level is not None:
@@ -70,10 +63,30 @@ def limits_of(
         np.minimum(capacity, np.pad(top_level, (0, len(index) - len(top_level)), constant_values=1), out=capacity)
         capacity[held.sources] = np.maximum(capacity[held.sources], held.units)
 
+    capacity = _compact(capacity)
     money, cost = _costs(index, aim)
     if len(endless := np.flatnonzero((cost == 0) & (capacity == UNLIMITED))):
         raise InputError(f"{index.describe('sources', endless[0])} costs nothing and has no capacity: give it one")
     return Limits(money, cost, capacity, minimum, _unpriced(index))
+
+
+def _capacities(listing: Listing, default: int, counts_chances: bool) -> Ints:
+    """Of each row."""
+    most = np.full(len(listing.sources), default)
+    if "capacity" in listing.rows.numbers:
+        listed = listing.column("capacity")
+        np.copyto(most, np.fmin(listed, UNLIMITED).astype(np.int64), where=~np.isnan(listed))
+    if "affordable" in listing.rows.numbers:
+        np.minimum(most, np.fmin(listing.column("affordable"), UNLIMITED).astype(np.int64), out=most)
+    if counts_chances and "probabilities" in listing.rows.lists:
+        lengths = np.diff(listing.rows.lists["probabilities"][0])
+        np.minimum(most, lengths, out=most, where=lengths > 0)
+    return most
+
+
+def _compact(values: Ints) -> Ints:
+    """One value that all sources share takes no memory."""
+    return np.broadcast_to(values[:1].copy(), len(values)) if np.all(values == values[:1]) else values
 
 
 def warn_of_default_prices(
@@ -95,9 +108,12 @@ def warn_of_default_prices(
 def _unpriced(index: SourceIndex) -> Flags | None:
     if (listing := index.listings.get("sources")) is None or "cost" not in listing.rows.numbers:
         return None
-    is_unpriced, is_blank = np.ones(len(index), bool), np.isnan(listing.column("cost"))
-    listing.spread(is_blank, is_unpriced)
-    return is_unpriced if is_unpriced.any() and not is_blank.all() else None
+    is_unpriced, has_prices = np.ones(len(index), bool), False
+    for part in listing.parts():
+        is_blank = np.isnan(part.column("cost"))
+        part.spread(is_blank, is_unpriced)
+        has_prices |= not is_blank.all()
+    return is_unpriced if has_prices and is_unpriced.any() else None
 
 
 def require_within_capacity(index: SourceIndex, table: str, plan: Plan, capacity: Ints, verb: str) -> None:
@@ -124,22 +140,29 @@ def budget_of(limits: Limits, amount: float | None, index: SourceIndex) -> int:
 def _costs(index: SourceIndex, aim: Aim) -> tuple[Money, Ints]:
     listing = index.listings.get("sources")
     listed = listing.rows.numbers.get("cost", np.empty(0)) if listing else np.empty(0)
-    costs = np.append(np.where(np.isnan(listed), 1.0, listed), 1.0)
+    costs = np.append(listed, 1.0)
+    costs[np.isnan(costs)] = 1.0
     plans = [np.nansum(index.listings[name].column("units")) for name in ("plan", "current") if name in index.listings]
     sums = [costs.max() * units for units in plans]
     sums.append(aim.largest_budget or 1)
     if aim.goal is not None:
         sums.append(goal_allowance(costs))
     money = Money.fitting(costs, max(sums))
-    ticks = money.cost_ticks(costs)
-    in_use = costs if len(listed) < len(index) else costs[:-1]
-    rounded = money.amounts(ticks[: len(in_use)].astype(np.float64)) > in_use * (1 + 1e-6)
-    if rounded.any():
-        raise InputError(
-            f"{listing.rows.name if listing else 'the sources'}: a cost of {in_use[rounded][0]:g} is too small to "
-            f"count exactly beside sums of up to {max(sums):g}. Make that source's unit larger."
-        )
-    cost = np.full(len(index), ticks[-1])
+
+    def ticks_of(amounts: Floats) -> Ints:
+        ticks = money.cost_ticks(amounts)
+        if (rounded := money.amounts(ticks.astype(np.float64)) > amounts * (1 + 1e-6)).any():
+            raise InputError(
+                f"{listing.rows.name if listing else 'the sources'}: a cost of {amounts[rounded][0]:g} is too small "
+                f"to count exactly beside sums of up to {max(sums):g}. Make that source's unit larger."
+            )
+        return ticks
+
+    cost = np.broadcast_to(money.cost_ticks(costs[-1:]), len(index))
     if listing and len(listed):
-        listing.spread(ticks[:-1], cost)
-    return money, cost
+        cost = cost.copy()
+        for part in listing.parts():
+            part.spread(ticks_of(np.nan_to_num(part.column("cost"), nan=1.0)), cost)
+    if len(listed) < len(index):
+        ticks_of(costs[-1:])
+    return money, _compact(cost)

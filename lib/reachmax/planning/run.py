@@ -61,7 +61,7 @@ def _outcome(space: Workspace, job: Job, model: Model, terms: Terms, notices: No
         *limit_assumptions(index, job.defaults, model.kind.has_levels),
         weights_assumption(space),
     ]
-    # The tables' ids and offsets take most of a gigabyte for 25 million sources.
+    # Millions of rows may go with the tables.
     tables.clear()
     index.listings.clear()
     pa.default_memory_pool().release_unused()

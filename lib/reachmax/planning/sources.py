@@ -1,6 +1,6 @@
 """Joining the small tables to the graph's sources."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from reachmax.notices import Notices
 from reachmax.planning.result import Result
 from reachmax.settings.reading import ReadOptions
 from reachmax.settings.tables import Tables
+from reachmax.spool import Spool, stretches
 from reachmax.tables.arrays import from_numpy, from_texts, is_null, is_text, pc, to_numpy
 from reachmax.tables.meaning.amounts import require_one_currency
 from reachmax.tables.meaning.spellings import lookalikes
@@ -55,6 +56,10 @@ class Listing:
     rows: Rows
     sources: Ints
 
+    def parts(self) -> Iterator["Listing"]:
+        """For a pass over a long table, which then needs little memory."""
+        return (Listing(self.rows.part(rows), self.sources[rows]) for rows in stretches(len(self.sources)))
+
     def spread(self, values: Array, into: Array, where: Any = True) -> None:
         """Sets each source's entry to its row's value."""
         chosen = (self.sources >= 0) & where
@@ -68,7 +73,8 @@ class Listing:
         return self.rows.numbers.get(name, np.broadcast_to(np.nan, len(self.sources)))
 
     def plan(self, column: str = "units") -> Plan:
-        rows = np.flatnonzero((self.column(column) > 0) & (self.sources >= 0))
+        rows = np.flatnonzero(self.column(column) > 0)
+        rows = rows[self.sources[rows] >= 0]
         return Plan.of(self.sources[rows], self.column(column)[rows].astype(np.int64))
 
     def place(self, source: int) -> str | None:
@@ -81,7 +87,9 @@ class SourceIndex:
 
     def __init__(self, catalogue: Catalogue, tables: dict[str, Rows], notices: Notices) -> None:
         self._catalogue, self.notices = catalogue, notices
-        self.listings = {name: Listing(rows, _matched(catalogue, rows, notices)) for name, rows in tables.items()}
+        self.listings = {
+            name: Listing(rows, Spool.of(_matched(catalogue, rows, notices)).array()) for name, rows in tables.items()
+        }
         funded: set[str] = set()
         for name, listing in self.listings.items():
             if len(missing := _missing(listing, notices)):
@@ -97,6 +105,15 @@ class SourceIndex:
 
     def __len__(self) -> int:
         return len(self._catalogue) + len(self.edgeless)
+
+    def in_table_order(self) -> Iterator[Ints]:
+        """All the sources, some at a time, in the order in which the sources table has their cells."""
+        is_listed = np.zeros(len(self), bool)
+        for part in self.listings["sources"].parts() if "sources" in self.listings else ():
+            sources = part.sources[part.sources >= 0]
+            is_listed[sources] = True
+            yield sources
+        yield from (some.start + np.flatnonzero(~is_listed[some]) for some in stretches(len(self)))
 
     def ids(self, sources: Ints) -> list[str]:
         known = len(self._catalogue)

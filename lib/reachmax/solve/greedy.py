@@ -58,7 +58,7 @@ def lots_of(problem: Problem, plan: Plan) -> Ints:
     cheapest = int(problem.cost.min(where=problem.cost > 0, initial=left + 1))
     if left // cheapest <= _SINGLE_STEPS or problem.capacity.sum(dtype=np.float64) <= _SINGLE_STEPS:
         return none
-    lots = problem.objective.steady_units(problem.capacity, LOT_FALL)
+    lots = problem.objective.steady_units(problem.capacity.copy(), LOT_FALL)
     return lots if lots.max() > 1 else none
 
 
@@ -82,7 +82,7 @@ def _greedy(problem: Problem, start: Path, goal: float, lots: Ints) -> Path:
     with Progress("solving", 1) as progress:
         while other_ratio and not is_met and (is_open := problem.open_sources(plan := path.plan)).any():
             cheapest = int(problem.cost.min(where=is_open, initial=problem.budget))
-            steps, n_open = problem.left_after(plan) / cheapest, np.count_nonzero(is_open)
+            steps, n_open = problem.left_after(plan) / cheapest, int(np.count_nonzero(is_open))
             count = count * _MORE_LEADERS or _FEWEST_LEADERS + _LEADERS_PER_STEP * min(int(steps), _SINGLE_STEPS)
             sources, other_ratio = problem.leaders(plan, count)
             if not len(sources):  # all tie

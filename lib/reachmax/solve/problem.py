@@ -6,8 +6,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from reachmax.kernels.jit import kernel
-from reachmax.model.arrays import Flags, Floats, Ints, least_of_best, union
+from reachmax.model.arrays import Array, Flags, Floats, Ints, least_of_best, union
 from reachmax.model.graph import Graph
 from reachmax.model.plan import Plan
 from reachmax.model.sample import EVERYONE, Sample
@@ -33,7 +32,7 @@ class Edges(Protocol):
     n_blocks: int
     n_edges: int
     n_targets: int
-    degree: Ints
+    degree: Array  # of 32 or 64 bits
     audience: Floats  # each source's sum of weight times value
     entry_limit: int  # the most edge entries that one round may bring to the solver
     is_near: bool  # whether the blocks are in this process, so that edges cost little to bring
@@ -53,6 +52,7 @@ class Edges(Protocol):
 class Problem:
     objective: Objective
     edges: Edges
+    # Either may be a read-only view of one value, so a kernel is handed a copy.
     cost: Ints
     capacity: Ints
     floor: Plan  # every plan includes it: the minimums, and all that is free
@@ -79,7 +79,9 @@ class Problem:
     def ratio_ceilings(self, plan: Plan) -> Floats:
         """Bounds on gain per tick from this plan on, known without a look at the edges."""
         ceilings = self.objective.unit_ceilings(self.edges.audience)
-        _per_tick(ceilings, self.cost, self.open_sources(plan))
+        is_open = self.open_sources(plan)
+        np.divide(ceilings, self.cost, out=ceilings, where=is_open)
+        ceilings[~is_open] = 0
         return ceilings
 
     def leaders(self, plan: Plan, count: int) -> tuple[Ints, float]:
@@ -97,15 +99,9 @@ class Problem:
     def is_uniform(self) -> bool:
         """Whether Theorem 2.4 applies: diminishing returns and equal costs, among the sources that can be bought."""
         is_open = self.open_sources(self.floor)
-        costs = self.cost[is_open]
-        return bool(self.objective.diminishing[is_open].all() and np.all(costs == costs[:1]))
+        is_odd = ~self.objective.diminishing | (self.cost != self.cost[is_open.argmax()])
+        return not is_odd.any(where=is_open)
 
     def allows(self, plan: Plan) -> bool:
         within = np.all(plan.units <= self.capacity[plan.sources]) and self.left_after(plan) >= 0
         return bool(within and plan.includes(self.floor))
-
-
-@kernel
-def _per_tick(gains: Floats, cost: Ints, is_open: Flags) -> None:
-    for source in range(len(gains)):
-        gains[source] = gains[source] / cost[source] if is_open[source] else 0.0

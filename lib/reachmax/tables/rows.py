@@ -1,7 +1,7 @@
 """A small table in memory: one row an id."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -25,6 +25,17 @@ class Rows:
     labels: dict[str, list[str]] = field(default_factory=dict)
     # Where each currency is first named.
     currencies: dict[str, str] = field(default_factory=dict)
+
+    def part(self, rows: slice) -> "Rows":
+        """A view of consecutive rows."""
+        return replace(
+            self,
+            ids=self.ids[rows],
+            numbers={role: values[rows] for role, values in self.numbers.items()},
+            lists={role: (ends[rows.start : rows.stop + 1], values) for role, (ends, values) in self.lists.items()},
+            place=lambda row: self.place(rows.start + row),
+            labels={role: names[rows] for role, names in self.labels.items()},
+        )
 
 
 def require_one_curve(rows: Rows) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from reachmax.kernels.jit import kernel, shared
 from reachmax.model.arrays import Array, Flags, Floats, Ints, offsets_of, runs
+from reachmax.spool import gathered
 
 GEOMETRIC = -1
 
@@ -25,7 +26,11 @@ class Curves(NamedTuple):
     def take(self, sources: Ints) -> "Curves":
         length = self.length[sources]
         stored = np.where(length == GEOMETRIC, 2, length)
-        return Curves(offsets_of(stored)[:-1], length, self.pool[runs(self.start[sources], stored)])
+        return Curves(offsets_of(stored)[:-1], length, gathered(self.pool, runs(self.start[sources], stored)))
+
+    def view(self, sources: Ints) -> "Curves":
+        """Like `take`, but on the same pool."""
+        return Curves(self.start[sources], self.length[sources], self.pool)
 
 
 @shared

@@ -15,6 +15,7 @@ from reachmax.planning.limits import Limits
 from reachmax.planning.models import Model
 from reachmax.planning.sources import Listing, SourceIndex
 from reachmax.settings.defaults import BUILT_IN_PROBABILITY, SourceDefaults
+from reachmax.spool import Spool, stretches
 
 MOST_COMPETITOR_STEPS = 10_000
 
@@ -22,25 +23,22 @@ MOST_COMPETITOR_STEPS = 10_000
 def _influence(
     index: SourceIndex, limits: Limits, budget: int, defaults: SourceDefaults, notices: Notices
 ) -> Influence:
-    p = _our_curves(index, defaults, notices)
-    _require_chances(index, "sources", p, np.arange(len(index)), limits.capacity)
-    diminishing = never_rises(p, limits.capacity)
+    p, q = _our_curves(index, defaults, notices), Curves.empty(len(index))
+    first, diminishing = np.empty(len(index)), np.empty(len(index), bool)
+    for sources in index.in_table_order():
+        some, capacity = p.view(sources), limits.capacity[sources]
+        _require_chances(index, "sources", some, sources, capacity)
+        first[sources], diminishing[sources] = first_chances(some), never_rises(some, capacity)
     competitor = index.listings.get("competitor")
-    q = Curves.empty(len(index))
     if competitor is None:
-        return Influence(diminishing, Trials(p, q, 0.0))
+        return Influence(diminishing, Trials(p, q, 0.0), first)
 
     if "sources" in index.listings:
         q = _with_lists(q, index.listings["sources"], "turnover_probabilities")
     trials = Trials(p, q, float(defaults.turnover))
-    never_rising, excess = compare_turnover(trials, limits.capacity)
-    if len(wrong := np.flatnonzero(excess)):
-        raise InputError(
-            f"{index.describe('sources', wrong[0])} has a turnover probability above its probability at trial "
-            f"{excess[wrong[0]]}; winning a target from the competitor cannot be easier than winning an undecided one"
-        )
+    _check_turnover(index, trials, limits.capacity, diminishing)
     rival = competitor.plan()
-    rival_curves = _rival_curves(competitor, p, defaults).take(rival.sources)
+    rival_curves = _rival_curves(competitor, rival.sources, p.take(rival.sources), defaults)
     _require_chances(index, "competitor", rival_curves, rival.sources, rival.units)
     is_cut = (rival_curves.length != GEOMETRIC) & (rival_curves.length < rival.units)
     if len(cut := rival.sources[is_cut]):
@@ -52,7 +50,21 @@ def _influence(
             f"{competitor.rows.name}: both sides could put more than {MOST_COMPETITOR_STEPS:,} units on one "
             "source, which is the limit. Set a lower --capacity."
         )
-    return Contest(diminishing & never_rising, trials, rival, rival_curves, steps)
+    return Contest(diminishing, trials, first, rival, rival_curves, steps)
+
+
+def _check_turnover(index: SourceIndex, trials: Trials, capacity: Ints, diminishing: Flags) -> None:
+    """Also takes the sources whose turnover can rise out of `diminishing`."""
+    for sources in index.in_table_order():
+        some = trials._replace(p=trials.p.view(sources), q=trials.q.view(sources))
+        never_rising, excess = compare_turnover(some, capacity[sources])
+        if len(wrong := np.flatnonzero(excess)):
+            raise InputError(
+                f"{index.describe('sources', sources[wrong[0]])} has a turnover probability above its probability at "
+                f"trial {excess[wrong[0]]}; winning a target from the competitor cannot be easier than winning an "
+                "undecided one"
+            )
+        diminishing[sources] &= never_rising
 
 
 def _assumptions(index: SourceIndex, defaults: SourceDefaults) -> list[Assumption]:
@@ -78,21 +90,21 @@ INFLUENCE = Model(EDGES, _influence, _assumptions)
 def _our_curves(index: SourceIndex, defaults: SourceDefaults, notices: Notices) -> Curves:
     probability = BUILT_IN_PROBABILITY if defaults.probability is None else defaults.probability
     curves = Curves(np.zeros(len(index), np.int64), np.full(len(index), GEOMETRIC, np.int32), np.empty(0))
-    listing, n_stated, on_flags = index.listings.get("sources"), 0, len(index)
-    if listing is not None:
+    if (listing := index.listings.get("sources")) is not None:
         curves = _with_lists(curves, listing, "probabilities")
-        listed = int(np.count_nonzero(curves.length != GEOMETRIC))
-        first, decay = listing.column("probability"), listing.column("decay")
-        rows = (listing.sources >= 0) & ~(np.isnan(first) & np.isnan(decay))
-        rows[rows] = curves.length[listing.sources[rows]] == GEOMETRIC
-        n_stated, on_flags = listed + int(np.sum(~np.isnan(first[rows]))), on_flags - listed - int(rows.sum())
-        pairs = np.nan_to_num(first[rows], nan=probability), np.nan_to_num(decay[rows], nan=defaults.decay)
-        own = listing.sources[rows]
-    if on_flags:
-        curves.start[curves.length == GEOMETRIC] = len(curves.pool)
-        curves = curves._replace(pool=np.append(curves.pool, [probability, defaults.decay]))
-    if listing is not None and len(own):
-        curves = _with_pairs(curves, own, *pairs)
+    n_stated = int(np.count_nonzero(curves.length != GEOMETRIC))
+    if n_stated < len(index):
+        pool = Spool.of(curves.pool)
+        np.copyto(curves.start, len(pool), where=curves.length == GEOMETRIC)
+        pool.append([probability, defaults.decay])
+        for part in listing.parts() if listing else ():
+            first, decay = part.column("probability"), part.column("decay")
+            rows = (part.sources >= 0) & ~(np.isnan(first) & np.isnan(decay))
+            rows[rows] = curves.length[part.sources[rows]] == GEOMETRIC
+            n_stated += int(np.sum(~np.isnan(first[rows])))
+            pairs = np.nan_to_num(first[rows], nan=probability), np.nan_to_num(decay[rows], nan=defaults.decay)
+            _add_pairs(curves, pool, part.sources[rows], *pairs)
+        curves = curves._replace(pool=pool.array())
     if defaults.probability is None and n_stated < len(index):
         which = "every source" if not n_stated else f"{len(index) - n_stated:,} of the {len(index):,} sources"
         notices.warn(
@@ -102,41 +114,43 @@ def _our_curves(index: SourceIndex, defaults: SourceDefaults, notices: Notices) 
     return curves
 
 
-def _rival_curves(listing: Listing, ours: Curves, defaults: SourceDefaults) -> Curves:
-    """For every source, though only those that the competitor funds matter."""
-    theirs = Curves(ours.start.copy(), ours.length.copy(), ours.pool)
+def _rival_curves(listing: Listing, funded: Ints, ours: Curves, defaults: SourceDefaults) -> Curves:
+    """Of the sources that the competitor funds. `ours` are our curves of those, and are used up."""
+    places = np.where(np.isin(listing.sources, funded), np.searchsorted(funded, listing.sources), -1)
     first, decay = listing.column("probability"), listing.column("decay")
-    rows = (listing.sources >= 0) & ~(np.isnan(first) & np.isnan(decay))
-    if len(sources := listing.sources[rows]):
-        own = ours.take(sources)
+    rows = (places >= 0) & ~(np.isnan(first) & np.isnan(decay))
+    pool = Spool.of(ours.pool)
+    if len(sources := places[rows]):
+        own = ours.view(sources)
         our_decay = np.where(own.length == GEOMETRIC, own.pool.take(own.start + 1, mode="clip"), defaults.decay)
         first = np.where(np.isnan(first[rows]), first_chances(own), first[rows])
-        theirs = _with_pairs(theirs, sources, first, np.where(np.isnan(decay[rows]), our_decay, decay[rows]))
-    return _with_lists(theirs, listing, "probabilities")
+        _add_pairs(ours, pool, sources, first, np.where(np.isnan(decay[rows]), our_decay, decay[rows]))
+    return _with_lists(ours._replace(pool=pool.array()), Listing(listing.rows, places), "probabilities")
 
 
 def _with_lists(curves: Curves, listing: Listing, column: str) -> Curves:
     if column not in listing.rows.lists:
         return curves
-    offsets, chances = listing.rows.lists[column]
-    lengths = np.diff(offsets).astype(np.int32)
-    listing.spread(offsets[:-1] + len(curves.pool) if len(curves.pool) else offsets[:-1], curves.start, lengths > 0)
-    listing.spread(lengths, curves.length, lengths > 0)
+    for part in listing.parts():
+        offsets = part.rows.lists[column][0]
+        lengths = np.diff(offsets).astype(np.int32)
+        part.spread(offsets[:-1] + len(curves.pool), curves.start, lengths > 0)
+        part.spread(lengths, curves.length, lengths > 0)
     # The chances may fill gigabytes, so they are copied only if they must be.
+    chances = listing.rows.lists[column][1]
     pool = np.append(curves.pool, chances) if len(curves.pool) else np.require(chances, np.float64, ["C", "W"])
     return curves._replace(pool=pool)
 
 
-def _with_pairs(curves: Curves, sources: Ints, first: Floats, decay: Floats) -> Curves:
-    curves.start[sources], curves.length[sources] = len(curves.pool) + 2 * np.arange(len(sources)), GEOMETRIC
-    return curves._replace(pool=np.append(curves.pool, np.column_stack([first, decay])))
+def _add_pairs(curves: Curves, pool: Spool, sources: Ints, first: Floats, decay: Floats) -> None:
+    curves.start[sources], curves.length[sources] = len(pool) + 2 * np.arange(len(sources)), GEOMETRIC
+    pool.append(np.column_stack([first, decay]))
 
 
 def _require_chances(index: SourceIndex, table: str, curves: Curves, sources: Ints, trials: Ints) -> None:
     """A decay above 1 is a rising curve, which must stay a probability for as many trials as there can be."""
-    if not len(curves.pool) or curves.pool.max() <= 1:
-        return
     rows = np.flatnonzero(curves.length == GEOMETRIC)
+    rows = rows[curves.pool[curves.start[rows] + 1] > 1]
     first, decay = curves.pool[curves.start[rows]], curves.pool[curves.start[rows] + 1]
     with np.errstate(over="ignore", invalid="ignore"):
         too_high: Flags = first * decay ** np.maximum(trials[rows] - 1.0, 0) > 1 + 1e-12
@@ -154,6 +168,9 @@ def _require_chances(index: SourceIndex, table: str, curves: Curves, sources: In
 
 def _most_units(index: SourceIndex, limits: Limits, budget: int) -> int:
     """On any one source, in any plan that will be valued."""
-    affordable = np.where(limits.cost > 0, budget // np.maximum(limits.cost, 1), UNLIMITED)
     given = [index.listings[name].plan().units for name in ("plan", "current") if name in index.listings]
-    return int(max(units.max(initial=0) for units in (np.minimum(limits.capacity, affordable), *given)))
+    most = [units.max(initial=0) for units in given]
+    for some in stretches(len(index)):
+        affordable = np.where(limits.cost[some] > 0, budget // np.maximum(limits.cost[some], 1), UNLIMITED)
+        most.append(np.minimum(limits.capacity[some], affordable).max())
+    return int(max(most))

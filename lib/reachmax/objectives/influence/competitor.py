@@ -50,7 +50,7 @@ class Contest(Influence):
         return replace(super().take(sources), rival=Plan(kept, units[kept]), rival_curves=curves)
 
     def unaware(self) -> Influence:
-        return Influence(self.diminishing, self.trials)
+        return Influence(self.diminishing, self.trials, self.first)
 
     def states(self, graph: Graph) -> Iterator[InfluenceState]:
         rival_graph = graph.take(self.rival.sources)

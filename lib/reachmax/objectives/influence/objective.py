@@ -8,7 +8,7 @@ import numpy as np
 
 from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Flags, Floats, Ints
-from reachmax.model.curves import GEOMETRIC, Curves, chance, first_chances, gain_peaks, steady_trials
+from reachmax.model.curves import GEOMETRIC, Curves, chance, gain_peaks, steady_trials
 from reachmax.model.graph import NO_VALUES, Graph
 from reachmax.model.log_kind import LogKind
 from reachmax.model.plan import UNLIMITED
@@ -24,6 +24,7 @@ EDGES = LogKind("edges", ("source", "target"), allows_wide=True)
 @dataclass(frozen=True)
 class Influence(Objective):
     trials: Trials
+    first: Floats  # each source's first chance, which spares a pass over all sources the reading of their curves
 
     @property
     def width(self) -> int:
@@ -36,7 +37,7 @@ class Influence(Objective):
     def take(self, sources: Ints) -> Self:
         p, q, turnover = self.trials
         trials = Trials(p.take(sources), q.take(sources), turnover)
-        return replace(self, trials=trials, diminishing=self.diminishing[sources])
+        return replace(self, trials=trials, diminishing=self.diminishing[sources], first=self.first[sources])
 
     def states(self, graph: Graph) -> Iterator[InfluenceState]:
         yield self.resume(graph, graph.weights().reshape(-1, 1))
@@ -51,16 +52,14 @@ class Influence(Objective):
         return InfluenceState(graph.start, graph.stop, graph.target, self.trials, self.switches, masses)
 
     def unit_ceilings(self, audience: Floats) -> Floats:
-        return _unit_ceilings(self.trials.p, self.diminishing, audience)
+        return _unit_ceilings(self.trials.p, self.first, self.diminishing, audience)
 
     def first_unit_guess(self, audience: Floats) -> Floats:
-        guess = first_chances(self.trials.p)
-        guess *= audience
-        return guess
+        return self.first * audience
 
     def relaxation(self) -> "Influence | FacilityLocation":
         # Where every first trial is certain the objective is coverage, and tangents to it are useless.
-        is_coverage = self.width == 1 and bool(np.all(first_chances(self.trials.p) == 1))
+        is_coverage = self.width == 1 and bool(np.all(self.first == 1))
         return FacilityLocation(np.ones(len(self.diminishing), np.bool_)) if is_coverage else self
 
     def strengths(self, units: Ints, lots: Ints, offsets: Ints) -> Floats:
@@ -73,7 +72,7 @@ class Influence(Objective):
         return InfluenceModel(state, floor, offsets)
 
     def useful_units(self) -> Ints:
-        return np.where((first_chances(self.trials.p) == 1) & (self.width == 1), 1, UNLIMITED)
+        return np.where((self.first == 1) & (self.width == 1), 1, UNLIMITED)
 
     def falling_from(self, capacity: Ints) -> Ints:
         # A target that the competitor holds is used up more slowly, so its gains peak later.
@@ -90,10 +89,10 @@ class Influence(Objective):
 
 
 @kernel
-def _unit_ceilings(curves: Curves, diminishing: Flags, audience: Floats) -> Floats:
+def _unit_ceilings(curves: Curves, first: Floats, diminishing: Flags, audience: Floats) -> Floats:
     ceilings = np.empty(len(audience))
     for source in range(len(ceilings)):
-        highest = chance(curves, source, 0)
+        highest = first[source]
         if not diminishing[source]:
             highest = 1.0 if curves.length[source] == GEOMETRIC else highest
             for trial in range(1, curves.length[source]):

@@ -12,6 +12,7 @@ import xxhash
 from reachmax.engines.blocks.building import block_type
 from reachmax.engines.blocks.catalogue import Catalogue
 from reachmax.engines.blocks.degrees import Totals
+from reachmax.engines.blocks.keys import narrowed
 from reachmax.engines.blocks.targets import Block
 from reachmax.engines.store import Inventory
 from reachmax.errors import InputError
@@ -56,14 +57,15 @@ class Prepared:
     def inventory(self, storage: Storage) -> Inventory:
         path = join(self.path, SOURCES)
         columns = _unsealed(contents(storage, path), path, self.graph_id, _SOURCES_NUMBER)
-        catalogue = Catalogue(to_numpy(columns["keys"]), to_numpy(columns["by_key"]), columns.get("names"))
-        degree = to_numpy(columns["degree"]).astype(np.int64)
+        # Copies, so that the file need not stay in memory.
+        keys, by_key, degree, top_level = (
+            np.array(narrowed(to_numpy(columns[name]))) for name in ("keys", "by_key", "degree", "top_level")
+        )
+        catalogue = Catalogue(keys, by_key, columns.get("names"))
         audience = np.array(to_numpy(columns["audience"]) if "audience" in columns else degree, np.float64)
         weight = float(self.manifest.get("total_weight", self.manifest["n_targets"]))
         totals = Totals(self.manifest["n_edges"], self.manifest["n_targets"], weight)
-        return Inventory(
-            catalogue, degree, audience, to_numpy(columns["top_level"]), totals, self.manifest["row_counts"]
-        )
+        return Inventory(catalogue, degree, audience, top_level, totals, self.manifest["row_counts"])
 
 
 def find_prepared(storage: Storage, path: str) -> Prepared | None:
@@ -98,9 +100,9 @@ def write_index(
     """Writes the sources and then the manifest, which it returns."""
     catalogue = inventory.catalogue
     columns = {
-        "keys": catalogue.keys,
+        "keys": catalogue.keys.astype(np.int64),
         "by_key": catalogue.by_key,
-        "degree": inventory.degree,
+        "degree": inventory.degree.astype(np.int64),
         "top_level": inventory.top_level,
     }
     arrays = {name: from_numpy(column) for name, column in columns.items()}

@@ -11,9 +11,10 @@ import pyarrow as pa
 
 from reachmax.engines.blocks.catalogue import Catalogue
 from reachmax.engines.blocks.degrees import Degrees, Totals
+from reachmax.engines.blocks.keys import narrowed
 from reachmax.engines.blocks.targets import Block
 from reachmax.errors import InputError
-from reachmax.model.arrays import Array, Floats, Ints
+from reachmax.model.arrays import Array, Floats
 from reachmax.model.graph import Graph
 from reachmax.settings.reading import ReadOptions
 from reachmax.solve.problem import Query
@@ -33,7 +34,7 @@ class Inventory:
     """All that the driver knows of a graph: a few numbers for each source, and nothing for each target."""
 
     catalogue: Catalogue
-    degree: Ints
+    degree: Array  # int32 where it fits
     audience: Floats
     top_level: Array  # empty where there are no levels
     totals: Totals
@@ -44,7 +45,7 @@ class Inventory:
 
     @staticmethod
     def of(degrees: Degrees, catalogue: Catalogue, row_counts: dict[str, int]) -> "Inventory":
-        degree = catalogue.arranged(degrees.degree, np.int64)
+        degree = narrowed(catalogue.arranged(degrees.degree, np.int64))
         audience = (
             catalogue.arranged(degrees.audience, np.float64) if len(degrees.audience) else degree.astype(np.float64)
         )
@@ -61,7 +62,7 @@ class Inventory:
         return replace(inventory, warnings=tuple(log.notices.warnings), reading=log.converter.options)
 
 
-def question_ids(log: Log, totals: Totals, names: pa.Array | None, sizes: Ints) -> None:
+def question_ids(log: Log, totals: Totals, names: pa.Array | None, sizes: Array) -> None:
     """Warns of what shows only in a whole log: targets that are no people, and sources that are not what they seem."""
     doubts = [totals.busiest.doubt(totals.n_targets, "impressions" if log.kind.counts_repeats else "rows")]
     if names is not None and len(names) <= _MOST_NAMES_COMPARED:
@@ -69,7 +70,7 @@ def question_ids(log: Log, totals: Totals, names: pa.Array | None, sizes: Ints) 
         if log.converter.options.wide:
             doubts.append(option_that_is_none(texts))
         else:
-            doubts += [*doubts_about_sources(texts), source_like_a_total(texts, sizes)]
+            doubts += [*doubts_about_sources(texts), source_like_a_total(texts, sizes.astype(np.int64))]
     for doubt in filter(None, doubts):
         log.notices.warn(f"{log.name}: {doubt}")
 
@@ -105,7 +106,7 @@ class Store(ABC):
 
     def keyed(self, queries: Sequence[Query]) -> list[Query]:
         """Blocks know sources by key, not by number."""
-        return [query._replace(sources=self.keys[query.sources]) for query in queries]
+        return [query._replace(sources=self.keys[query.sources].astype(np.int64)) for query in queries]
 
     @abstractmethod
     def sums(self, queries: Sequence[Query]) -> list[Floats]: ...

@@ -90,7 +90,7 @@ def _annealed(problem: Problem, floor: Path, path: Path, work: float, seed: int)
 
 def _visits(problem: Problem, state: State, sources: Ints) -> tuple[Ints, Ints]:
     """The work of finding each source's next gain, and each further unit's."""
-    degree, width = problem.edges.degree[sources], problem.objective.width
+    degree, width = problem.edges.degree[sources].astype(np.int64), problem.objective.width
     if not isinstance(state, tuple):
         # A user's function is called anew for each unit. Its degree counts the greedy's visits, which are quicker.
         return degree // 2, degree // 2

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from reachmax.engines.blocks.keys import as_text, source_keys
+from reachmax.engines.blocks.keys import as_text, narrowed, source_keys
 from reachmax.errors import InputError
 from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Array, Ints, frozen
@@ -14,15 +14,15 @@ from reachmax.tables.arrays import from_numpy, pc, to_numpy
 
 @dataclass(frozen=True)
 class Catalogue:
-    keys: Ints
+    keys: Array  # int32 where they fit
     by_key: Array  # int32: the sources in the order of their keys
     names: pa.Array | None  # None when every id is its key
 
     @staticmethod
     def of(ascending_keys: Array, hashed_names: pa.Array) -> "Catalogue":
-        keys, names = ascending_keys.astype(np.int64, copy=False), None
+        keys, names = narrowed(ascending_keys), None
         if len(hashed_names):
-            names = names_of(keys, hashed_names)
+            names = names_of(keys.astype(np.int64, copy=False), hashed_names)
             order = to_numpy(pc.sort_indices(names)).view(np.int64)
             names = names.take(from_numpy(order))
         else:
@@ -75,17 +75,17 @@ def names_of(ascending_keys: Ints, hashed_names: pa.Array) -> pa.Array:
     return pa.concat_arrays([hashed_names.take(from_numpy(order)), numbers])
 
 
-def _text_order(ascending: Ints) -> Ints:
+def _text_order(ascending: Array) -> Ints:
     """Padded with zeros on the right, numbers compare as their text does; a stable sort puts `1` before `10`."""
     padded = ascending.astype(np.uint64)
-    ends = [0, *np.searchsorted(ascending, 10 ** np.arange(1, 19))]
+    ends = [0, *np.searchsorted(padded, 10 ** np.arange(1, 19, dtype=np.uint64))]
     for digits in range(1, 19):
         padded[ends[digits - 1] : ends[digits]] *= np.uint64(10 ** (19 - digits))
     return np.argsort(padded, kind="stable")
 
 
 @kernel
-def _find(keys: Ints, by_key: Array, wanted: Ints, order: Ints) -> Ints:
+def _find(keys: Array, by_key: Array, wanted: Ints, order: Ints) -> Ints:
     """Walks both sides in the order of their keys. An empty `order` means that `wanted` ascends already."""
     found, place = np.full(len(wanted), -1), 0
     for rank in range(len(wanted)):

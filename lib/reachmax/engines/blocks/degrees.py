@@ -7,7 +7,7 @@ import numpy as np
 
 from reachmax.engines.blocks.keys import narrowed
 from reachmax.kernels.jit import kernel
-from reachmax.model.arrays import Array, Floats, Ints, frozen
+from reachmax.model.arrays import Array, Floats, frozen
 from reachmax.model.graph import NO_LEVELS, NO_VALUES
 from reachmax.tables.meaning.busy_ids import Busiest
 
@@ -53,8 +53,10 @@ def merged(parts: Iterable[Degrees]) -> Degrees:
 
 def _merge(first: Degrees, second: Degrees) -> Degrees:
     sides, most = (first, second), len(first.keys) + len(second.keys)
-    keys, degree = np.empty(most, np.int64), np.empty(most, np.int64)
-    count = _merge_degrees(*_as_int64(first), *_as_int64(second), keys, degree)
+    highest = sum(int(side.degree.max(initial=0)) for side in sides)
+    dtype = np.int32 if first.keys.dtype == second.keys.dtype == np.int32 and highest < 2**31 else np.int64
+    keys, degree = np.empty(most, dtype), np.empty(most, dtype)
+    count = _merge_degrees(*_as(dtype, first), *_as(dtype, second), keys, degree)
     audience = np.zeros(count) if any(len(side.audience) for side in sides) else NO_VALUES
     top_level = np.ones(count, np.int32) if any(len(side.top_level) for side in sides) else NO_LEVELS
     for side in sides if len(audience) or len(top_level) else ():
@@ -66,12 +68,12 @@ def _merge(first: Degrees, second: Degrees) -> Degrees:
     return Degrees(keys[:count], degree[:count], audience, top_level, first.totals.plus(second.totals))
 
 
-def _as_int64(degrees: Degrees) -> tuple[Ints, Ints]:
-    return frozen(degrees.keys.astype(np.int64, copy=False)), frozen(degrees.degree.astype(np.int64, copy=False))
+def _as(dtype: type, degrees: Degrees) -> tuple[Array, Array]:
+    return frozen(degrees.keys.astype(dtype, copy=False)), frozen(degrees.degree.astype(dtype, copy=False))
 
 
 @kernel
-def _merge_degrees(keys_a: Ints, degree_a: Ints, keys_b: Ints, degree_b: Ints, keys: Ints, degree: Ints) -> int:
+def _merge_degrees(keys_a: Array, degree_a: Array, keys_b: Array, degree_b: Array, keys: Array, degree: Array) -> int:
     a, b, count = 0, 0, 0
     while a < len(keys_a) and b < len(keys_b):
         in_a, in_b = keys_a[a] <= keys_b[b], keys_b[b] <= keys_a[a]

@@ -59,7 +59,7 @@ def market_of(
     store: Store, tables: dict[str, Rows], groups: Rows | None, buying: Buying, counting: Counting, notices: Notices
 ) -> Market:
     inventory = store.inventory
-    logged, total_weight = inventory.degree, inventory.totals.weight
+    logged, total_weight = inventory.degree.astype(np.int64), inventory.totals.weight
     index = SourceIndex(inventory.catalogue, tables, notices)
     require_logged(index, len(logged))
     prices = prices_of(index, buying.cpm, logged)

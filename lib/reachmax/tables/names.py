@@ -3,7 +3,8 @@
 import numpy as np
 import pyarrow as pa
 
-from reachmax.tables.arrays import from_numpy, pc, text_offsets, to_numpy
+from reachmax.spool import stretches
+from reachmax.tables.arrays import from_numpy, from_texts, pc, text_offsets, to_numpy
 
 _SHORTLIST = 300
 _PROBES = 6
@@ -15,9 +16,11 @@ def nearest_name(name: str, candidates: pa.Array) -> str | None:
 
     name = str(name)
     wanted = _loose(name)
-    texts = candidates.cast(pa.large_string())
-    if len(texts) > _SHORTLIST:
-        texts = _shortlist(wanted[:200], texts)
+    texts = from_texts([])
+    for some in stretches(len(candidates)):
+        texts = pa.concat_arrays([texts, candidates[some].cast(pa.large_string())])
+        if len(texts) > _SHORTLIST:
+            texts = _shortlist(wanted[:200], texts)
     scored = [
         (-SequenceMatcher(None, wanted[:200], _loose(text)[:200]).ratio(), text)
         for text in texts.to_pylist()

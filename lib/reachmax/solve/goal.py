@@ -10,12 +10,13 @@ from reachmax.model.plan import UNLIMITED, Path, Plan
 from reachmax.objectives.base import Smooth
 from reachmax.solve.greedy import greedy
 from reachmax.solve.problem import Problem
-from reachmax.solve.queries import steps_query
+from reachmax.solve.queries import steps_query, walk
 from reachmax.solve.strategy import Recipe, settled, solve
 from reachmax.solve.trim import trimmed
 
 _SLACK = 1e-12  # a plan worth exactly the goal may add up to a hair less
 _MOST_HALVINGS, _IMPROVED_HALVINGS = 16, 7
+_LEADERS = 2**17
 
 
 class Descent:
@@ -93,8 +94,15 @@ class Descent:
                 low = middle
 
 
+def _value_of_leaders(problem: Problem) -> float:
+    """At their capacities. They usually reach a goal alone, which spares a question about millions of sources."""
+    sources, other_ratio = problem.leaders(problem.floor, _LEADERS)
+    sources = sources[problem.capacity[sources] > 0]
+    return walk(problem, sources, problem.capacity[sources]).value if other_ratio else 0.0
+
+
 def _require_reachable(problem: Problem, goal: float) -> None:
-    if goal <= 0:
+    if goal <= 0 or _value_of_leaders(problem) > goal * (1 + 1e3 * _SLACK):
         return
     sources = np.flatnonzero(problem.capacity > 0)
     everything = Plan(sources, problem.capacity[sources])

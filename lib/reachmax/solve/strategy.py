@@ -41,7 +41,9 @@ def settled(problem: Problem, recipe: Recipe, runs: int = 1) -> Recipe:
     if depth is not None and method not in ("auto", "enumerate"):
         raise InputError(f"--depth is for --method enumerate, not for {method}")
     if method == "auto" and depth is None:
-        is_better = not problem.is_uniform() and runs * estimated_work(problem, 3) <= _AUTO_WORK
+        # Each source is a start, and each start looks at every source, so millions need no closer estimate.
+        are_few = int(problem.open_sources(problem.floor).sum()) ** 2 <= _AUTO_WORK
+        is_better = are_few and not problem.is_uniform() and runs * estimated_work(problem, 3) <= _AUTO_WORK
         return replace(recipe, method="enumerate", depth=3) if is_better else replace(recipe, method="greedy")
     if method not in ("auto", "enumerate"):
         return recipe

@@ -22,6 +22,8 @@ _NUMBERS_PER_CHUNK = 2**18
 class Spread(ABC, Generic[Value]):
     """Values on the executors, such as one for each bucket. They are computed when they are asked for."""
 
+    FEW = 16  # the driver combines so many small values itself sooner than a shuffle would
+
     @abstractmethod
     def map(self, function: Callable[[Value], Answer]) -> "Spread[Answer]": ...
 

@@ -25,7 +25,6 @@ Read = Callable[[Iterable[pa.RecordBatch]], Iterator[tuple[int, Any]]]
 
 # A message holds 128 MiB by default, and a row cannot be split between two.
 _BYTES_PER_ROW_FETCHED, _LARGEST_QUESTION = 2**22, 120 << 20
-_FEW_VALUES = 16
 
 
 class Session(Protocol):
@@ -85,7 +84,7 @@ class FrameSpread(Spread[Value]):
         return nullcontext(self.map(lambda value: ask(pickle.loads(pa.decompress(packed, size, "zstd")), value)))
 
     def summed(self: "FrameSpread[Any]", n_reducers: int) -> Chunks:
-        if self.count <= _FEW_VALUES and n_reducers <= 2:  # a shuffle would cost more than it saves
+        if self.count <= Spread.FEW and n_reducers <= 2:
             return _added(chunk for arrays in self.collect() for chunk in in_chunks(arrays))
         sums = self.regrouped(partial(_dealt_chunks, n_reducers), n_reducers, _added)
         return [chunk for chunks in sums.collect() for chunk in chunks]

@@ -34,7 +34,7 @@ Built = tuple[Block, Extras]
 _ROWS_PER_BLOCK, _LEAST_ROWS_PER_BLOCK = 8_000_000, 500_000
 _MAPPED_PER_TASK = 16
 _MOST_ENTRIES = 40_000_000
-_FEW_BLOCKS = 16  # the driver combines so many answers itself sooner than a shuffle would
+_MOST_DEGREES_COLLECTED = 4  # each block's may be as long as the sources
 
 
 @dataclass
@@ -145,7 +145,7 @@ class SparkEngine:
 
     def _summed_degrees(self, built: Spread[Built], n_blocks: int) -> tuple[Degrees, Extras]:
         """Sources are summed in shares, by their key's bucket, so that no task merges them all."""
-        if n_blocks <= _FEW_BLOCKS:
+        if n_blocks <= _MOST_DEGREES_COLLECTED:
             return _summed_share(built.map(lambda pair: (pair[0].degrees().part(slice(None)), pair[1])).collect())
         n_shares = min(n_blocks, self.backend.cores)
         return _summed_share(built.regrouped(partial(_degree_shares, n_shares), n_shares, _packed_sum).collect())
@@ -165,7 +165,7 @@ def _first(built: Built) -> Block:
 
 def _reduced(values: Spread[Answer], count: int, combine: Callable[[Answer, Answer], Answer]) -> Answer:
     """In a tree of two levels, where there are many."""
-    if count > _FEW_BLOCKS:
+    if count > Spread.FEW:
         width = math.isqrt(count)
         numbered = values.numbered()
         values = numbered.regrouped(

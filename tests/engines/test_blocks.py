@@ -62,6 +62,15 @@ def test_numbering_survives_a_table_that_must_grow():
     assert len(distinct) == len(ids)
 
 
+@pytest.mark.parametrize("size", [0, 1, 15, 1023, 1024, 1025, 4095, 30_000])
+@pytest.mark.parametrize("spread", [1, 50, 2**40])
+def test_keys_are_numbered_in_order_of_appearance(size, spread):
+    ids, seen = np.random.default_rng(size).integers(-spread, spread, size=size), {}
+    expected = [seen.setdefault(key, len(seen)) for key in ids.tolist()]
+    numbers, distinct = keys.number(ids)
+    assert (numbers.tolist(), distinct.tolist()) == (expected, list(seen))
+
+
 def test_a_target_listed_with_two_weights_is_an_error():
     weights = {"target": ["x", "y", "x", "y"], "weight": [1, 2, 1, 3]}
     with pytest.raises(InputError, match="the target 'y' is listed twice, with the weights 2 and 3"):

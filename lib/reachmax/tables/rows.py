@@ -50,8 +50,8 @@ def require_one_curve(rows: Rows) -> None:
 def without_repeats(rows: Rows, key: str) -> Rows:
     if not is_text(rows.ids):
         # Sorting takes a fraction of a hash table's memory.
-        ordered = np.sort(to_numpy(rows.ids))
-        if (ordered[1:] != ordered[:-1]).all():
+        ids = to_numpy(rows.ids)
+        if (ids[1:] > ids[:-1]).all() or ((ordered := np.sort(ids))[1:] != ordered[:-1]).all():
             return rows
     encoded = pc.dictionary_encode(rows.ids)
     if len(encoded.dictionary) == len(rows.ids):

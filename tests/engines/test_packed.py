@@ -12,7 +12,8 @@ from reachmax.engines.blocks import keys
 from reachmax.engines.blocks.packed import PACKED
 from reachmax.engines.blocks.targets import number_targets
 from reachmax.kernels.scramble import scramble
-from reachmax.kernels.sorting import sorted_naturals, sorted_with
+from reachmax.kernels.sorting import sorted_pairs, sorted_with
+from reachmax.model.arrays import frozen
 
 SPELLINGS = [str, lambda id: str(id).upper(), lambda id: id.hex, lambda id: id.hex.upper()]
 SPELT = st.builds(lambda id, spell: spell(id), st.uuids(), st.sampled_from(SPELLINGS))
@@ -66,6 +67,18 @@ def test_each_spelling_of_a_uuid_is_another_person_and_finds_its_weight(partitio
 @pytest.mark.parametrize("bits", [0, 9, 31, 63])
 def test_sorting_agrees_with_numpy(bits):
     values = np.random.default_rng(bits).integers(2**bits, size=70_000)
-    assert np.array_equal(sorted_naturals(values.copy()), np.sort(values))
     ordered, carried = sorted_with(values.copy(), np.arange(len(values), dtype=float))
     assert np.array_equal(values[carried.astype(int)], ordered)
+
+
+@pytest.mark.parametrize(
+    ("lowest", "spread"), [(0, 1), (0, 200), (255, 256), (10**9, 300), (0, 2**22), (77, 2**43 - 77)]
+)
+@pytest.mark.parametrize("n_ranks", [1, 5000, 2**20 - 1])
+def test_pairs_sort_as_tuples_do(lowest, spread, n_ranks):
+    random = np.random.default_rng(spread)
+    major, minor = lowest + random.integers(spread, size=70_000), random.integers(n_ranks, size=70_000, dtype=np.uint32)
+    ranks, shift = random.permutation(n_ranks).astype(np.uint32), n_ranks.bit_length()
+    pairs = sorted_pairs(frozen(major), frozen(minor), ranks, shift)
+    order = np.lexsort((ranks[minor], major))
+    assert np.array_equal(np.divmod(pairs, 2**shift), [major[order], ranks[minor][order]])

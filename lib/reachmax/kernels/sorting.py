@@ -3,20 +3,31 @@
 import numpy as np
 
 from reachmax.kernels.jit import kernel
+from reachmax.kernels.prefetch import prefetch
 
 _FEW = 2**16
 _DIGIT_BITS = 10
+_GROUP_BITS, _DIGIT_BITS_IN_CACHE = 8, 12
 
 
-def sorted_naturals(values: np.ndarray) -> np.ndarray:
-    """The given array may be overwritten."""
-    if len(values) <= _FEW:
-        return np.sort(values)
-    return sorted_with(values, np.empty(0))[0]
+def paired(major: np.ndarray, minor: np.ndarray, shift: int) -> np.ndarray:
+    """One integer a row, which sorts by the one and then by the other. `minor` fits in `shift` bits."""
+    return major.astype(np.int64) << shift | minor
+
+
+def sorted_pairs(major: np.ndarray, minor: np.ndarray, ranks: np.ndarray, shift: int) -> np.ndarray:
+    """`paired(major, ranks[minor], shift)`, ascending. Rows are dealt to groups that are then sorted in the cache."""
+    if len(major) <= _FEW:
+        return np.sort(paired(major, ranks[minor], shift))
+    lowest, pairs = int(major.min()), np.empty(len(major), np.int64)
+    low_bits = max((int(major.max()) - lowest).bit_length() - _GROUP_BITS, 0)
+    starts = _group(major, minor, ranks, shift, low_bits, lowest >> low_bits, pairs)
+    _sort_groups(pairs, starts, max(low_bits + shift, 1))
+    return pairs
 
 
 def sorted_with(values: np.ndarray, carried: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Also the floats `carried`, in the same order. Both given arrays may be overwritten."""
+    """Ascending, and the floats `carried` in the same order. Both given arrays may be overwritten."""
     if len(values) <= _FEW:
         order = np.argsort(values)
         return values[order], carried[order]
@@ -42,5 +53,49 @@ def _distribute(
         its_digit = np.uint64(values[row] >> shift & mask)
         place = places[its_digit]
         into[place], places[its_digit] = values[row], place + np.uint64(1)
-        if len(carried):
-            carried_into[place] = carried[row]
+        carried_into[place] = carried[row]
+
+
+@kernel
+def _group(
+    major: np.ndarray, minor: np.ndarray, ranks: np.ndarray, shift: int, low_bits: int, first: int, into: np.ndarray
+) -> np.ndarray:
+    """Returns where each group starts."""
+    starts = np.zeros((1 << _GROUP_BITS) + 2, np.int64)
+    for row in range(len(major)):
+        starts[np.uint64((np.int64(major[row]) >> low_bits) - first + 1)] += 1
+    starts = np.cumsum(starts)
+    cursor = starts.astype(np.uint32)
+    for row in range(len(major)):
+        group = np.uint64((np.int64(major[row]) >> low_bits) - first)
+        place = cursor[group]
+        into[place], cursor[group] = np.int64(major[row]) << shift | ranks[minor[row]], place + np.uint32(1)
+        prefetch(into, place + 8)
+    return starts
+
+
+@kernel
+def _sort_groups(values: np.ndarray, starts: np.ndarray, bits: int) -> None:
+    """By their lowest `bits`. A pass over one digit counts the next."""
+    n_digits = -(-bits // _DIGIT_BITS_IN_CACHE)
+    width = -(-bits // n_digits)
+    mask, one, spare = (1 << width) - 1, np.uint32(1), np.empty(np.diff(starts).max(), np.int64)
+    places, counts = np.empty(1 << width, np.uint32), np.empty(1 << width, np.uint32)
+    for group in range(len(starts) - 1):
+        rows = values[starts[group] : starts[group + 1]]
+        into = spare[: len(rows)]
+        counts[:] = 0
+        for row in range(len(rows)):
+            counts[np.uint64(rows[row] & mask)] += one
+        for shift in range(0, n_digits * width if len(rows) else 0, width):
+            total = np.uint32(0)
+            for digit in range(len(places)):
+                places[digit], total, counts[digit] = total, np.uint32(total + counts[digit]), 0
+            for row in range(len(rows)):
+                rest = rows[row] >> shift
+                place = places[np.uint64(rest & mask)]
+                into[place], places[np.uint64(rest & mask)] = rows[row], place + one
+                counts[np.uint64(rest >> width & mask)] += one
+            rows, into = into, rows
+        for row in range(len(rows) if n_digits % 2 else 0):
+            into[row] = rows[row]

@@ -13,16 +13,16 @@ import numpy as np
 import pyarrow as pa
 
 from reachmax.engines.blocks.degrees import Degrees
-from reachmax.engines.blocks.keys import narrowed, number, rows_of
-from reachmax.engines.blocks.layout import clustering_order
+from reachmax.engines.blocks.keys import narrowed, number
+from reachmax.engines.blocks.layout import clustered
 from reachmax.engines.blocks.targets import Block
 from reachmax.engines.blocks.tiles import tiles
 from reachmax.kernels.jit import kernel
-from reachmax.kernels.sorting import sorted_naturals
+from reachmax.kernels.sorting import paired, sorted_pairs
 from reachmax.model.arrays import Array, Flags, Floats, Ints, frozen
 from reachmax.model.graph import NO_LEVELS, NO_VALUES, Graph
 from reachmax.model.sample import EVERYONE, Sample
-from reachmax.tables.arrays import from_numpy, to_numpy
+from reachmax.tables.arrays import to_numpy
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,24 +81,15 @@ def _built(targets: Array, target_ids: pa.Array, columns: dict[str, pa.Array]) -
         numbers, distinct = number(sources)
         source_keys = np.sort(distinct)
         sources = np.searchsorted(source_keys, distinct).astype(np.uint32)[numbers]
-    # One integer a row, source above target: a single sort groups the sources and brings repeats together.
-    pairs = sources.astype(np.int64)
-    del sources
-    if (order := clustering_order(pairs, targets, len(target_ids))) is not None:
-        places = np.empty(len(order), np.uint32)
-        places[order] = np.arange(len(order), dtype=np.uint32)
-        targets, target_ids = (
-            to_numpy(rows_of(from_numpy(places), targets)),
-            rows_of(target_ids, order.astype(np.uint32)),
-        )
-    pairs <<= shift
-    pairs |= targets
-    del targets
+    places, target_ids = clustered(frozen(sources), frozen(targets), target_ids)
+    # Source above target: a single sort groups the sources and brings repeats together.
     offers: dict[str, Any] = {}
     if "level" in columns:
-        pairs, offers = _rising_offers(pairs, shift, {name: to_numpy(column) for name, column in columns.items()})
+        cells = {name: to_numpy(column) for name, column in columns.items()}
+        pairs, offers = _rising_offers(paired(sources, places[targets], shift), shift, cells)
     else:
-        pairs = sorted_naturals(pairs)
+        pairs = sorted_pairs(frozen(sources), frozen(targets), places, shift)
+    del sources, targets
     keys, offsets, target = _compress(pairs, shift, not offers)
     keys = narrowed(keys if source_keys is None else source_keys[keys])
     return EdgeBlock(

@@ -17,7 +17,7 @@ from reachmax.engines.blocks.degrees import Degrees
 from reachmax.engines.blocks.keys import narrowed, number
 from reachmax.engines.blocks.targets import Block
 from reachmax.kernels.jit import kernel
-from reachmax.kernels.sorting import sorted_naturals, sorted_with
+from reachmax.kernels.sorting import paired, sorted_pairs, sorted_with
 from reachmax.model.arrays import Array, Floats, Ints, frozen
 from reachmax.model.graph import NO_VALUES
 from reachmax.model.histories import Histories, WholeBlock
@@ -44,12 +44,13 @@ class CountedBlock(Block):
         numbers, distinct = number(to_numpy(columns.pop("source")))
         keys = np.sort(distinct)
         shift = len(keys).bit_length()
-        pairs = _pairs(frozen(targets), frozen(numbers), np.searchsorted(keys, distinct), shift)
-        del numbers
+        ranks = np.searchsorted(keys, distinct).astype(np.uint32)
+        # Target above source, so that a single sort gathers each target's repeats.
         if "count" in columns:
-            pairs, counts = sorted_with(pairs, to_numpy(columns["count"]).copy())
+            pairs, counts = sorted_with(paired(targets, ranks[numbers], shift), to_numpy(columns["count"]).copy())
         else:
-            pairs, counts = sorted_naturals(pairs), NO_VALUES
+            pairs, counts = sorted_pairs(frozen(targets), frozen(numbers), ranks, shift), NO_VALUES
+        del numbers
         offsets, cell, cell_source, cell_count, impressions = _counted(
             frozen(pairs), frozen(counts), shift, len(target_ids), len(keys)
         )
@@ -84,15 +85,6 @@ class CountedBlock(Block):
         highest = np.zeros(len(self.keys), np.int32)
         np.maximum.at(highest, self.cell_source, np.minimum(self.cell_count, 2**31 - 1).astype(np.int32))
         return Degrees(self.keys, self.impressions, NO_VALUES, highest, self.totals(len(self.cell)))
-
-
-@kernel
-def _pairs(targets: Array, numbers: Array, ranks: Ints, shift: int) -> Ints:
-    """One integer a row, target above source, so that a single sort gathers each target's repeats."""
-    pairs = np.empty(len(targets), np.int64)
-    for row in range(len(pairs)):
-        pairs[row] = np.int64(targets[row]) << shift | ranks[numbers[row]]
-    return pairs
 
 
 @kernel

@@ -5,28 +5,31 @@ lie in a few stretches of memory instead of all over it. The order changes no re
 """
 
 import numpy as np
+import pyarrow as pa
 
+from reachmax.engines.blocks.keys import rows_of
 from reachmax.kernels.jit import kernel
-from reachmax.model.arrays import Array, Ints, frozen
+from reachmax.model.arrays import Array
 
 _LEADERS = 16  # one bit each
 _SAMPLE_ROWS = 2**15
 _TARGETS_THAT_FIT_THE_CACHE = 2**16
 
 
-def clustering_order(sources: Ints, targets: Array, n_targets: int) -> Ints | None:
-    """The targets in their better order, or None where order does not matter. The arrays hold a block's rows."""
-    if n_targets <= _TARGETS_THAT_FIT_THE_CACHE:
-        return None
+def clustered(sources: Array, targets: Array, target_ids: pa.Array) -> tuple[Array, pa.Array]:
+    """Each target's place in the better order, and their ids in that order. The arrays hold a block's rows."""
+    if len(target_ids) <= _TARGETS_THAT_FIT_THE_CACHE:
+        return np.arange(len(target_ids), dtype=np.uint32), target_ids
     keys, counts = np.unique(sources[:: 1 + len(sources) // _SAMPLE_ROWS], return_counts=True)
     leaders = np.resize(keys[np.argsort(-counts, kind="stable")[:_LEADERS]], _LEADERS)[::-1].copy()
-    reached_by = np.zeros(n_targets, np.uint16)
-    _mark(frozen(sources), frozen(targets), leaders, reached_by)
-    return np.argsort(reached_by, kind="stable")
+    reached_by = np.zeros(len(target_ids), np.uint16)
+    _mark(sources, targets, leaders, reached_by)
+    places, order = _in_order(reached_by)
+    return places, rows_of(target_ids, order)
 
 
 @kernel
-def _mark(sources: Ints, targets: Array, leaders: Ints, reached_by: Array) -> None:
+def _mark(sources: Array, targets: Array, leaders: Array, reached_by: Array) -> None:
     bits = np.empty(1024, np.uint16)
     for start in range(0, len(sources), len(bits)):
         some_sources, some_targets = sources[start : start + len(bits)], targets[start : start + len(bits)]
@@ -37,3 +40,17 @@ def _mark(sources: Ints, targets: Array, leaders: Ints, reached_by: Array) -> No
                 bits[row] |= flag if some_sources[row] == leader else np.uint16(0)
         for row in range(len(some_sources)):
             reached_by[some_targets[row]] |= bits[row]
+
+
+@kernel
+def _in_order(reached_by: Array) -> tuple[Array, Array]:
+    """A stable counting sort: each target's place, and each place's target."""
+    counts = np.zeros((1 << _LEADERS) + 1, np.int64)
+    for target in range(len(reached_by)):
+        counts[reached_by[target] + 1] += 1
+    cursor = np.cumsum(counts).astype(np.uint32)
+    places, order = np.empty(len(reached_by), np.uint32), np.empty(len(reached_by), np.uint32)
+    for target in range(len(reached_by)):
+        place = cursor[reached_by[target]]
+        places[target], order[place], cursor[reached_by[target]] = place, target, place + np.uint32(1)
+    return places, order

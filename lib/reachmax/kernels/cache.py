@@ -21,6 +21,7 @@ import numpy as np
 from numba.core import config
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from reachmax.kernels.folders import cache_folders
@@ -59,7 +60,7 @@ class KernelCache(NullCache):
             _replace(self._own(signature, ".spent"), str(written + since + seconds).encode())
 
     def load_overload(self, signature: Signature, target_context: Any) -> Any:
-        target_context.refresh()
+        rtsys.initialize(target_context)  # all that machine code needs; readying the compiler takes a quarter second
         for path in self._places(signature):
             with contextlib.suppress(OSError):
                 stored = path.read_bytes()

@@ -91,9 +91,9 @@ import numpy as np
 from reachmax.engines.blocks import keys
 assert ".zip" in keys.__file__
 small = keys.split(np.arange(9), 2)
-interpreted = not keys._bucket_order.signatures
+interpreted = not keys._buckets.signatures
 assert sum(map(len, keys.split(np.arange(1_000_000), 2))) == 1_000_000
-print(len(keys._bucket_order.stats.cache_misses), int(interpreted))
+print(len(keys._buckets.stats.cache_misses), int(interpreted))
 """
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     environment |= {"PYTHONPATH": str(tmp_path / "reachmax.zip"), "XDG_CACHE_HOME": str(tmp_path)}

@@ -1,12 +1,14 @@
 """The one shuffle: rows are dealt to buckets by their target, with each source's id replaced by its key."""
 
 from collections.abc import Iterable, Iterator
+from functools import cache, partial
 
 import numpy as np
 import pyarrow as pa
 
-from reachmax.engines.blocks.keys import as_text, compact_targets, id_array, rows_of, source_keys, split
+from reachmax.engines.blocks.keys import as_text, buckets_of, by_bucket, compact_targets, id_array, rows_of, source_keys
 from reachmax.engines.blocks.packed import PACKED
+from reachmax.model.arrays import Array
 from reachmax.tables.arrays import from_numpy, pc, repeated, text_offsets, to_numpy
 
 _ROWS_AT_ONCE, _MOST_ROWS_AT_ONCE = 2**17, 2**24
@@ -31,7 +33,7 @@ class Names:
 
 
 def deal(batches: Iterable[pa.RecordBatch], n_buckets: int, names: Names) -> Iterator[tuple[int, pa.RecordBatch]]:
-    """Yields (bucket, chunk). Each chunk has memory of its own, which is freed when its bucket is built."""
+    """Yields (bucket, chunk)."""
     batches = (_with_source_keys(batch, names) for batch in batches if batch.num_rows)
     for batch in _enlarged(batches, min(max(_ROWS_AT_ONCE, n_buckets * _ROWS_PER_CHUNK), _MOST_ROWS_AT_ONCE)):
         columns = dict(zip(batch.schema.names, batch.columns, strict=True))
@@ -40,10 +42,20 @@ def deal(batches: Iterable[pa.RecordBatch], n_buckets: int, names: Names) -> Ite
         if n_buckets == 1:
             yield 0, keyed
             continue
-        for bucket, rows in enumerate(split(keys, n_buckets)):
-            if len(rows):
-                taken = [rows_of(column, rows) for column in columns.values()]
-                yield bucket, pa.RecordBatch.from_arrays(taken, schema=keyed.schema)
+        for bucket, parts in enumerate(zip(*_dealt(keyed.columns, keys, n_buckets), strict=True)):
+            if len(parts[0]):
+                yield bucket, pa.RecordBatch.from_arrays(list(parts), schema=keyed.schema)
+
+
+def _dealt(columns: list[pa.Array], keys: Array, n_buckets: int) -> Iterator[Iterable[pa.Array]]:
+    """Each column's parts, by bucket. A part of text has memory of its own, which is freed when its bucket is built."""
+    buckets = buckets_of(keys, n_buckets)
+    rows = cache(lambda: by_bucket(np.arange(len(keys), dtype=np.uint32), *buckets))
+    for column in columns:
+        if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+            yield map(from_numpy, by_bucket(to_numpy(column), *buckets))
+        else:
+            yield map(partial(rows_of, column), rows())
 
 
 def _with_source_keys(batch: pa.RecordBatch, names: Names) -> pa.RecordBatch:

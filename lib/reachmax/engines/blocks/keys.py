@@ -69,10 +69,21 @@ def id_array(keys: Array) -> pa.Array:
     return from_numpy(narrowed(keys))
 
 
+def buckets_of(keys: Array, n_buckets: int) -> tuple[Array, Ints]:
+    """Each key's bucket, and where each bucket starts when they are laid end to end."""
+    return _buckets(frozen(keys), n_buckets)
+
+
+def by_bucket(values: Array, buckets: Array, starts: Ints) -> list[Array]:
+    """Each bucket's values, in their order."""
+    dealt, bits = np.empty_like(values), f"u{values.itemsize}"  # one kernel for all types of a size
+    _deal(frozen(values.view(bits)), buckets, starts, dealt.view(bits))
+    return np.split(dealt, starts[1:-1])
+
+
 def split(keys: Array, n_buckets: int) -> list[Array]:
     """The positions, ascending, of each bucket's keys."""
-    order, offsets = _bucket_order(frozen(keys.astype(np.int64, copy=False)), n_buckets)
-    return [order[offsets[bucket] : offsets[bucket + 1]] for bucket in range(n_buckets)]
+    return by_bucket(np.arange(len(keys), dtype=np.uint32), *buckets_of(keys, n_buckets))
 
 
 def rows_of(column: pa.Array, rows: Array) -> pa.Array:
@@ -198,18 +209,23 @@ def _same(text: Array, other: Array) -> bool:
 
 
 @kernel
-def _bucket_order(keys: Ints, n_buckets: int) -> tuple[Array, Ints]:
-    buckets, offsets = np.empty(len(keys), np.uint32), np.zeros(n_buckets + 1, np.int64)
+def _buckets(keys: Array, n_buckets: int) -> tuple[Array, Ints]:
+    buckets, counts = np.empty(len(keys), np.uint32), np.zeros(n_buckets + 1, np.int64)
     for row in range(len(keys)):
-        buckets[row] = ((scramble(np.uint64(keys[row])) >> np.uint64(32)) * np.uint64(n_buckets)) >> np.uint64(32)
+        word = scramble(np.uint64(np.int64(keys[row])))
+        buckets[row] = ((word >> np.uint64(32)) * np.uint64(n_buckets)) >> np.uint64(32)
     for row in range(len(keys)):
-        offsets[buckets[row] + 1] += 1
-    offsets = np.cumsum(offsets)
-    order, cursor = np.empty(len(keys), np.uint32), offsets.astype(np.uint64)
-    for row in range(len(keys)):
-        order[cursor[buckets[row]]] = row
-        cursor[buckets[row]] += np.uint64(1)
-    return order, offsets
+        counts[buckets[row] + 1] += 1
+    return buckets, np.cumsum(counts)
+
+
+@kernel
+def _deal(values: Array, buckets: Array, starts: Ints, into: Array) -> None:
+    cursor = starts.astype(np.uint32)
+    for row in range(len(values)):
+        place = cursor[buckets[row]]
+        into[place], cursor[buckets[row]] = values[row], place + np.uint32(1)
+        prefetch(into, place + 16)
 
 
 @kernel

@@ -29,9 +29,9 @@ from reachmax.threads import core_count, parallel_map
 
 Answer = TypeVar("Answer")
 
-# One block needs no rounds. Beyond that, blocks whose targets fit the processor's cache are built fastest.
+# One block needs no rounds. Beyond that, small blocks are built fastest, in the cache, but each lists its sources anew.
 _ROWS_IN_ONE_BLOCK, _ROWS_PER_BLOCK = 12_000_000, 4_000_000
-_LEAST_ROWS_PER_BLOCK, _FEW_BLOCKS = 1_000_000, 32
+_LEAST_ROWS_PER_BLOCK, _FEW_BLOCKS = 1_000_000, 48
 _LEAST_ENTRY_LIMIT = 2**24
 _SUMMING_THREADS = 2  # each holds several arrays as long as the sources
 
@@ -175,10 +175,9 @@ class LocalEngine:
 
 
 def _block_count(rows: int, kind: LogKind) -> int:
-    count = -(-rows // _ROWS_PER_BLOCK)
-    if kind.counts_repeats:  # such a plan is made in rounds anyway
-        return max(1, count, min(rows // _LEAST_ROWS_PER_BLOCK, _FEW_BLOCKS))
-    return 1 if rows <= _ROWS_IN_ONE_BLOCK else count
+    if rows <= _ROWS_IN_ONE_BLOCK and not kind.counts_repeats:  # a plan of impressions is made in rounds anyway
+        return 1
+    return max(1, -(-rows // _ROWS_PER_BLOCK), min(rows // _LEAST_ROWS_PER_BLOCK, _FEW_BLOCKS))
 
 
 def _summed_degrees(blocks: list[Block]) -> Degrees:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from pyspark import RDD, StorageLevel
+from pyspark.serializers import NoOpSerializer
 from pyspark.sql import DataFrame, SparkSession
 
 from reachmax.engines.spark.backend import Backend, Chunks, Spread, byte_count, in_chunks
@@ -54,8 +55,13 @@ class ClassicBackend(Backend):
     def buckets(
         self, records: DataFrame, n_buckets: int, receive: Callable[[int, Iterable[Any]], Iterable[Answer]]
     ) -> Spread[Answer]:
-        shuffled = records.repartition(n_buckets, records["slot"]).rdd
-        return self._spread(shuffled.mapPartitionsWithIndex(receive))
+        # A row reaches Python as a pickle, which takes longer than the shuffle. A plain array of bytes comes as it is.
+        headed = "concat(cast(format_string('%08x%08x', slot, kind) as binary), data)"
+        shuffled: Any = records.repartition(n_buckets, records["slot"]).selectExpr(headed)._jdf
+        java: Any = self._context._jvm
+        arrays = getattr(shuffled, "as")(java.org.apache.spark.sql.Encoders.BINARY()).javaRDD()
+        received: RDD[bytes] = RDD(arrays, self._context, NoOpSerializer())
+        return self._spread(received.map(_record).mapPartitionsWithIndex(receive))
 
     def save(self, files: Spread[bytes], folder: str) -> None:
         assert isinstance(files, RddSpread)
@@ -90,6 +96,10 @@ class ClassicBackend(Backend):
 
     def _spread(self, rdd: RDD[Any]) -> Spread[Any]:
         return RddSpread(rdd, self._cached)
+
+
+def _record(headed: bytes) -> tuple[int, int, memoryview]:
+    return int(headed[:8], 16), int(headed[8:16], 16), memoryview(headed)[16:]
 
 
 @dataclass(frozen=True)

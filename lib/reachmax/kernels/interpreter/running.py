@@ -1,5 +1,6 @@
 """One interpreted call: it ends within its time, or it leaves no trace."""
 
+import copy
 import functools
 import threading
 import time
@@ -24,6 +25,7 @@ from reachmax.kernels.interpreter.translate import translated
 Function = Callable[..., Any]
 
 _TICKS_PER_LOOK = 256
+_FITTING = {np.dtype(np.float64): float, np.dtype(np.int64): int, np.dtype(np.uint64): Unsigned}
 
 
 class Interpreter:
@@ -101,20 +103,20 @@ class _Writing:
 
     def __setitem__(self, index: Any, value: Any) -> None:
         array = self._array
-        dtype = (array.base if isinstance(array, np.flatiter) else array).dtype
-        if isinstance(value, np.ndarray):
-            value = METHODS["astype"](value, dtype)
-        elif type(value) is not float or dtype.char != "d":
-            value = cast_to(dtype)(value)
-        before = array[index]
-        before = before.copy() if isinstance(before, np.ndarray) else before
+        dtype = (array.base if type(array) is np.flatiter else array).dtype
+        if _FITTING.get(dtype) is not type(value):
+            value = METHODS["astype"](value, dtype) if type(value) is np.ndarray else cast_to(dtype)(value)
+        if type(before := array[index]) is np.ndarray:
+            before, index = before.copy(), copy.copy(index)
         array[index] = value
-        self._undo.append((array, index.copy() if isinstance(index, np.ndarray) else index, before))
+        self._undo.append((array, index, before))
 
 
-def _load(values: Any, index: Any) -> Any:
-    value = values[index]
-    return value if (kind := KIND_OF.get(type(value))) is None else kind(value)
+def _load(values: Any, index: Any, n_indices: int) -> Any:
+    if type(values) is np.ndarray and values.ndim == n_indices and type(index) is not np.ndarray:
+        value = values.item(index)
+        return value if type(value) is float else KIND_OF[values.dtype.type](value)
+    return cell(values[index])
 
 
 def _mapped(value: Any, convert: Function) -> Any:
@@ -127,6 +129,8 @@ def _mapped(value: Any, convert: Function) -> Any:
 def _taken(value: Any) -> Any:
     if type(value) is int and value >= 2**63:
         return Unsigned(value)
+    if isinstance(value, np.ndarray) and value.dtype.type not in KIND_OF:
+        raise UnknownError(f"an array of {value.dtype}")
     return value if value is None or isinstance(value, np.ndarray) else number(value)
 
 

@@ -51,7 +51,7 @@ def cast_to(dtype: Any) -> Callable[[Any], Any]:
     most = least + size - 1
 
     def wrapped(value: Any) -> Any:
-        if isinstance(value, int) and least <= value <= most:
+        if type(value) in _REALS and least <= value <= most:
             return kind(value)
         value = number(value)
         if type(value) is float and not least <= int(value) <= most:

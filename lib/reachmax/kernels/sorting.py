@@ -22,7 +22,7 @@ def sorted_pairs(major: np.ndarray, minor: np.ndarray, ranks: np.ndarray, shift:
     lowest, pairs = int(major.min()), np.empty(len(major), np.int64)
     low_bits = max((int(major.max()) - lowest).bit_length() - _GROUP_BITS, 0)
     starts = _group(major, minor, ranks, shift, low_bits, lowest >> low_bits, pairs)
-    _sort_groups(pairs, starts, max(low_bits + shift, 1))
+    _sort_groups(pairs, starts, max(low_bits + shift, 1), np.empty(np.diff(starts).max(), np.int64))
     return pairs
 
 
@@ -75,11 +75,11 @@ def _group(
 
 
 @kernel
-def _sort_groups(values: np.ndarray, starts: np.ndarray, bits: int) -> None:
+def _sort_groups(values: np.ndarray, starts: np.ndarray, bits: int, spare: np.ndarray) -> None:
     """By their lowest `bits`. A pass over one digit counts the next."""
     n_digits = -(-bits // _DIGIT_BITS_IN_CACHE)
     width = -(-bits // n_digits)
-    mask, one, spare = (1 << width) - 1, np.uint32(1), np.empty(np.diff(starts).max(), np.int64)
+    mask, one = (1 << width) - 1, np.uint32(1)
     places, counts = np.empty(1 << width, np.uint32), np.empty(1 << width, np.uint32)
     for group in range(len(starts) - 1):
         rows = values[starts[group] : starts[group + 1]]

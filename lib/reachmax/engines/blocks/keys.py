@@ -252,7 +252,7 @@ def _number(keys: Array, numbers: Array, distinct: Array, table: Array, done: in
             cell = (cell + np.uint64(1)) & mask
         table[cell] = known
     fresh = np.uint32(count + 1)
-    while done < len(keys) and 3 * np.int64(fresh) < 2 * len(table):
+    while done < len(keys) and 3 * int(fresh) < 2 * len(table):
         some, into = keys[done : done + len(cells)], numbers[done : done + _RUN]
         for row in range(len(some)):
             cells[row] = scramble(np.uint64(some[row])) & mask
@@ -268,4 +268,4 @@ def _number(keys: Array, numbers: Array, distinct: Array, table: Array, done: in
             place = fresh if found == 0 else found
             table[cell], into[row], fresh = place, place - 1, np.uint32(fresh + (found == 0))
         done += len(into)
-    return done, np.int64(fresh) - 1
+    return done, int(fresh) - 1

@@ -90,9 +90,9 @@ def test_workers_that_start_together_from_a_zip_compile_once(tmp_path):
 import numpy as np
 from reachmax.engines.blocks import keys
 assert ".zip" in keys.__file__
-small = keys.split(np.arange(9), 2)
+small = keys.buckets_of(np.arange(9), 2)
 interpreted = not keys._buckets.signatures
-assert sum(map(len, keys.split(np.arange(1_000_000), 2))) == 1_000_000
+assert keys.buckets_of(np.arange(1_000_000), 2)[1][-1] == 1_000_000
 print(len(keys._buckets.stats.cache_misses), int(interpreted))
 """
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}

@@ -123,7 +123,7 @@ def test_time_in_the_interpreter_adds_up_over_runs(first_run, monkeypatch):
     monkeypatch.setattr("reachmax.kernels.cache._SECONDS_WORTH_NOTING", 0)
     clock = itertools.count(step=0.1)
     monkeypatch.setattr(jit.time, "thread_time", lambda: next(clock))
-    runs = [kernel(count_up) for _ in range(8)]
+    runs = [kernel(count_up) for _ in range(10)]
     for counting in runs:
         assert counting(np.zeros(1, np.int64), 1) == 1
     assert not runs[0].signatures

@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba import types
 from numba.core.registry import CPUDispatcher
 from numba.extending import overload, register_jitable
@@ -28,8 +29,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _KERNEL_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy"}
 _SHARED_OPTIONS = {"_nrt": False, "error_model": "numpy"}
-_SECONDS_TO_COMPILE = 0.7  # a usual kernel
-_MOST_INTERPRETED_CELLS = 200_000
+_SECONDS_TO_COMPILE, _ARRAYS_THAT_DOUBLE_IT = 0.7, 8  # a kernel that is handed more arrays is a larger one
+_MOST_INTERPRETED_CELLS = 500_000
 
 _shared: set[Callable[..., Any]] = set()
 _implementations: dict[Callable[..., Any], dict[type, Callable[..., Any]]] = {}  # of each operation, by state
@@ -41,6 +42,8 @@ class _Process:
 
 
 class _Kernel(CPUDispatcher):
+    stand_in: Callable[..., Any] | None = None
+
     def __init__(self, py_func: Callable[..., Any], *arguments: Any, **keywords: Any) -> None:
         super().__init__(py_func, *arguments, **keywords)
         name = f"{py_func.__module__.rpartition('.')[2]}.{py_func.__name__}"
@@ -49,7 +52,7 @@ class _Kernel(CPUDispatcher):
     def _compile_for_args(self, *arguments: Any) -> Callable[..., Any]:
         """numba asks this for something to call, only while it has no machine code for the arguments' types."""
         signature = tuple(map(self.typeof_pyval, arguments))
-        if _size(arguments) > _MOST_INTERPRETED_CELLS:
+        if sum(array.size for array in _arrays(arguments)) > _MOST_INTERPRETED_CELLS:
             _Process.has_large_work = True
         if _Process.insisting or _Process.has_large_work or self._cache.holds(signature):
             return self._machine_code(signature, arguments)
@@ -63,10 +66,13 @@ class _Kernel(CPUDispatcher):
         """Small arguments may still mean long work, so the call can be given up half way."""
         from reachmax.kernels.interpreter.scalars import UnknownError
 
-        started, left = time.thread_time(), _SECONDS_TO_COMPILE - self._cache.seconds_without(signature)
+        compiling_takes = _SECONDS_TO_COMPILE * (1 + len(_arrays(arguments)) / _ARRAYS_THAT_DOUBLE_IT)
+        started, left = time.thread_time(), compiling_takes - self._cache.seconds_without(signature)
         if left > 0:
             with contextlib.suppress(UnknownError):
-                answer = _interpreter().run(self.py_func, arguments, left)
+                answer = (
+                    self.stand_in(*arguments) if self.stand_in else _interpreter().run(self.py_func, arguments, left)
+                )
                 self._cache.add_seconds_without(signature, time.thread_time() - started)
                 return answer
         return self._machine_code(signature, arguments)(*arguments)
@@ -74,6 +80,16 @@ class _Kernel(CPUDispatcher):
 
 def kernel(function: Function) -> Function:
     return cast(Function, _Kernel(function, targetoptions=dict(_KERNEL_OPTIONS)))
+
+
+def until_compiled(stand_in: Callable[..., Any]) -> Callable[[Function], Function]:
+    """For a kernel that is too slow to interpret even on a small log: NumPy code that gives the same bits."""
+
+    def attach(function: Function) -> Function:
+        cast(_Kernel, function).stand_in = stand_in
+        return function
+
+    return attach
 
 
 @contextlib.contextmanager
@@ -126,8 +142,10 @@ class Operation:
         return register
 
 
-def _size(value: Any) -> int:
-    return sum(map(_size, value)) if isinstance(value, tuple) else getattr(value, "size", 0)
+def _arrays(value: Any) -> list[np.ndarray]:
+    if isinstance(value, tuple):
+        return [array for part in value for array in _arrays(part)]
+    return [value] if isinstance(value, np.ndarray) else []
 
 
 @functools.cache

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reachmax.kernels.jit import kernel, shared
+from reachmax.kernels.jit import kernel, shared, until_compiled
 from reachmax.model.arrays import Floats, Ints
 from reachmax.model.histories import Histories
+from reachmax.objectives.impressions import in_numpy
 from reachmax.objectives.impressions.chances import at_least, multiply, power_of, set_to_one, terms_of, weight_of
 from reachmax.objectives.impressions.slots import Slots
 
@@ -74,6 +75,7 @@ def _cell_totals(histories: Histories, grains: float) -> tuple[Ints, Ints]:
     return weights, people
 
 
+@until_compiled(in_numpy.values)
 @kernel
 def _values(histories: Histories, plans: Floats, grains: float) -> Ints:
     """Four plans at a time, which costs little more than one."""
@@ -84,18 +86,19 @@ def _values(histories: Histories, plans: Floats, grains: float) -> Ints:
                 misses[cell, plan] = power_of(
                     1.0 - plans[first + plan, histories.source[cell]], histories.impressions[cell]
                 )
+        in_a = in_b = in_c = in_d = np.int64(0)
         for target in range(len(histories.offsets) - 1):
             weight, a, b, c, d = weight_of(histories, target) * grains, 1.0, 1.0, 1.0, 1.0
             for edge in range(np.uint64(histories.offsets[target]), np.uint64(histories.offsets[target + 1])):
                 at = histories.cell[edge]
                 a, b, c, d = a * misses[at, 0], b * misses[at, 1], c * misses[at, 2], d * misses[at, 3]
-            totals[first] += np.int64(weight * (1.0 - a))
-            totals[first + 1] += np.int64(weight * (1.0 - b))
-            totals[first + 2] += np.int64(weight * (1.0 - c))
-            totals[first + 3] += np.int64(weight * (1.0 - d))
+            in_a, in_b = in_a + np.int64(weight * (1.0 - a)), in_b + np.int64(weight * (1.0 - b))
+            in_c, in_d = in_c + np.int64(weight * (1.0 - c)), in_d + np.int64(weight * (1.0 - d))
+        totals[first], totals[first + 1], totals[first + 2], totals[first + 3] = in_a, in_b, in_c, in_d
     return totals[: len(plans)]
 
 
+@until_compiled(in_numpy.others_miss)
 @kernel
 def _others_miss(histories: Histories, misses: Floats, grains: float, longest: int) -> tuple[Ints, int]:
     """The product of the edges before one, times that of the edges after it."""

@@ -12,6 +12,7 @@ from reachmax import InputError
 from reachmax.engines.blocks import building, catalogue, keys
 from reachmax.engines.blocks.buckets import one_array
 from reachmax.engines.blocks.degrees import Degrees, Totals, merged
+from reachmax.engines.blocks.numbering import number
 from reachmax.engines.local import buffers, memory
 
 NUMBERS = st.sampled_from([0, 7, -7, 10, 2**31, 2**63 - 1, -(2**63)])
@@ -57,7 +58,7 @@ def test_a_table_s_id_is_not_taken_for_a_source_with_the_same_hash(monkeypatch):
 
 def test_numbering_survives_a_table_that_must_grow():
     ids = np.random.default_rng(0).permutation(2**14 - 1) * 2**40
-    numbers, distinct = keys.number(ids)
+    numbers, distinct = number(ids)
     assert np.array_equal(distinct[numbers], ids)
     assert len(distinct) == len(ids)
 
@@ -67,7 +68,7 @@ def test_numbering_survives_a_table_that_must_grow():
 def test_keys_are_numbered_in_order_of_appearance(size, spread):
     ids, seen = np.random.default_rng(size).integers(-spread, spread, size=size), {}
     expected = [seen.setdefault(key, len(seen)) for key in ids.tolist()]
-    numbers, distinct = keys.number(ids)
+    numbers, distinct = number(ids)
     assert (numbers.tolist(), distinct.tolist()) == (expected, list(seen))
 
 

@@ -12,7 +12,7 @@ from reachmax.commands.command import command
 from reachmax.engines.blocks.busiest import busiest
 from reachmax.engines.blocks.catalogue import names_of
 from reachmax.engines.blocks.degrees import Totals
-from reachmax.engines.blocks.keys import number
+from reachmax.engines.blocks.numbering import number
 from reachmax.engines.blocks.targets import number_targets
 from reachmax.engines.store import question_ids
 from reachmax.errors import InputError

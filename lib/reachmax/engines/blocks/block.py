@@ -13,8 +13,9 @@ import numpy as np
 import pyarrow as pa
 
 from reachmax.engines.blocks.degrees import Degrees
-from reachmax.engines.blocks.keys import narrowed, number
+from reachmax.engines.blocks.keys import narrowed
 from reachmax.engines.blocks.layout import clustered
+from reachmax.engines.blocks.numbering import number
 from reachmax.engines.blocks.targets import Block
 from reachmax.engines.blocks.tiles import tiles
 from reachmax.kernels.jit import kernel

@@ -14,7 +14,8 @@ import numpy as np
 import pyarrow as pa
 
 from reachmax.engines.blocks.degrees import Degrees
-from reachmax.engines.blocks.keys import narrowed, number
+from reachmax.engines.blocks.keys import narrowed
+from reachmax.engines.blocks.numbering import number
 from reachmax.engines.blocks.targets import Block
 from reachmax.kernels.jit import kernel
 from reachmax.kernels.sorting import paired, sorted_pairs, sorted_with

@@ -19,7 +19,6 @@ from reachmax.tables.arrays import from_numpy, pc, text_bytes, text_offsets, to_
 _SIGN = np.uint64(1 << 63)
 _MANY_ROWS = 2**12
 _LONGEST_INTEGER = 20
-_RUN, _AHEAD = 1024, 32
 NO_SOURCE_KEY = -(2**63)  # the hash of the empty text
 
 
@@ -101,18 +100,6 @@ def rows_of(column: pa.Array, rows: Array) -> pa.Array:
 def are_rows_of(texts: pa.Array, column: pa.Array, rows: Array) -> bool:
     """Whether `texts` equals `rows_of(column, rows)`."""
     return _same_texts(*_text_buffers(texts), *_text_buffers(column), frozen(rows))
-
-
-def number(keys: Array) -> tuple[Array, Array]:
-    """Numbers the distinct keys in order of appearance. Returns each row's number, and the distinct keys."""
-    keys = frozen(keys)
-    numbers, distinct = np.empty(len(keys), np.uint32), np.empty(len(keys) + 2, keys.dtype)
-    # Most logs repeat each id a few times, which leaves this table sparse. It doubles where they do not.
-    bits, done, count = max(4, len(keys).bit_length(), min(len(keys), _RUN).bit_length() + 2), 0, 0
-    while done < len(keys):
-        done, count = _number(keys, numbers, distinct, np.zeros(1 << bits, np.uint32), done, count)
-        bits += 1
-    return numbers, distinct[1 : count + 1].copy()
 
 
 def _text_buffers(ids: pa.Array) -> tuple[Ints, Array]:
@@ -240,32 +227,3 @@ def _lots(keys: Ints) -> Array:
 def _take(values: Array, rows: Array, into: Array) -> None:
     for place in range(len(rows)):
         into[place] = values[rows[place]]
-
-
-@kernel
-def _number(keys: Array, numbers: Array, distinct: Array, table: Array, done: int, count: int) -> tuple[int, int]:
-    """Open addressing; a cell holds its key's place in `distinct`, from 1. Stops early when the table gets too full."""
-    mask, cells = np.uint64(len(table) - 1), np.zeros(min(len(keys), _RUN) + 2 * _AHEAD, np.uint32)
-    for known in range(1, count + 1):
-        cell = scramble(np.uint64(distinct[known])) & mask
-        while table[cell]:
-            cell = (cell + np.uint64(1)) & mask
-        table[cell] = known
-    fresh = np.uint32(count + 1)
-    while done < len(keys) and 3 * int(fresh) < 2 * len(table):
-        some, into = keys[done : done + len(cells)], numbers[done : done + _RUN]
-        for row in range(len(some)):
-            cells[row] = scramble(np.uint64(some[row])) & mask
-        for row in range(len(into)):
-            prefetch(table, cells[row + 2 * _AHEAD])
-            prefetch(distinct, table[cells[row + _AHEAD]])
-            # An empty cell leads to place 0, where the key is too. So no branch asks whether a key is new.
-            key, cell = some[row], np.uint64(cells[row])
-            distinct[0] = distinct[fresh] = key
-            while distinct[table[cell]] != key:
-                cell = (cell + np.uint64(1)) & mask
-            found = table[cell]
-            place = fresh if found == 0 else found
-            table[cell], into[row], fresh = place, place - 1, np.uint32(fresh + (found == 0))
-        done += len(into)
-    return done, int(fresh) - 1

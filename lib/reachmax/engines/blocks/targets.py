@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from reachmax.engines.blocks.buckets import joined, one_array
 from reachmax.engines.blocks.degrees import Degrees, Totals
-from reachmax.engines.blocks.keys import are_rows_of, as_text, id_array, lots_of, number, rows_of, target_keys
+from reachmax.engines.blocks.keys import are_rows_of, as_text, id_array, lots_of, rows_of, target_keys
+from reachmax.engines.blocks.numbering import number
 from reachmax.engines.blocks.packed import PACKED, number_packed
 from reachmax.errors import InputError
 from reachmax.model.arrays import Array, Floats, Ints

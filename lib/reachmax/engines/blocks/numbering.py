@@ -1,0 +1,51 @@
+"""Numbering a block's keys, with a hash table."""
+
+import numpy as np
+
+from reachmax.kernels.jit import kernel
+from reachmax.kernels.prefetch import prefetch
+from reachmax.kernels.scramble import scramble
+from reachmax.model.arrays import Array, frozen
+
+_RUN, _AHEAD = 1024, 32
+
+
+def number(keys: Array) -> tuple[Array, Array]:
+    """Numbers the distinct keys in order of appearance. Returns each row's number, and the distinct keys."""
+    keys = frozen(keys)
+    numbers, distinct = np.empty(len(keys), np.uint32), np.empty(len(keys) + 2, keys.dtype)
+    # Most logs repeat each id a few times, which leaves this table sparse. It doubles where they do not.
+    bits, done, count = max(4, len(keys).bit_length(), min(len(keys), _RUN).bit_length() + 2), 0, 0
+    while done < len(keys):
+        done, count = _number(keys, numbers, distinct, np.zeros(1 << bits, np.uint32), done, count)
+        bits += 1
+    return numbers, distinct[1 : count + 1].copy()
+
+
+@kernel
+def _number(keys: Array, numbers: Array, distinct: Array, table: Array, done: int, count: int) -> tuple[int, int]:
+    """Open addressing; a cell holds its key's place in `distinct`, from 1. Stops early when the table gets too full."""
+    mask, cells = np.uint64(len(table) - 1), np.zeros(min(len(keys), _RUN) + 2 * _AHEAD, np.uint32)
+    for known in range(1, count + 1):
+        cell = scramble(np.uint64(distinct[known])) & mask
+        while table[cell]:
+            cell = (cell + np.uint64(1)) & mask
+        table[cell] = known
+    fresh = np.uint32(count + 1)
+    while done < len(keys) and 3 * int(fresh) < 2 * len(table):
+        some, into = keys[done : done + len(cells)], numbers[done : done + _RUN]
+        for row in range(len(some)):
+            cells[row] = scramble(np.uint64(some[row])) & mask
+        for row in range(len(into)):
+            prefetch(table, cells[row + 2 * _AHEAD])
+            prefetch(distinct, table[cells[row + _AHEAD]])
+            # An empty cell leads to place 0, where the key is too. So no branch asks whether a key is new.
+            key, cell = some[row], np.uint64(cells[row])
+            distinct[0] = distinct[fresh] = key
+            while distinct[table[cell]] != key:
+                cell = (cell + np.uint64(1)) & mask
+            found = table[cell]
+            place = fresh if found == 0 else found
+            table[cell], into[row], fresh = place, place - 1, np.uint32(fresh + (found == 0))
+        done += len(into)
+    return done, int(fresh) - 1

@@ -20,6 +20,7 @@ from reachmax.model.log_kind import LogKind
 from reachmax.notices import Notices
 from reachmax.objectives.kinds import KINDS
 from reachmax.settings.reading import ReadOptions
+from reachmax.spool import Spool
 from reachmax.tables.arrays import from_numpy, to_numpy
 from reachmax.tables.storage import Storage, contents, join, name_of
 from reachmax.version import __version__
@@ -61,7 +62,7 @@ class Prepared:
         keys, by_key, degree, top_level = (
             np.array(narrowed(to_numpy(columns[name]))) for name in ("keys", "by_key", "degree", "top_level")
         )
-        catalogue = Catalogue(keys, by_key, columns.get("names"))
+        catalogue = Catalogue(keys, Spool.of(by_key).array(), columns.get("names"))
         audience = np.array(to_numpy(columns["audience"]) if "audience" in columns else degree, np.float64)
         weight = float(self.manifest.get("total_weight", self.manifest["n_targets"]))
         totals = Totals(self.manifest["n_edges"], self.manifest["n_targets"], weight)

@@ -9,6 +9,7 @@ from reachmax.engines.blocks.keys import as_text, narrowed, source_keys
 from reachmax.errors import InputError
 from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Array, Ints, frozen
+from reachmax.spool import Spool
 from reachmax.tables.arrays import from_numpy, pc, to_numpy
 
 
@@ -29,7 +30,7 @@ class Catalogue:
             order = _text_order(keys)
         by_key = np.empty(len(keys), np.int32)
         by_key[order] = np.arange(len(keys), dtype=np.int32)
-        return Catalogue(keys[order], by_key, names)
+        return Catalogue(keys[order], Spool.of(by_key).array(), names)
 
     @staticmethod
     def of_ids(ids: pa.Array) -> "Catalogue":

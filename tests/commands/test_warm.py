@@ -17,11 +17,14 @@ for found in pkgutil.walk_packages(reachmax.__path__, "reachmax."):
 kernels = [each for each in gc.get_objects() if isinstance(each, _Kernel)]
 assert len(kernels) > 50
 print(sorted(f"{kernel.__module__}.{kernel.__name__}" for kernel in kernels if not kernel.signatures))
+print(sum(len(kernel.stats.cache_misses) for kernel in kernels))
 """
 
 
 @pytest.mark.slow
-def test_warm_leaves_no_kernel_uncompiled():
-    said, uncompiled = subprocess.check_output([sys.executable, "-c", SCRIPT], text=True).splitlines()
-    assert "compiled" in said
-    assert uncompiled == "[]"
+def test_warm_leaves_no_kernel_uncompiled_and_the_next_process_only_loads_them():
+    for _ in range(2):
+        said, uncompiled, compilations = subprocess.check_output([sys.executable, "-c", SCRIPT], text=True).splitlines()
+        assert "compiled" in said
+        assert uncompiled == "[]"
+    assert compilations == "0"

@@ -14,7 +14,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import psutil
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 REACHMAX = str(Path(sys.executable).with_name("reachmax"))
 BUDGET = 1000
@@ -37,6 +40,13 @@ class Bench:
     def graph(self, n_edges: int, shape: str = "paper", top: float = 0.1, text: bool = False, trials: int = 10) -> Path:
         flags = ["--shape", shape, "--n-edges", n_edges, "--max-probability", top, "--trials", trials]
         return self._generated(f"{shape}-{n_edges}-{top}-{trials}{'-text' * text}", *flags, *["--text-ids"] * text)
+
+    def many_sources(self, n_sources: int) -> Path:
+        """Few edges, and then one more for each source, since the generator leaves many with none."""
+        sizes = ["--n-sources", n_sources, "--n-targets", 10**7, "--n-edges", 10**7]
+        folder, ids = self._generated(f"sources-{n_sources}", *sizes), np.arange(n_sources)
+        pq.write_table(pa.table({"source": ids, "target": ids}), folder / "edges/one-each.parquet")
+        return folder
 
     def campaign(self, n_rows: int, *flags: str) -> Path:
         """A generated ad server's log, with its rate card."""
@@ -92,7 +102,13 @@ def python(code: str) -> Run:
 
 
 def best_of(count: int, run: Callable[[], Run]) -> Run:
-    return min((run() for _ in range(count)), key=lambda each: each.seconds)
+    return best_in_turns(count, run)[0]
+
+
+def best_in_turns(count: int, *runs: Callable[[], Run]) -> list[Run]:
+    """The machine's speed drifts, so the sides of a ratio take turns."""
+    turns = [[run() for run in runs] for _ in range(count)]
+    return [min(side, key=lambda each: each.seconds) for side in zip(*turns, strict=True)]
 
 
 def row(*cells: object) -> None:

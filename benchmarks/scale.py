@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from log_forms import gzip_parts, one_parquet_file
-from measure import GIB, REACHMAX, SPARK, Bench, Run, best_of, main, python, row, timed
+from measure import GIB, REACHMAX, SPARK, Bench, Run, best_in_turns, best_of, main, python, row, timed
 
 MILLION = 1_000_000
 IMPRESSIONS = 24 * MILLION
@@ -71,9 +71,9 @@ def local(bench: Bench) -> None:
         "import time, pandas, pyarrow.dataset, pyarrow.parquet as pq\n"
         f"started = time.time(); table = pq.read_table('{graph}/edges'); print(time.time() - started)"
     )
-    ours = best_of(3, lambda: bench.plan(graph))
+    ours, theirs = best_in_turns(5, partial(bench.plan, graph), partial(python, read))
     details = f"{ours.peak / 1e8:.1f} bytes an edge", ours.summary["seconds"]
-    compare("local, 100M", ours, "read_table", best_of(3, lambda: python(read)), *details)
+    compare("local, 100M", ours, "read_table", theirs, *details)
     _from_prepared(bench, graph, ours, 3)
 
 
@@ -112,6 +112,14 @@ def billion(bench: Bench) -> None:
     row("the same plan on both engines", plans[0] == plans[1])
 
 
+def driver(bench: Bench) -> None:
+    """The growth of the driver's Python, between two graphs that differ little but in their number of sources."""
+    small, large = (bench.plan(bench.many_sources(size * MILLION), *SPARK) for size in (2, 12))
+    added = large.summary["n_sources"] - small.summary["n_sources"]
+    peaks = f"{small.peak / GIB:.2f} to {large.peak / GIB:.2f} GiB"
+    row("the driver, 2M to 12M sources", peaks, f"{(large.peak - small.peak) / added:.0f} bytes a source")
+
+
 def ad_server(bench: Bench) -> None:
     rates = bench.campaign(IMPRESSIONS) / "sources"
     for form, log, scan in (
@@ -121,8 +129,9 @@ def ad_server(bench: Bench) -> None:
         # Counting the groups is the least that makes DuckDB form them, so nothing is fetched or written.
         pairs = f"SELECT site, user_id, count(*) AS n FROM {scan.format(log)} GROUP BY site, user_id"
         count = f"import duckdb; duckdb.sql({f'SELECT count(*), max(n) FROM ({pairs})'!r}).fetchall()"
-        ours = best_of(3, partial(bench.command, "media", "--edges", log, "--sources", rates, "--engine", "local"))
-        _compare_with_memory(f"media, local, {form}", ours, "DuckDB's GROUP BY", best_of(3, partial(python, count)))
+        plan = partial(bench.command, "media", "--edges", log, "--sources", rates, "--engine", "local")
+        ours, theirs = best_in_turns(3, plan, partial(python, count))
+        _compare_with_memory(f"media, local, {form}", ours, "DuckDB's GROUP BY", theirs)
 
 
 def ad_server_spark(bench: Bench) -> None:
@@ -221,4 +230,4 @@ def _competitor(graph: Path) -> Path:
 
 if __name__ == "__main__":
     on_ad_server_logs = [ad_server, ad_server_spark, billion_impressions]
-    main(__doc__, [startup, first_run, rounds, local, spark, text, tenfold, billion, *on_ad_server_logs])
+    main(__doc__, [startup, first_run, rounds, local, spark, text, tenfold, billion, driver, *on_ad_server_logs])

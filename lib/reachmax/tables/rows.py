@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachmax.errors import InputError, shown
+from reachmax.spool import stretches
 from reachmax.tables.arrays import is_text, pc, to_numpy
 
 
@@ -48,11 +49,8 @@ def require_one_curve(rows: Rows) -> None:
 
 
 def without_repeats(rows: Rows, key: str) -> Rows:
-    if not is_text(rows.ids):
-        # Sorting takes a fraction of a hash table's memory.
-        ids = to_numpy(rows.ids)
-        if (ids[1:] > ids[:-1]).all() or ((ordered := np.sort(ids))[1:] != ordered[:-1]).all():
-            return rows
+    if _surely_differ(rows.ids):
+        return rows
     encoded = pc.dictionary_encode(rows.ids)
     if len(encoded.dictionary) == len(rows.ids):
         return rows
@@ -97,3 +95,14 @@ def without_repeats(rows: Rows, key: str) -> Rows:
         {role: names[firsts].tolist() for role, names in labels.items()},
         rows.currencies,
     )
+
+
+def _surely_differ(ids: pa.Array) -> bool:
+    """Sorting numbers takes a fraction of the memory of a hash table of the ids."""
+    if is_text(ids):
+        numbers = np.empty(len(ids), np.int64)
+        for some in stretches(len(ids)):
+            numbers[some] = list(map(hash, ids[some].to_pylist()))
+    else:
+        numbers = to_numpy(ids)
+    return bool((numbers[1:] > numbers[:-1]).all() or ((ordered := np.sort(numbers))[1:] != ordered[:-1]).all())

@@ -5,11 +5,13 @@ compute function. These helpers work on the buffers instead.
 """
 
 import importlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+
+from reachmax.spool import Spool
 
 
 class _LazyCompute:
@@ -47,6 +49,18 @@ def from_texts(texts: Sequence[str | None]) -> pa.Array:
     offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
     return pa.Array.from_buffers(pa.large_string(), len(encoded), buffers)
+
+
+def spooled_texts(parts: Iterable[pa.Array]) -> pa.Array:
+    """The parts, which have no nulls, as one large_string array that waits in files if it is long."""
+    ends, data = Spool.of(np.zeros(1, np.int64)), Spool(np.uint8)
+    for part in parts:
+        texts = part.cast(pa.large_string())
+        offsets = text_offsets(texts)
+        ends.append(offsets[1:] - offsets[0] + len(data))
+        data.append(text_bytes(texts)[offsets[0] : offsets[-1]])
+    count = len(ends) - 1
+    return pa.Array.from_buffers(pa.large_string(), count, [None, *map(pa.py_buffer, (ends.array(), data.array()))])
 
 
 def repeated(text: str, count: int) -> pa.Array:

@@ -12,7 +12,7 @@ import pyarrow as pa
 from reachmax.errors import InputError, shown
 from reachmax.model.currencies import currency_in_name
 from reachmax.spool import Spool
-from reachmax.tables.arrays import distinct, from_numpy, from_texts, is_text, to_numpy
+from reachmax.tables.arrays import distinct, from_numpy, is_text, spooled_texts, to_numpy
 from reachmax.tables.canonical import cells_by_role
 from reachmax.tables.cells.chunk import Chunk, Sieve
 from reachmax.tables.cells.ids import read_ids, read_labels
@@ -71,11 +71,11 @@ class RowsBuilder:
         self._pad()
 
     def finish(self) -> Rows:
-        if any(map(is_text, self._ids)):
-            self._ids = [ids.cast(pa.large_string()) for ids in self._ids]
-        ids, self._ids = pa.concat_arrays(self._ids or [from_texts([])]), []
-        if not is_text(ids):
-            ids = from_numpy(Spool.of(to_numpy(ids)).array())
+        if self._ids and not any(map(is_text, self._ids)):
+            ids = from_numpy(Spool.of(to_numpy(pa.concat_arrays(self._ids))).array())
+        else:
+            ids = spooled_texts(self._ids)
+        self._ids = []
         pa.default_memory_pool().release_unused()
         columns = {role: values.array() for role, values in self._values.items()}
         lists = {role: (ends.array(), columns.pop(role)) for role, ends in self._ends.items()}

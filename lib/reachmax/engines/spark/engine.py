@@ -109,7 +109,7 @@ class SparkEngine:
             answer, extras = _reduced(summaries, n_blocks, combined)
         require_rows(log, extras.tally, len(answer))
         extras.tally.report(log.name, self.notices)
-        return answer[0], extras.names.distinct()
+        return answer[0], extras.take_names()
 
     def write_parts(self, make: Callable[[int], pa.RecordBatch], n_parts: int, folder: str) -> None:
         def parts(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -141,7 +141,7 @@ class SparkEngine:
 
     def _inventory(self, built: Spread[Built], n_blocks: int, log: Log) -> Inventory:
         degrees, extras = self._summed_degrees(built, n_blocks)
-        return Inventory.of_log(log, degrees, extras.names.distinct(), extras.tally)
+        return Inventory.of_log(log, degrees, extras.take_names(), extras.tally)
 
     def _summed_degrees(self, built: Spread[Built], n_blocks: int) -> tuple[Degrees, Extras]:
         """Sources are summed in shares, by their key's bucket, so that no task merges them all."""

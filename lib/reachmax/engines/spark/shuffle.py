@@ -14,7 +14,7 @@ from reachmax.engines.blocks.keys import source_keys, split
 from reachmax.engines.spark.backend import Backend, Spread
 from reachmax.engines.spark.records import RECORD, in_batches, slots_of
 from reachmax.engines.spark.scan import map_batches
-from reachmax.tables.arrays import from_numpy
+from reachmax.tables.arrays import from_numpy, spooled_texts
 from reachmax.tables.log import Log, Tally
 
 Answer = TypeVar("Answer")
@@ -27,13 +27,17 @@ _ROWS_BEFORE_DEDUPLICATING = 2**25
 class Extras:
     """What came to a bucket beside its rows: a share of the sources' ids, and of the count of rows read."""
 
-    names: Names = field(default_factory=Names)
+    names: list[pa.Array] = field(default_factory=list)  # each goes to one bucket, so there are no repeats
     tally: Tally = field(default_factory=Tally)
 
     def plus(self, other: "Extras") -> "Extras":
-        self.names.add(other.names.distinct())
+        self.names += other.names
         self.tally += other.tally
         return self
+
+    def take_names(self) -> pa.Array:
+        parts, self.names = self.names, []
+        return spooled_texts(parts)
 
 
 def shuffled(
@@ -75,15 +79,15 @@ def _receive(
     bucket: int,
     records: Iterable[Any],
 ) -> Iterator[tuple[Answer, Extras]]:
-    chunks, extras = [], Extras()
+    chunks, names, tally = [], Names(), Tally()
     rows, most_rows = 0, _ROWS_BEFORE_DEDUPLICATING
     for slot, kind, data in records:
         if slot != slots[bucket]:
             raise RuntimeError("Spark did not partition the chunks by the hash of their slot")
         if kind == _NAMES:
-            extras.names.add(pickle.loads(data))
+            names.add(pickle.loads(data))
         elif kind == _TALLY:
-            extras.tally += pickle.loads(data)
+            tally += pickle.loads(data)
         else:
             chunks.append(pa.ipc.open_stream(pa.py_buffer(data)).read_next_batch())
             rows += chunks[-1].num_rows
@@ -91,4 +95,4 @@ def _receive(
                 chunks = collapsed(chunks, counts_repeats)
                 rows = sum(chunk.num_rows for chunk in chunks)
                 most_rows = max(most_rows, 2 * rows)
-    yield work(chunks), extras
+    yield work(chunks), Extras([names.distinct()], tally)

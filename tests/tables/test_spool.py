@@ -8,6 +8,8 @@ from pytest import approx
 
 import reachmax
 from reachmax import InputError, spool
+from reachmax.engines.blocks.catalogue import Catalogue
+from reachmax.tables.arrays import spooled_texts
 from support import reference
 from support.cases import KINDS, random_case
 
@@ -83,3 +85,29 @@ def test_a_fault_far_down_a_long_table_is_named_by_its_row():
     sources = {"source": range(20), "probability": [0.5] * 20, "decay": [1] * 13 + [3] + [1] * 6}
     with pytest.raises(InputError, match=r"row 14: the source '13' has the probability 0\.5 and the decay 3"):
         reachmax.allocate({"source": range(20), "target": range(20)}, 5, sources=sources)
+
+
+def test_texts_are_joined_whatever_their_type_and_offset():
+    parts = [pa.array(["skipped", "é", "", "b"])[1:], pa.array([], pa.string()), pa.array([7, -30])]
+    parts.append(pa.array(["x" * 40, "skipped"], pa.large_string())[:1])
+    joined = spooled_texts(parts)
+    joined.validate(full=True)
+    assert joined.to_pylist() == ["é", "", "b", "7", "-30", "x" * 40]
+    assert spooled_texts([]).to_pylist() == []
+
+
+def test_a_long_catalogue_of_names_and_numbers_finds_each_and_no_other():
+    names = [f"site {n}" for n in range(20)] + ["3", "10", "007", "-4", "é"]
+    shuffled = np.random.default_rng(0).permutation(names).tolist()
+    catalogue = Catalogue.of_ids(pa.array(shuffled))
+    assert catalogue.all_ids().to_pylist() == sorted(names)
+    wanted = ["7", *shuffled, "site 20"]
+    assert catalogue.find(pa.array(wanted)).tolist() == [-1, *map(sorted(names).index, shuffled), -1]
+    assert catalogue.find(pa.array([10, 7, -4])).tolist() == [sorted(names).index("10"), -1, 0]
+
+
+def test_a_name_listed_twice_far_apart_is_refused():
+    names = [f"site {n}" for n in range(20)]
+    sources = {"source": [*names, "site 1"], "probability": [0.5] * 20 + [0.4]}
+    with pytest.raises(InputError, match="row 21: the source 'site 1' is listed twice"):
+        reachmax.allocate({"source": names, "target": range(20)}, 5, sources=sources)

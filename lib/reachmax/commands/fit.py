@@ -10,7 +10,7 @@ import pyarrow as pa
 from reachmax.apps.exposures import EXPOSURES, Counts, count
 from reachmax.commands.command import command
 from reachmax.engines.blocks.busiest import busiest
-from reachmax.engines.blocks.catalogue import names_of
+from reachmax.engines.blocks.catalogue import Catalogue
 from reachmax.engines.blocks.degrees import Totals
 from reachmax.engines.blocks.numbering import number
 from reachmax.engines.blocks.targets import number_targets
@@ -84,7 +84,7 @@ def fit(options: Options) -> Fit:
         raise InputError(f"--out {options.out}: fit writes plain CSV, so give it a name that ends in .csv")
     with workspace(Job.of(options), EXPOSURES, notices, check_out_file) as space:
         (counts, totals), names = space.engine.fold(space.log, partial(_count_bucket, options.trials), _added)
-        ids = names_of(counts.keys, names)
+        ids = Catalogue.of(counts.keys, names).ids_by_key()
         question_ids(space.log, totals, ids, counts.exposures.sum(axis=1))
         exposures, successes = counts.exposures, counts.successes
         if not successes.any():

@@ -9,8 +9,8 @@ from reachmax.engines.blocks.keys import as_text, narrowed, source_keys
 from reachmax.errors import InputError
 from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Array, Ints, frozen
-from reachmax.spool import Spool
-from reachmax.tables.arrays import from_numpy, pc, to_numpy
+from reachmax.spool import Spool, stretches
+from reachmax.tables.arrays import from_numpy, pc, spooled_texts, to_numpy
 
 
 @dataclass(frozen=True)
@@ -21,16 +21,12 @@ class Catalogue:
 
     @staticmethod
     def of(ascending_keys: Array, hashed_names: pa.Array) -> "Catalogue":
-        keys, names = narrowed(ascending_keys), None
         if len(hashed_names):
-            names = names_of(keys.astype(np.int64, copy=False), hashed_names)
-            order = to_numpy(pc.sort_indices(names)).view(np.int64)
-            names = names.take(from_numpy(order))
-        else:
-            order = _text_order(keys)
-        by_key = np.empty(len(keys), np.int32)
+            return _named(hashed_names, ascending_keys[np.searchsorted(ascending_keys, 0) :])
+        keys = narrowed(ascending_keys)
+        order, by_key = _text_order(keys), np.empty(len(keys), np.int32)
         by_key[order] = np.arange(len(keys), dtype=np.int32)
-        return Catalogue(keys[order], Spool.of(by_key).array(), names)
+        return Catalogue(keys[order], Spool.of(by_key).array(), None)
 
     @staticmethod
     def of_ids(ids: pa.Array) -> "Catalogue":
@@ -54,26 +50,44 @@ class Catalogue:
     def all_ids(self) -> pa.Array:
         return from_numpy(self.keys) if self.names is None else self.names
 
+    def ids_by_key(self) -> pa.Array:
+        return as_text(self.all_ids().take(from_numpy(self.by_key)))
+
     def find(self, ids: pa.Array) -> Ints:
         """Each id's source, or -1."""
-        wanted = source_keys(ids).astype(np.int64, copy=False)
-        order = np.empty(0, np.int64) if np.all(wanted[1:] >= wanted[:-1]) else np.argsort(wanted)
-        found = _find(frozen(self.keys), frozen(self.by_key), frozen(wanted), order)
-        if self.names is not None and len(hashed := np.flatnonzero((wanted < 0) & (found >= 0))):
-            same = pc.equal(self.names.take(from_numpy(found[hashed])), as_text(ids.take(from_numpy(hashed))))
-            found[hashed[~to_numpy(same)]] = -1
+        found = self._with_keys(_keys_of(ids))
+        for some in stretches(len(ids)) if self.names is not None else ():
+            rows = some.start + np.flatnonzero(found[some] >= 0)
+            same = pc.equal(self.all_ids().take(from_numpy(found[rows])), as_text(ids.take(from_numpy(rows))))
+            found[rows[~to_numpy(same)]] = -1
         return found
 
+    def _with_keys(self, wanted: Ints) -> Ints:
+        order = np.empty(0, np.int64) if np.all(wanted[1:] >= wanted[:-1]) else np.argsort(wanted)
+        return _find(frozen(self.keys), frozen(self.by_key), frozen(wanted), order)
 
-def names_of(ascending_keys: Ints, hashed_names: pa.Array) -> pa.Array:
-    """The id of each key, given the distinct ids of just those keys that are hashes."""
-    hashes = source_keys(hashed_names)
-    order = np.argsort(hashes)
-    if len(clashes := np.flatnonzero(np.diff(hashes[order]) == 0)):
-        first, second = hashed_names.take(from_numpy(order[clashes[0] : clashes[0] + 2])).to_pylist()
+
+def _named(hashed_names: pa.Array, numbers: Array) -> Catalogue:
+    names = _sorted(spooled_texts([hashed_names, from_numpy(numbers)]) if len(numbers) else hashed_names)
+    pa.default_memory_pool().release_unused()
+    keys = _keys_of(names)
+    by_key = np.argsort(keys).astype(np.int32)
+    if len(clashes := np.flatnonzero(np.diff(keys[by_key]) == 0)):
+        first, second = names.take(from_numpy(by_key[clashes[0] : clashes[0] + 2])).to_pylist()
         raise InputError(f"the sources {first!r} and {second!r} have the same 63-bit hash: rename one of them")
-    numbers = as_text(from_numpy(ascending_keys[len(hashes) :]))
-    return pa.concat_arrays([hashed_names.take(from_numpy(order)), numbers])
+    return Catalogue(keys, Spool.of(by_key).array(), names)
+
+
+def _sorted(names: pa.Array) -> pa.Array:
+    order = pc.sort_indices(names)
+    return spooled_texts(names.take(order[some]) for some in stretches(len(names)))
+
+
+def _keys_of(ids: pa.Array) -> Ints:
+    keys = np.empty(len(ids), np.int64)
+    for some in stretches(len(ids)):
+        keys[some] = source_keys(ids[some])
+    return keys
 
 
 def _text_order(ascending: Array) -> Ints:

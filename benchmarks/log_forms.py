@@ -1,4 +1,4 @@
-"""A generated ad server's log in the two forms in which such logs are delivered."""
+"""Generated logs in the forms in which real ones are delivered."""
 
 import gzip
 import os
@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pyarrow import csv
 
@@ -38,4 +39,17 @@ def gzip_parts(campaign: Path, count: int = 8) -> Path:
     draft.mkdir(exist_ok=True)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         list(pool.map(write, range(count)))
+    return draft.rename(folder)
+
+
+def named_sources(graph: Path) -> Path:
+    """With `site-17.example` for the source 17, in the log and in its table."""
+    folder, draft = (graph.with_name(f"{graph.name}.{ending}") for ending in ("named", "named-draft"))
+    if folder.exists():
+        return folder
+    for path in graph.glob("*/*.parquet"):
+        rows, copy = pq.read_table(path), draft / path.relative_to(graph)
+        names = pc.binary_join_element_wise("site-", rows["source"].cast(pa.string()), ".example", "")
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        pq.write_table(rows.set_column(rows.column_names.index("source"), "source", names), copy)
     return draft.rename(folder)

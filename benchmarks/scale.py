@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from log_forms import gzip_parts, one_parquet_file
+from log_forms import gzip_parts, named_sources, one_parquet_file
 from measure import GIB, REACHMAX, SPARK, Bench, Run, best_in_turns, best_of, main, python, row, timed
 
 MILLION = 1_000_000
@@ -114,10 +114,12 @@ def billion(bench: Bench) -> None:
 
 def driver(bench: Bench) -> None:
     """The growth of the driver's Python, between two graphs that differ little but in their number of sources."""
-    small, large = (bench.plan(bench.many_sources(size * MILLION), *SPARK) for size in (2, 12))
-    added = large.summary["n_sources"] - small.summary["n_sources"]
-    peaks = f"{small.peak / GIB:.2f} to {large.peak / GIB:.2f} GiB"
-    row("the driver, 2M to 12M sources", peaks, f"{(large.peak - small.peak) / added:.0f} bytes a source")
+    numbered = [bench.many_sources(size * MILLION) for size in (2, 12)]
+    for ids, graphs in (("numbered", numbered), ("named", list(map(named_sources, numbered)))):
+        small, large = (bench.plan(graph, *SPARK) for graph in graphs)
+        each = (large.peak - small.peak) / (large.summary["n_sources"] - small.summary["n_sources"])
+        peaks = f"{small.peak / GIB:.2f} to {large.peak / GIB:.2f} GiB"
+        row(f"the driver, 2M to 12M {ids} sources", peaks, f"{each:.0f} bytes a source")
 
 
 def ad_server(bench: Bench) -> None:

@@ -32,6 +32,7 @@ Answer = TypeVar("Answer")
 # One block needs no rounds. Beyond that, small blocks are built fastest, in the cache, but each lists its sources anew.
 _ROWS_IN_ONE_BLOCK, _ROWS_PER_BLOCK = 12_000_000, 4_000_000
 _LEAST_ROWS_PER_BLOCK, _FEW_BLOCKS = 1_000_000, 48
+_FEW_COUNTED_BLOCKS = 32  # each has its own table of sources and counts, which every round works through
 _LEAST_ENTRY_LIMIT = 2**24
 _SUMMING_THREADS = 2  # each holds several arrays as long as the sources
 
@@ -177,7 +178,8 @@ class LocalEngine:
 def _block_count(rows: int, kind: LogKind) -> int:
     if rows <= _ROWS_IN_ONE_BLOCK and not kind.counts_repeats:  # a plan of impressions is made in rounds anyway
         return 1
-    return max(1, -(-rows // _ROWS_PER_BLOCK), min(rows // _LEAST_ROWS_PER_BLOCK, _FEW_BLOCKS))
+    few = _FEW_COUNTED_BLOCKS if kind.counts_repeats else _FEW_BLOCKS
+    return max(1, -(-rows // _ROWS_PER_BLOCK), min(rows // _LEAST_ROWS_PER_BLOCK, few))
 
 
 def _summed_degrees(blocks: list[Block]) -> Degrees:

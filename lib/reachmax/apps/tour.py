@@ -11,7 +11,7 @@ _MANY_ROWS, _FEW_ROWS = 600_000, 3_000
 
 
 def large_logs(folder: Path) -> list[Path]:
-    """With each type of id that is keyed in its own way, as Parquet and as text."""
+    """With each type of id that is keyed in its own way, and with counts, as Parquet and as text."""
     import pyarrow.csv
     import pyarrow.parquet as pq
 
@@ -20,6 +20,7 @@ def large_logs(folder: Path) -> list[Path]:
     names = pa.array([f"site {number}" for number in range(12)]).take(site)
     tables = [
         {"source": site, "target": person},
+        {"source": site, "target": person, "impressions": 1 + person % 3},
         {"source": site << 40, "target": person << 40},
         {"source": names, "target": pa.array([f"{number:032x}" for number in person.tolist()])},
         {"source": names, "target": pa.array([f"person number {number}" for number in person.tolist()])},
@@ -27,7 +28,7 @@ def large_logs(folder: Path) -> list[Path]:
     paths = [folder / f"log-{number}.parquet" for number in range(len(tables))]
     for columns, path in zip(tables, paths, strict=True):
         pq.write_table(pa.table(columns), path)
-    pyarrow.csv.write_csv(pa.table(tables[2]), folder / "log.csv", pyarrow.csv.WriteOptions(quoting_style="none"))
+    pyarrow.csv.write_csv(pa.table(tables[3]), folder / "log.csv", pyarrow.csv.WriteOptions(quoting_style="none"))
     return [*paths, folder / "log.csv"]
 
 

@@ -22,9 +22,10 @@ class Names:
         self._arrays: list[pa.Array] = []
 
     def add(self, names: pa.Array) -> None:
-        distinct = as_text(pc.unique(names))
-        is_named = np.diff(text_offsets(distinct)) > 0  # the empty text is NO_SOURCE
-        self._arrays.append(distinct if is_named.all() else distinct.filter(from_numpy(is_named)))
+        """They are a batch's dictionary or another's `distinct`, so only repeats between calls are worth a search."""
+        texts = as_text(names)
+        is_named = np.diff(text_offsets(texts)) > 0  # the empty text is NO_SOURCE
+        self._arrays.append(texts if is_named.all() else texts.filter(from_numpy(is_named)))
         if len(self._arrays) > 1 and sum(map(len, self._arrays)) > 3 * len(self._arrays[0]):
             self._arrays = [self.distinct()]
 

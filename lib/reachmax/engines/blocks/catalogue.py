@@ -56,9 +56,11 @@ class Catalogue:
     def find(self, ids: pa.Array) -> Ints:
         """Each id's source, or -1."""
         found = self._with_keys(_keys_of(ids))
-        for some in stretches(len(ids)) if self.names is not None else ():
+        if self.names is None:
+            return found
+        for some in stretches(len(ids)):
             rows = some.start + np.flatnonzero(found[some] >= 0)
-            same = pc.equal(self.all_ids().take(from_numpy(found[rows])), as_text(ids.take(from_numpy(rows))))
+            same = pc.equal(self.names.take(from_numpy(found[rows])), as_text(ids.take(from_numpy(rows))))
             found[rows[~to_numpy(same)]] = -1
         return found
 

@@ -3,6 +3,8 @@ import sys
 
 import pytest
 
+import reachmax
+
 # In a process of its own, since other tests compile kernels too.
 SCRIPT = """
 import gc, importlib, pkgutil
@@ -28,3 +30,12 @@ def test_warm_leaves_no_kernel_uncompiled_and_the_next_process_only_loads_them()
         assert "compiled" in said
         assert uncompiled == "[]"
     assert compilations == "0"
+
+
+@pytest.mark.slow
+def test_a_later_media_run_loads_its_kernels_without_scipy(tmp_path):
+    reachmax.generate(shape="impressions", n_edges=200_000, out=tmp_path / "log")
+    script = "import reachmax, sys; reachmax.media(sys.argv[1], cpm=5, partitions=2); print(*sys.modules)"
+    for _ in range(2):
+        modules = subprocess.check_output([sys.executable, "-c", script, tmp_path / "log/edges"], text=True).split()
+    assert "scipy.linalg" not in modules

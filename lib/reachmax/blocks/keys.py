@@ -13,6 +13,7 @@ from reachmax.io.arrow import from_numpy, is_text, pc, text_bytes, text_offsets,
 from reachmax.kernels.jit import kernel, shared
 from reachmax.kernels.prefetch import prefetch
 from reachmax.kernels.scramble import scramble
+from reachmax.kernels.sums import accumulate
 from reachmax.kernels.words import word_at
 from reachmax.model.arrays import Array, Ints, frozen
 from reachmax.model.sample import N_HASH_GROUPS
@@ -226,7 +227,8 @@ def _buckets(keys: Array, n_buckets: int) -> tuple[Array, Ints]:
         buckets[row] = ((word >> np.uint64(32)) * np.uint64(n_buckets)) >> np.uint64(32)
     for row in range(len(keys)):
         counts[buckets[row] + 1] += 1
-    return buckets, np.cumsum(counts)
+    accumulate(counts)
+    return buckets, counts
 
 
 @kernel

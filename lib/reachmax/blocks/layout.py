@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from reachmax.blocks.keys import rows_of
 from reachmax.kernels.jit import kernel
+from reachmax.kernels.sums import accumulate
 from reachmax.model.arrays import Array
 
 # A target's sort key has one bit for each of the very largest sources, followed by the rank of another source.
@@ -49,7 +50,8 @@ def _in_order(keys: Array) -> tuple[Array, Array]:
     counts = np.zeros(2 ** (_FLAG_BITS + _RANK_BITS) + 1, np.int64)
     for target in range(len(keys)):
         counts[keys[target] + 1] += 1
-    cursor = np.cumsum(counts).astype(np.uint32)
+    accumulate(counts)
+    cursor = counts.astype(np.uint32)
     places, order = np.empty(len(keys), np.uint32), np.empty(len(keys), np.uint32)
     for target in range(len(keys)):
         place = cursor[keys[target]]

@@ -4,6 +4,7 @@ import numpy as np
 
 from reachmax.kernels.jit import kernel
 from reachmax.kernels.prefetch import prefetch
+from reachmax.kernels.sums import accumulate
 
 _MAX_ROWS_FOR_NUMPY = 2**16
 _DIGIT_BITS = 10
@@ -73,7 +74,7 @@ def _group(
     starts = np.zeros((1 << _GROUP_BITS) + 2, np.int64)
     for row in range(len(major)):
         starts[np.uint64((np.int64(major[row]) >> low_bits) - first + 1)] += 1
-    starts = np.cumsum(starts)
+    accumulate(starts)
     cursor = starts.astype(np.uint32)
     for row in range(len(major)):
         group = np.uint64((np.int64(major[row]) >> low_bits) - first)

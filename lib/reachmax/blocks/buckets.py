@@ -18,7 +18,7 @@ from reachmax.blocks.keys import (
     rows_of,
     source_keys,
 )
-from reachmax.blocks.packed import PACKED
+from reachmax.blocks.packed import PACKED, packed_by_bucket
 from reachmax.io.arrow import from_numpy, repeated, text_offsets, to_numpy
 from reachmax.io.impression_rows import RAW_TIME
 from reachmax.kernels.jit import kernel
@@ -104,6 +104,8 @@ def _partitioned(columns: list[pa.Array], keys: Array, n_buckets: int) -> Iterat
     for column in columns:
         if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
             yield map(from_numpy, by_bucket(to_numpy(column), *buckets))
+        elif column.type == PACKED:
+            yield packed_by_bucket(column, *buckets)
         else:
             yield map(partial(rows_of, column), rows())
 

@@ -4,6 +4,8 @@ The first 16 bytes are the text itself if it is that short, or else its 32 hex d
 length of a short text, or which case and dashes the digits had. So a UUID in upper case differs from one in lower case.
 """
 
+from itertools import pairwise
+
 import numpy as np
 import pyarrow as pa
 
@@ -38,6 +40,13 @@ def packed_rows(ids: pa.Array, rows: Array) -> pa.Array:
     taken, into = _allocated(len(rows))
     _take(_bytes(ids), frozen(rows), into)
     return taken
+
+
+def packed_by_bucket(ids: pa.Array, buckets: Array, starts: Ints) -> list[pa.Array]:
+    """Each bucket's ids, in their order. `starts` tells where each bucket starts when they are laid end to end."""
+    partitioned, into = _allocated(len(ids))
+    _partition(_bytes(ids), buckets, starts, into)
+    return [partitioned.slice(start, end - start) for start, end in pairwise(starts.tolist())]
 
 
 def number_packed(ids: pa.Array) -> tuple[Array, pa.Array]:
@@ -165,6 +174,14 @@ def _copy(into: Array, place: int, ids: Array, row: int) -> None:
 def _take(ids: Array, rows: Array, into: Array) -> None:
     for place in range(len(rows)):
         _copy(into, place, ids, int(rows[place]))
+
+
+@kernel
+def _partition(ids: Array, buckets: Array, starts: Ints, into: Array) -> None:
+    cursor = starts.copy()
+    for row in range(len(buckets)):
+        _copy(into, cursor[buckets[row]], ids, row)
+        cursor[buckets[row]] += 1
 
 
 @shared

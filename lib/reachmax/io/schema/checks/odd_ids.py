@@ -1,6 +1,7 @@
 """Finding the few cells in a column of ids that may not be ids."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -69,10 +70,11 @@ def _matching_rows(texts: pa.Array) -> Ints:
     if not len(data):
         return _NO_ROWS
     pairs = data.take(starts, mode="clip").astype(np.uint16) << 8 | data.take(starts + 1, mode="clip")
-    rows = np.flatnonzero(_MAY_START.ravel()[pairs])
+    rows = np.flatnonzero(_MAY_START.take(pairs))
     return rows[to_numpy(pc.match_substring_regex(texts.take(from_numpy(rows)), f"^(?:{_ODD.pattern})$"))]
 
 
+@lru_cache(2 * _FEW_ROWS)  # every batch of a log has the same few sources
 def _kind(text: str) -> int:
     found = _ODD.fullmatch(text)
     return (found and found.lastindex) or 0

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachmax.kernels.jit import kernel, shared
+from reachmax.kernels.jit import kernel
+from reachmax.kernels.octets import count_bits
 from reachmax.model.arrays import Array, Flags, Floats, Ints, runs
 from reachmax.model.graph import Graph
 from reachmax.objectives.base import GAINS
@@ -68,22 +69,13 @@ def _places(falling: Floats) -> Ints:
     return places
 
 
-@shared
-def _count_bits(word: np.uint64) -> np.int64:
-    """The compiler knows this idiom, and makes one instruction of it."""
-    word -= (word >> _ONE) & np.uint64(0x5555555555555555)
-    word = (word & np.uint64(0x3333333333333333)) + ((word >> np.uint64(2)) & np.uint64(0x3333333333333333))
-    word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return np.int64((word * np.uint64(0x0101010101010101)) >> np.uint64(56))
-
-
 @GAIN_BOUNDS.of(BitSets)
 def _ceilings(state: BitSets, source: int, units: int, gains: Floats) -> None:
     uncovered = state.uncovered[state.n_added[0]]
     for unit in range(len(gains)):
         row, total = state.rows[state.first_row[source] + units + unit], 0.0
         for word in range(len(row)):
-            total += _count_bits(row[word] & uncovered[word]) * state.heaviest[word]
+            total += count_bits(row[word] & uncovered[word]) * state.heaviest[word]
         gains[unit] = total
 
 
@@ -95,10 +87,10 @@ def _gains(state: BitSets, source: int, units: int, gains: Floats) -> None:
         for word in range(len(row)):
             bits = row[word] & uncovered[word]
             if state.is_even[word]:
-                total += _count_bits(bits) * state.heaviest[word]
+                total += count_bits(bits) * state.heaviest[word]
                 continue
             while bits:
-                total += state.weights[word, _count_bits(~bits & (bits - _ONE))]
+                total += state.weights[word, count_bits(~bits & (bits - _ONE))]
                 bits &= bits - _ONE
         gains[unit] = total
 

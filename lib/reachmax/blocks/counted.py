@@ -20,6 +20,7 @@ from reachmax.blocks.numbering import number
 from reachmax.blocks.targets import Block
 from reachmax.io.arrow import to_numpy
 from reachmax.kernels.jit import kernel
+from reachmax.kernels.octets import count_bits
 from reachmax.kernels.sorting import paired, sorted_pairs, sorted_with
 from reachmax.model.arrays import Array, Floats, Ints, frozen, offsets_of
 from reachmax.model.graph import NO_VALUES
@@ -138,25 +139,31 @@ def _counted(
     for target in range(n_targets):
         offsets[target + 1] = max(offsets[target + 1], offsets[target])
 
-    impressions, first_cell, n_own = np.zeros(n_sources, np.int64), np.zeros(n_sources + 1, np.int64), 0
+    # Bit c - 1 of a source's word tells whether an edge has the count c, and so whether that cell exists.
+    impressions, occurs, n_cells = np.zeros(n_sources, np.int64), np.zeros(n_sources, np.uint64), 0
     for edge in range(1, n_edges + 1):
         impressions[source[edge]] += total[edge]
         if total[edge] > _SHARED_COUNTS:
-            n_own += 1
+            n_cells += 1
         else:
-            first_cell[source[edge] + 1] = max(first_cell[source[edge] + 1], total[edge])
+            occurs[source[edge]] |= np.uint64(1) << np.uint64(total[edge] - 1)
     for place in range(n_sources):
-        first_cell[place + 1] += first_cell[place]
-    n_cells = first_cell[n_sources]
-    cell_source, cell_count = np.empty(n_cells + n_own, np.int64), np.empty(n_cells + n_own, np.int64)
+        n_cells += count_bits(occurs[place])
+    cell_source, cell_count = np.empty(n_cells, np.int64), np.empty(n_cells, np.int64)
+    first_cell, n_cells = np.empty(n_sources, np.int64), 0
     for place in range(n_sources):
-        for shared in range(first_cell[place], first_cell[place + 1]):
-            cell_source[shared], cell_count[shared] = place, shared - first_cell[place] + 1
+        first_cell[place], rest, count = n_cells, occurs[place], 1
+        while rest:
+            if rest & np.uint64(1):
+                cell_source[n_cells], cell_count[n_cells] = place, count
+                n_cells += 1
+            rest, count = rest >> np.uint64(1), count + 1
     cell = np.empty(n_edges, np.uint32)
     for edge in range(1, n_edges + 1):
         if total[edge] > _SHARED_COUNTS:
             cell[edge - 1], cell_source[n_cells], cell_count[n_cells] = n_cells, source[edge], total[edge]
             n_cells += 1
         else:
-            cell[edge - 1] = first_cell[source[edge]] + total[edge] - 1
+            lower_counts = occurs[source[edge]] & (np.uint64(1) << np.uint64(total[edge] - 1)) - np.uint64(1)
+            cell[edge - 1] = first_cell[source[edge]] + count_bits(lower_counts)
     return offsets, cell, cell_source, cell_count, impressions

@@ -32,14 +32,15 @@ def frequency_sums(queries: Sequence[FrequencyQuery], block: WholeBlock) -> BySe
     histories, names, segment = block.histories, block.names or ("",), block.segment.astype(np.int64)
     answers = []
     for response, scales, counted in queries:
-        terms = response.terms(histories.source, histories.impressions, scales)
         shown = counted[histories.source] * histories.impressions
         totals, impressions = np.zeros((len(names), response.depth, ORDERS)), np.zeros(len(names))
         if len(response.capped):
+            terms = response.terms(histories.source, histories.impressions, scales)
             _add_products(histories, terms, shown, segment, totals, impressions)
         else:
-            kept = (response.probability * scales)[histories.source]
-            _add_uncapped(histories, np.ascontiguousarray(terms[:, :, 0]), kept, shown, segment, totals, impressions)
+            kept = response.probability * scales
+            chances = response.terms(histories.source, histories.impressions, scales * (kept < 1))[:, :, 0]
+            _add_uncapped(histories, chances, kept[histories.source], shown, segment, totals, impressions)
         answers.append(list(map(FrequencySums, totals, impressions.tolist())))
     return joined({name: [sums[place] for sums in answers]} for place, name in enumerate(names))
 

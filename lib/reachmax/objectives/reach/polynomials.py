@@ -21,6 +21,7 @@ from reachmax.model.arrays import Floats, Ints
 from reachmax.model.histories import Histories
 
 ORDERS = 4
+_EDGES_AHEAD = 16
 _CHANCES_PER_PERIOD_CAP = 64  # more chances than this are taken to deliver no more under a cap by period
 
 
@@ -209,6 +210,12 @@ def fill_product(histories: Histories, target: int, terms: Floats, product: Floa
     for edge in range(histories.offsets[target], histories.offsets[target + 1]):
         multiply(product, terms, histories.cell[edge], len(product))
     product[0, 0] -= 1.0
+
+
+@shared
+def cell_ahead(histories: Histories, edge: int | np.uint64, steps: int = 1) -> int:
+    """The cell of a later edge, to prefetch its rows. With many sources, a table of cells does not fit the cache."""
+    return histories.cell[min(np.uint64(edge) + np.uint64(steps * _EDGES_AHEAD), np.uint64(len(histories.cell) - 1))]
 
 
 @shared

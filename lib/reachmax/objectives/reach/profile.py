@@ -3,6 +3,7 @@
 import numpy as np
 
 from reachmax.kernels.jit import kernel, shared
+from reachmax.kernels.prefetch import prefetch
 from reachmax.model.arrays import Array, Floats, Ints, summed_by
 from reachmax.model.histories import Histories
 from reachmax.objectives.reach.audiences import cell_totals
@@ -10,6 +11,7 @@ from reachmax.objectives.reach.objective import Reach
 from reachmax.objectives.reach.polynomials import (
     ORDERS,
     Response,
+    cell_ahead,
     fill_product,
     multiply,
     padded,
@@ -19,6 +21,7 @@ from reachmax.objectives.reach.polynomials import (
 )
 
 OVERLAP_SETS = 8
+_FEW_VALUES = 32
 
 
 def squared_influence(responses: list[Response], plans: Floats, gradients: Floats, histories: Histories) -> Floats:
@@ -110,12 +113,14 @@ def _step_totals(histories: Histories, terms: Floats, ranked_cells: Ints, n_step
         weight, first = weight_of(histories, target), int(histories.offsets[target])
         count = int(histories.offsets[target + 1]) - first if weight else 0
         for edge in range(count):
+            prefetch(ranked_cells, cell_ahead(histories, first + edge))
+            prefetch(terms, cell_ahead(histories, first + edge))
             ranked[edge] = ranked_cells[histories.cell[first + edge]]
         _sort(ranked[:count])
         set_to_one(product)
         for edge in range(count):
             step, cell = ranked[edge] >> 32, ranked[edge] & 0xFFFFFFFF
-            multiply(product, terms, cell, histories.impressions[cell])
+            multiply(product, terms, cell, histories.impressions[cell] if depth > 1 else 0)
             # The product so far holds from this step until the person's next one.
             until = ranked[edge + 1] >> 32 if edge + 1 < count else n_steps
             for power in range(depth):
@@ -128,8 +133,15 @@ def _step_totals(histories: Histories, terms: Floats, ranked_cells: Ints, n_step
 
 @shared
 def _sort(values: Ints) -> None:
-    """Shell's sort, in place. numba's own allocates, which costs more than sorting a handful."""
-    gap = 1
+    """In place. numba's own sort allocates, which costs more than sorting a handful."""
+    if len(values) <= _FEW_VALUES:  # an insertion sort with no branch that the processor could mispredict
+        for end in range(1, len(values)):
+            value = values[end]
+            for place in range(end):
+                value, values[place] = max(value, values[place]), min(value, values[place])
+            values[end] = value
+        return
+    gap = 1  # Shell's sort
     while gap < len(values) // 8:
         gap = 3 * gap + 1
     while gap:

@@ -6,9 +6,10 @@ A cell's polynomial is then a single term, a factor times a power of v, so these
 import numpy as np
 
 from reachmax.kernels.jit import kernel, shared
+from reachmax.kernels.prefetch import prefetch
 from reachmax.model.arrays import Floats, Ints
 from reachmax.model.histories import Histories
-from reachmax.objectives.reach.polynomials import ORDERS, power_of, weight_of
+from reachmax.objectives.reach.polynomials import ORDERS, cell_ahead, power_of, weight_of
 
 
 @shared
@@ -39,6 +40,7 @@ def add_single_series(
             start, stop = np.uint64(histories.offsets[target]), np.uint64(histories.offsets[target + 1])
             a, b, c, d, i, j, k, m = 1.0, 1.0, 1.0, 1.0, 0, 0, 0, 0
             for edge in range(start, stop):
+                prefetch(factors, cell_ahead(histories, edge))
                 at = cells[edge]
                 a, b, c, d = a * factors[at, 0], b * factors[at, 1], c * factors[at, 2], d * factors[at, 3]
                 i, j, k, m = (
@@ -92,6 +94,9 @@ def add_single_others(
         first, count = np.uint64(offsets[target]), np.uint64(offsets[target + 1] - offsets[target])
         product, order = 1.0, 0
         for edge in range(count):
+            prefetch(rows, cell_ahead(histories, first + np.uint64(edge), 2))
+            prefetch(table, rows[cell_ahead(histories, first + np.uint64(edge))])
+            prefetch(factors, cell_ahead(histories, first + np.uint64(edge)))
             before[edge] = product
             product *= factors[cells[first + np.uint64(edge)]]
             order += int(orders[cells[first + np.uint64(edge)]])

@@ -158,7 +158,8 @@ def answer(query: Query, block: Block) -> Any:
 
 def partial_sums(queries: Sequence[Query], block: Block, share: int = 0, n_shares: int = 1) -> list[Any]:
     """Each query's sum over a share of the block's targets. An empty share gives 0."""
-    return [sum(map(query.run, block.shares(query.sources, query.sample, share, n_shares))) for query in queries]
+    answers = (map(query.run, block.shares(query.sources, query.sample, share, n_shares)) for query in queries)
+    return [sum(parts, next(parts, 0)) for parts in answers]
 
 
 Join = Callable[[Block, list[pa.RecordBatch]], Block]

@@ -38,7 +38,6 @@ Answer = TypeVar("Answer")
 # the cache. But every block has its own list of sources, so there should not be too many.
 _ROWS_IN_ONE_BLOCK, _ROWS_PER_BLOCK = 12_000_000, 4_000_000
 _LEAST_ROWS_PER_BLOCK, _FEW_BLOCKS = 1_000_000, 48
-_FEW_COUNTED_BLOCKS = 32  # every round works through each block's own table of sources and counts
 _LEAST_ENTRY_LIMIT = 2**24
 _SUMMING_THREADS = 2  # each thread holds several arrays with an entry for every source
 
@@ -212,8 +211,10 @@ class LocalEngine:
 def _block_count(rows: int, kind: LogKind) -> int:
     if rows <= _ROWS_IN_ONE_BLOCK and not kind.counts_repeats:  # a plan of impressions is made in rounds anyway
         return 1
-    few = _FEW_COUNTED_BLOCKS if kind.counts_repeats else _FEW_BLOCKS
-    return max(1, -(-rows // _ROWS_PER_BLOCK), min(rows // _LEAST_ROWS_PER_BLOCK, few))
+    fewest, cores = -(-rows // _ROWS_PER_BLOCK), core_count()
+    # Every round of a media plan works through each block's own table of cells, so it gets just enough for the cores.
+    wanted = -(-fewest // cores) * cores if kind.counts_repeats else _FEW_BLOCKS
+    return max(1, fewest, min(rows // _LEAST_ROWS_PER_BLOCK, wanted))
 
 
 def _summed_degrees(blocks: list[Block]) -> Degrees:

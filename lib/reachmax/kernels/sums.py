@@ -4,7 +4,6 @@ import numpy as np
 
 from reachmax.kernels.jit import shared
 
-
 # A sum is kept as four partial sums that are added to in turn, so that no addition waits for the one before. The
 # compiler could reorder a plain sum for the same gain, but then its last bits would depend on the processor.
 Lanes = tuple[float, float, float, float]

@@ -77,7 +77,8 @@ def findings_of(market: Market, plans: MediaPlans) -> Findings:
                 cap_advice(market, plans),
                 _proof(market, main, not plans.is_given),
                 *(_proof(market, solved, True) for solved in others),
-            ]
+            ],
+            in_threads=True,
         ),
         model.store.sums,
     )

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from reachmax.model.arrays import Array
 from reachmax.solve.problem import Query
+from reachmax.threads import parallel_map
 
 Answer = TypeVar("Answer")
 QuerySteps = Generator[list[Query], list[Array], Answer]
@@ -24,17 +25,21 @@ def answered(job: QuerySteps[Answer], sums: Sums) -> Answer:
         return end.value
 
 
-def together(jobs: Sequence[QuerySteps[Any]]) -> QuerySteps[list[Any]]:
-    """Their results, in as many rounds as the longest takes alone."""
+def together(jobs: Sequence[QuerySteps[Any]], in_threads: bool = False) -> QuerySteps[list[Any]]:
+    """Their results, in as many rounds as the longest takes alone. Threads pay where each step has much to do."""
     results: list[Any] = [None] * len(jobs)
     replies: dict[int, Any] = dict.fromkeys(range(len(jobs)))
+
+    def advance(number: int) -> list[Query] | None:
+        try:
+            return jobs[number].send(replies[number])
+        except StopIteration as end:
+            results[number] = end.value
+            return None
+
     while True:
-        asked = {}
-        for number, reply in replies.items():
-            try:
-                asked[number] = jobs[number].send(reply)
-            except StopIteration as end:
-                results[number] = end.value
+        steps = parallel_map(advance, replies) if in_threads else map(advance, replies)
+        asked = {number: queries for queries, number in zip(steps, replies, strict=True) if queries is not None}
         if not asked:
             return results
         answers = iter((yield [query for queries in asked.values() for query in queries]))

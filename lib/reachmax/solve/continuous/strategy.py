@@ -54,7 +54,7 @@ def _find_on_driver(requests: Sequence[PlanRequest], n_edges: int, blocks: list[
 
 
 def _searches(requests: Sequence[PlanRequest], n_edges: int) -> QuerySteps[list[SearchResult]]:
-    return together([_search(request, n_edges) for request in requests])
+    return together([_search(request, n_edges) for request in requests], in_threads=n_edges > _SMALL_LOG_EDGES)
 
 
 def _search(request: PlanRequest, n_edges: int) -> QuerySteps[SearchResult]:

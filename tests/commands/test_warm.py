@@ -33,9 +33,10 @@ def test_warm_leaves_no_kernel_uncompiled_and_the_next_process_only_loads_them()
 
 
 @pytest.mark.slow
-def test_a_later_media_run_loads_its_kernels_without_scipy(tmp_path):
-    reachmax.generate(shape="impressions", n_edges=200_000, out=tmp_path / "log")
+@pytest.mark.parametrize("integer_ids", [False, True])
+def test_a_later_run_imports_neither_scipy_nor_pandas(tmp_path, integer_ids):
+    reachmax.generate(shape="impressions", n_edges=200_000, integer_ids=integer_ids, out=tmp_path / "log")
     script = "import reachmax, sys; reachmax.media(sys.argv[1], cpm=5, partitions=2); print(*sys.modules)"
     for _ in range(2):
         modules = subprocess.check_output([sys.executable, "-c", script, tmp_path / "log/edges"], text=True).split()
-    assert "scipy.linalg" not in modules
+    assert not {"scipy.linalg", "pandas"} & set(modules)

@@ -19,7 +19,7 @@ from reachmax.blocks.keys import (
     source_keys,
 )
 from reachmax.blocks.packed import PACKED, packed_by_bucket
-from reachmax.io.arrow import from_numpy, repeated, text_offsets, to_numpy
+from reachmax.io.arrow import from_numpy, from_texts, repeated, text_offsets, to_numpy
 from reachmax.io.impression_rows import RAW_TIME
 from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Array, Flags, frozen
@@ -43,7 +43,7 @@ class SourceNames:
             self._arrays = [self.distinct()]
 
     def distinct(self) -> pa.Array:
-        return number_texts(pa.chunked_array(self._arrays, pa.large_string()).combine_chunks())[1]
+        return number_texts(pa.concat_arrays(self._arrays))[1] if self._arrays else from_texts([])
 
 
 def partition_rows(

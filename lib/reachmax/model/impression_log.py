@@ -7,7 +7,7 @@ import numpy as np
 from reachmax.model.arrays import Array, Flags, Floats, Ints
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TimedSample:
     """The whole timed histories of some people, chosen by a hash of their ids so that every engine picks the same.
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date, timedelta
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -49,6 +50,9 @@ class PeriodCounts(NamedTuple):
         return Histories._make((*map(frozen, arrays), *EVERYONE)), rest % n_periods
 
 
+_counted: WeakKeyDictionary[TimedSample, dict[int, PeriodCounts]] = WeakKeyDictionary()
+
+
 def start_of(period: Ints, days: Ints) -> Ints:
     return (period * days - _DAYS_BEFORE_1970) * DAY
 
@@ -64,8 +68,12 @@ def _period_of(time: int, days: int) -> int:
 
 
 def counts_by_period(sample: TimedSample, days: Ints | int = 0) -> PeriodCounts:
-    """`days` is the length of a period, for all sources or for each."""
-    days = np.full(int(sample.source.max(initial=0)) + 1, days) if isinstance(days, int) else days
+    """`days` is the length of a period, for all sources or for each. The first kind is counted once for a sample."""
+    if isinstance(days, int):
+        known = _counted.setdefault(sample, {})
+        if days not in known:
+            known[days] = counts_by_period(sample, np.full(int(sample.source.max(initial=0)) + 1, days))
+        return known[days]
     person, source, time, count = map(frozen, (sample.person, sample.source, sample.time, sample.count))
     columns = np.empty((len(PeriodCounts._fields), len(sample.time)), np.int64)
     return PeriodCounts(*columns[:, : _fill_counts(person, source, time, count, days, columns)])

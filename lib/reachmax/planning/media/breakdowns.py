@@ -14,6 +14,7 @@ from reachmax.planning.media.rate_card import groups_in
 from reachmax.planning.media.timelines import DAY, counts_by_period, first_day
 from reachmax.solve.continuous.assessment import Buy, overlap, running_values
 from reachmax.solve.continuous.batched_queries import QuerySteps, together
+from reachmax.threads import parallel_map
 
 # Each group takes three more plans to value, so on a large log only those with the most spend get a reach.
 _FEWEST_GROUPS_VALUED, _MOST_GROUP_VISITS, _MOST_GROUP_NUMBERS = 50, 1e9, 10**7
@@ -74,9 +75,10 @@ def by_week(market: Market, ours: Buy, value: float, current_value: float) -> We
     histories, week = counts.histories(sample.weight)
     response, n_weeks = Response.of(market.probability, {}, market.counting.frequency), int(week.max()) + 1
 
-    def build(buy: Buy, final: float) -> Floats:
+    def build(valued: tuple[Buy, float]) -> Floats:
+        buy, final = valued
         totals = step_totals(response, buy.scales, week, n_weeks, histories).reshape(n_weeks, -1, ORDERS)
         return running_values(totals / sample.share, final)
 
     mondays = [first_day(int(counts.period.min()) + number, 7) for number in range(n_weeks)]
-    return WeeklyReach(mondays, build(ours, value), build(market.current, current_value))
+    return WeeklyReach(mondays, *parallel_map(build, [(ours, value), (market.current, current_value)]))

@@ -68,6 +68,17 @@ def test_visits_are_named_and_then_counted():
         assert result.objective == approx(world.buy(plan).reach[0], rel=0.01)
 
 
+@pytest.mark.parametrize(("days", "is_capped"), [(1, False), (10, True)])
+def test_pairs_of_impressions_are_a_daily_cap_only_if_people_come_back_often(days, is_capped):
+    # 3,000 people see two impressions on each of some days, and a tenth of them on one more.
+    random = np.random.default_rng(0)
+    visits = [(person, day) for person in range(3000) for day in random.permutation(28)[: days + (person < 300)]]
+    person, day = np.repeat(visits, 2, axis=0).T
+    time = pa.array(day * 86_400 + np.arange(len(day)) % 2, pa.timestamp("s"))
+    result = reachmax.media(pa.table({"source": ["a"] * len(day), "target": person, "time": time}), cpm=5)
+    assert ("cap of 2 a day" in " ".join(result.warnings)) == is_capped
+
+
 def test_the_backtest_is_close_on_a_steady_log_and_warns_of_renewed_ids(world):
     steady, renewed = (reachmax.media(world.log(cookie_days=days), sources=world.rate_card) for days in (None, 7))
     assert steady.warnings == []

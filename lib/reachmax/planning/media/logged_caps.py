@@ -1,5 +1,6 @@
 """Finds the frequency caps that a log was bought under, and estimates the counts that they cut off."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ from reachmax.model.arrays import Floats, Ints, summed_by
 from reachmax.model.caps import SourceCaps
 from reachmax.model.impression_log import TimedSample
 from reachmax.objectives.reach.delivery import Histograms
-from reachmax.planning.media.timelines import DAY, continues_pair, counts_by_period, rows_of, start_of
+from reachmax.planning.media.timelines import DAY, PeriodCounts, continues_pair, counts_by_period, rows_of, start_of
+from reachmax.threads import parallel_map
 
 N_QUANTILES = 128
 
@@ -31,20 +33,26 @@ def detected_caps(in_all: Histograms, sample: TimedSample | None, n_sources: int
     caps = SourceCaps(_piles(in_all, n_sources), np.zeros(n_sources, np.int64))
     if sample is None or not sample.has_dates:
         return caps
-    repeats = counts_by_period(sample)
-    comes_back = repeats.impressions > 1
-    pairs = (repeats.impressions * (repeats.impressions - 1.0) / 2)[comes_back]
-    for days in (7, 1):
-        counts = counts_by_period(sample, days)
-        found = _piles(Histograms(counts.source, counts.impressions, np.ones(len(counts.impressions))), n_sources)
-        # A cap of 1 leaves no pile. It shows in people who come back, but never within one period.
-        same_period = np.square(counts.shares()).sum()
-        expected = summed_by(repeats.source[comes_back], -np.expm1(-pairs * same_period), n_sources)
-        seen = np.bincount(counts.source[counts.impressions > 1], minlength=n_sources)
-        found[(expected >= 2 * _SURELY_MISSING) & (seen <= _LEAK * expected)] = 1
-        is_lower = (found > 0) & ((caps.most == 0) | (found < caps.most))
-        caps = caps.replaced(is_lower, SourceCaps(found, np.full(n_sources, days)))
+    for by_period in parallel_map(partial(_caps_by_period, sample, counts_by_period(sample), n_sources), (7, 1)):
+        is_lower = (by_period.most > 0) & ((caps.most == 0) | (by_period.most < caps.most))
+        caps = caps.replaced(is_lower, by_period)
     return caps
+
+
+def _caps_by_period(sample: TimedSample, in_all: PeriodCounts, n_sources: int, days: int) -> SourceCaps:
+    counts = counts_by_period(sample, days)
+    found = _piles(Histograms(counts.source, counts.impressions, np.ones(len(counts.impressions))), n_sources)
+    # If no period has fewer impressions than the pile, they may be one visit to a page with so many slots. A cap of 1
+    # leaves no pile at all. Both show in people who come back, but never within one period.
+    is_partly_used = np.bincount(counts.source[counts.impressions < found[counts.source]], minlength=n_sources) > 0
+    visit = np.where(is_partly_used, 1, np.maximum(found, 1))
+    comes_back = in_all.impressions > visit[in_all.source]
+    visits = in_all.impressions[comes_back] / visit[in_all.source[comes_back]]
+    same_period = np.square(counts.shares()).sum()
+    expected = summed_by(in_all.source[comes_back], -np.expm1(-visits * (visits - 1) / 2 * same_period), n_sources)
+    seen = np.bincount(counts.source[counts.impressions > visit[counts.source]], minlength=n_sources)
+    never_returns = (expected >= 2 * _SURELY_MISSING) & (seen <= _LEAK * expected)
+    return SourceCaps(np.where(never_returns, visit, found * is_partly_used), np.full(n_sources, days))
 
 
 def _piles(histograms: Histograms, n_sources: int) -> Ints:

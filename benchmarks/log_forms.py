@@ -22,6 +22,16 @@ def one_parquet_file(campaign: Path) -> Path:
     return path
 
 
+def first_parts(campaign: Path, share: float) -> Path:
+    """A folder of links to this share of the log's files."""
+    folder, parts = campaign.with_name(f"{campaign.name}.first-{share}"), sorted(campaign.glob("edges/*.parquet"))
+    if not folder.exists():
+        folder.mkdir()
+        for part in parts[: max(1, round(share * len(parts)))]:
+            (folder / part.name).hardlink_to(part)
+    return folder
+
+
 def gzip_parts(campaign: Path, count: int = 8) -> Path:
     """At gzip's usual level, and with no quotes, as an ad server writes them."""
     folder, draft = (campaign.with_name(f"{campaign.name}.{ending}") for ending in ("gzip", "gzip-draft"))

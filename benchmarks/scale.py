@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from log_forms import gzip_parts, named_sources, one_parquet_file
+from log_forms import first_parts, gzip_parts, named_sources, one_parquet_file
 from measure import GIB, SPARK, Bench, Run, main, python, row
 
 MILLION = 1_000_000
@@ -127,9 +127,10 @@ def media_billion(bench: Bench) -> None:
 
 
 def media_engines(bench: Bench) -> None:
-    """Whether `media --cap 3` gives the same plan on both engines, on 100M impressions. One run each."""
-    folder = bench.campaign(bench.rows(100 * MILLION))
-    local, spark = (_media(folder / "edges", folder, "--cap", 3, *flags)(bench) for flags in (LOCAL, SPARK))
+    """Whether `media --cap 3` gives the same plan on both engines, on the part of the billion that fits 24 GiB."""
+    folder = bench.campaign(bench.rows(1000 * MILLION))
+    log = first_parts(folder, 0.6)
+    local, spark = (_media(log, folder, "--cap", 3, *flags)(bench) for flags in (LOCAL, SPARK))
     work = f"media, local, {local.summary['rows_read']:,} rows"
     row(work, *_ratio(local, "Spark", spark), f"{local.peak / GIB:.2f} GiB", f"same plan: {local.plan == spark.plan}")
 

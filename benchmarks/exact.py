@@ -2,8 +2,8 @@
 
     REACHMAX_DATA=<folder of public data> python benchmarks/exact.py
 
-Seconds are processor time. Ours are for the whole call, reading included; the textbook model's are for the solve alone.
-It has a 0/1 variable for each source, and one for each target (coverage) or each edge (facilities).
+Seconds are processor time, the median of three. Ours are for the whole call, reading included, and the textbook model's
+for the solve alone. It has a 0/1 variable for each source, and one for each target (coverage) or edge (facilities).
 """
 
 import argparse
@@ -111,7 +111,8 @@ def main() -> None:
         tables, cells = tables_of(Path(os.environ["REACHMAX_DATA"]), name), [name, str(budget or "cover all")]
         ours(tables, budget, 3)  # so that the timed run compiles nothing
         for solver in (ours, textbook):
-            value, is_optimal, seconds = solver(tables, budget, options.time_limit)
+            runs = [solver(tables, budget, options.time_limit) for _ in range(3)]
+            value, is_optimal, seconds = sorted(runs, key=lambda run: run[2])[1]
             cells += [f"{value:,.0f}" + ("" if is_optimal else ", unproven"), f"{seconds:.2f}"]
         print("|", " | ".join(cells), "|", flush=True)
 

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import statistics
 import time
 from pathlib import Path
 from typing import Any
@@ -28,9 +29,9 @@ def text_order(count: int) -> np.ndarray:
     return np.argsort(np.arange(count).astype(str))
 
 
-def fastest_solve(edges: Any, **options: Any) -> dict[str, Any]:
-    summaries = [reachmax.allocate(edges, BUDGET, **options).summary for _ in range(4)]
-    return min(summaries, key=lambda summary: summary["seconds"]["solve"])
+def median_solve(edges: Any, **options: Any) -> dict[str, Any]:
+    summaries = [reachmax.allocate(edges, BUDGET, **options).summary for _ in range(3)]
+    return sorted(summaries, key=lambda summary: summary["seconds"]["solve"])[1]
 
 
 @numba.njit(fastmath={"reassoc"})
@@ -63,7 +64,7 @@ def literal(bench: Bench) -> None:
         algorithm_2(*arrays, 1)
         started = time.perf_counter()
         value = algorithm_2(*arrays, BUDGET)
-        theirs, ours = time.perf_counter() - started, fastest_solve(graph / "edges", sources=graph / "sources")
+        theirs, ours = time.perf_counter() - started, median_solve(graph / "edges", sources=graph / "sources")
         assert np.isclose(value, ours["objective"], rtol=1e-9), (value, ours["objective"])
         report(f"literal Algorithm 2, P = {top}", theirs, ours)
 
@@ -74,10 +75,13 @@ def submodlib(bench: Bench) -> None:
     graph = bench.graph(8_000_000)
     edges = matrix(graph)
     sets = [set(targets.tolist()) for targets in np.split(edges.indices, edges.indptr[1:-1])]
-    function = SetCoverFunction(len(sets), sets, edges.shape[1])
-    started = time.perf_counter()
-    picks = function.maximize(BUDGET, optimizer="LazyGreedy", show_progress=False)
-    theirs, ours = time.perf_counter() - started, fastest_solve(graph / "edges", probability=1, capacity=1)
+    seconds = []
+    for _ in range(3):
+        function = SetCoverFunction(len(sets), sets, edges.shape[1])
+        started = time.perf_counter()
+        picks = function.maximize(BUDGET, optimizer="LazyGreedy", show_progress=False)
+        seconds.append(time.perf_counter() - started)
+    theirs, ours = statistics.median(seconds), median_solve(graph / "edges", probability=1, capacity=1)
     report(f"submodlib's lazy greedy (covers {covered(edges, [pick for pick, _ in picks]):,})", theirs, ours)
 
 
@@ -91,7 +95,7 @@ def apricot(bench: Bench) -> None:
             row("apricot's lazy greedy", f"stopped after {APRICOT_SECONDS} s")
             return
     report(
-        f"apricot's lazy greedy (covers {value:,})", theirs, fastest_solve(graph / "edges", probability=1, capacity=1)
+        f"apricot's lazy greedy (covers {value:,})", theirs, median_solve(graph / "edges", probability=1, capacity=1)
     )
 
 

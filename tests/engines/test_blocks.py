@@ -14,6 +14,7 @@ from reachmax.blocks.buckets import one_array
 from reachmax.blocks.degrees import Degrees, Totals, merged
 from reachmax.blocks.numbering import number
 from reachmax.engines.local import buffers, memory
+from reachmax.objectives.reach import MEDIA
 
 NUMBERS = st.sampled_from([0, 7, -7, 10, 2**31, 2**63 - 1, -(2**63)])
 TEXTS = NUMBERS.map(str) | st.sampled_from(["007", "-0", "+7", "7.0", "-", str(2**63), "9" * 20, "é", "a" * 9, "a" * 8])
@@ -94,6 +95,17 @@ def test_rows_survive_outgrowing_their_buffers(huge_page, monkeypatch):
     parts = [{"source": [n % 7 for n in range(30)], "target": range(first, first + 30)} for first in range(0, 300, 30)]
     result = reachmax.allocate([*parts, {"source": [1], "target": ["text"]}], 7, probability=1, partitions=3)
     assert (result.objective, result.summary["n_edges"]) == (301, 301)
+
+
+@given(st.dictionaries(st.tuples(st.integers(0, 5), st.integers(0, 9)), st.integers(1, 70), min_size=1))
+@settings(deadline=None)
+def test_a_block_of_impressions_has_every_count_and_no_unused_cell(counts):
+    source, target = np.repeat(list(counts), list(counts.values()), axis=0).T
+    block = building.build_block(MEDIA, [pa.record_batch({"source": source, "target": target})])
+    owners = np.repeat(block.target_ids.to_numpy(), np.diff(block.offsets))
+    pairs = zip(block.keys[block.cell_source[block.cell]], owners, strict=True)
+    assert dict(zip(pairs, block.cell_count[block.cell], strict=True)) == counts
+    assert set(block.cell) == set(range(len(block.cell_count)))
 
 
 def test_counts_pass_two_to_the_31():

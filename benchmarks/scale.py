@@ -173,13 +173,13 @@ def rounds(bench: Bench) -> None:
 
 
 def driver(bench: Bench) -> None:
-    """The memory of the driver's Python for each source, from two graphs that differ in little else."""
+    """The memory of the driver's Python for each source, from two graphs that differ in little else, and the time."""
     numbered = [bench.many_sources(bench.rows(size * MILLION)) for size in (2, 12)]
     for ids, graphs in (("numbered", numbered), ("named", list(map(named_sources, numbered)))):
         small, large = (bench.plan(graph, *SPARK) for graph in graphs)
         each = (large.peak - small.peak) / (large.summary["n_sources"] - small.summary["n_sources"])
         peaks = f"{small.peak / GIB:.2f} to {large.peak / GIB:.2f} GiB"
-        row(f"the driver, six times the {ids} sources", peaks, f"{each:.0f} bytes a source")
+        row(f"the driver, six times the {ids} sources", peaks, f"{each:.0f} bytes a source", f"{large.seconds:.0f} s")
 
 
 def startup(bench: Bench) -> None:

@@ -43,6 +43,15 @@ def is_null(array: pa.Array) -> np.ndarray:
     return ~_bits(array, 0)
 
 
+def is_empty(array: pa.Array) -> np.ndarray:
+    """Which cells are null or the empty text."""
+    return is_null(array) | (text_lengths(array) == 0) if is_text(array) else is_null(array)
+
+
+def with_nulls_as(fill: float, array: pa.Array) -> np.ndarray:
+    return np.where(is_null(array), fill, to_numpy(array))
+
+
 def from_texts(texts: Sequence[str | None]) -> pa.Array:
     """A large_string array, in which None is the empty text."""
     encoded = [(text or "").encode(errors="replace") for text in texts]
@@ -69,6 +78,19 @@ def repeated(text: str, count: int) -> pa.Array:
 
 def is_text(array: pa.Array) -> bool:
     return pa.types.is_string(array.type) or pa.types.is_large_string(array.type)
+
+
+def is_list(array: pa.Array) -> bool:
+    return "list" in str(array.type).split("<")[0]
+
+
+def matches(texts: pa.Array, pattern: str) -> np.ndarray:
+    return to_numpy(pc.match_substring_regex(texts, pattern))
+
+
+def text_lengths(array: pa.Array) -> np.ndarray:
+    """Each text's length in bytes."""
+    return np.diff(text_offsets(array))
 
 
 def text_offsets(array: pa.Array) -> np.ndarray:

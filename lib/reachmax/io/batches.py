@@ -54,21 +54,18 @@ class BatchBuilder:
         `label` sets these chunks apart from the log's others, for a table in which each row is a target.
         """
         rows_before = 0
+        skip_bad_rows = self.options.skip_bad_rows if self.kind.has_sources else None
         for chunk in chunks:
             row_counts.rows += chunk.size
-            row_filter = RowFilter(
-                shape.header.table, chunk, row_counts, self.options.skip_bad_rows if self.kind.has_sources else None
-            )
+            row_filter = RowFilter(shape.header.table, chunk, row_counts, skip_bad_rows)
             cells = cells_by_role(chunk, shape)
             if "target" not in cells:
                 numbers = from_numpy(np.arange(rows_before, rows_before + chunk.size)).cast(pa.large_string())
                 cells["target"] = pc.binary_join_element_wise(repeated(label, 1)[0], numbers, repeated(" #", 1)[0])
                 rows_before += chunk.size
-            cells |= {
-                role: _integers_if_possible(unpacked_ids(role, cells[role], row_filter))
-                for role in _IDS
-                if role in cells
-            }
+            for role in _IDS:
+                if role in cells:
+                    cells[role] = _integers_if_possible(role, unpacked_ids(role, cells[role], row_filter))
             times, unidentified = self._select(cells, shape, row_filter)
             yield from self._kept_batches(cells, times, shape, row_filter)
             if unidentified.any():
@@ -86,7 +83,7 @@ class BatchBuilder:
         if shape.choice.wide:
             yield from self._listed_batches(columns, *self._wide_edges(shape, row_filter), row_filter)
         elif self._lists_sources:
-            rows, sources = split_sources(cells["source"], self.options.split)
+            rows, sources = split_sources(cells["source"], self.options.split, row_filter)
             yield from self._listed_batches(columns, rows, {"source": sources}, row_filter)
         elif row_filter.keep.any():
             kept = None if row_filter.keep.all() else np.flatnonzero(row_filter.keep)
@@ -122,9 +119,8 @@ class BatchBuilder:
                 is_ignored |= self._renamed(cells["target"], row_filter.keep, row_filter)[1]
             row_filter.row_counts.ignored_sources += row_filter.drop(is_ignored)
         if self.options.ignore_ids:
-            row_filter.row_counts.ignored_ids += row_filter.drop(
-                are_among(cells["target"], self.options.ignore_ids, row_filter)
-            )
+            is_ignored = are_among(cells["target"], self.options.ignore_ids, row_filter)
+            row_filter.row_counts.ignored_ids += row_filter.drop(is_ignored)
         if "nonzero" in cells:
             drop_zero_impressions(cells["nonzero"], row_filter)
         unidentified = self._drop_unidentified(cells["target"], check, row_filter)
@@ -149,30 +145,28 @@ class BatchBuilder:
     def _columns(
         self, cells: dict[str, pa.Array], times: dict[str, np.ndarray], shape: Shape, row_filter: RowFilter
     ) -> dict[str, pa.Array]:
+        def read(role: str, required: bool) -> np.ndarray:
+            return read_numbers(role, cells[role], shape.marks_of(role), row_filter, required)
+
         numbers = dict(times)
         single = ("target",) if self._lists_sources else _IDS
         ids = {role: read_ids(role, cells[role], row_filter) for role in single if role in cells}
         if self.kind.has_sources and "weight" in cells:
-            numbers["weight"] = read_numbers("weight", cells["weight"], shape.marks_of("weight"), row_filter)
-            row_filter.refuse(np.isnan(numbers["weight"]), "weight", cells["weight"], "is empty")
+            numbers["weight"] = read("weight", required=True)
         for role in self.kind.columns:
-            if role == "outcome":
-                numbers[role] = read_outcomes(cells[role], row_filter)
-            elif role in ("value", "distance") and role in cells:
-                numbers[role] = read_numbers(role, cells[role], shape.marks_of(role), row_filter)
-                row_filter.refuse(np.isnan(numbers[role]), role, cells[role], "is empty")
-            elif role == "count" and role in cells:
-                numbers[role] = read_numbers(role, cells[role], shape.marks_of(role), row_filter)
-                row_filter.refuse(np.isnan(numbers[role]), role, cells[role], "is empty")
-                row_filter.row_counts.no_impressions += row_filter.drop(numbers[role] == 0)
-            elif role == "segment" and role in cells:
-                ids[role] = read_labels(role, cells[role], row_filter)
-            elif role in _ONE_BY_DEFAULT and role in cells:
-                numbers[role] = np.nan_to_num(
-                    read_numbers(role, cells[role], shape.marks_of(role), row_filter), nan=1.0
-                )
+            if role not in cells:
+                if role in _ONE_BY_DEFAULT:
+                    numbers[role] = np.ones(row_filter.chunk.size)
             elif role in _ONE_BY_DEFAULT:
-                numbers[role] = np.ones(row_filter.chunk.size)
+                numbers[role] = np.nan_to_num(read(role, required=False), nan=1.0)
+            elif role in ("value", "distance", "count"):
+                numbers[role] = read(role, required=True)
+            elif role == "outcome":
+                numbers[role] = read_outcomes(cells[role], row_filter)
+            elif role == "segment":
+                ids[role] = read_labels(role, cells[role], row_filter)
+        if "count" in numbers:
+            row_filter.row_counts.no_impressions += row_filter.drop(numbers["count"] == 0)
         if self.kind.counts_repeats:
             ids |= impression_columns(cells, shape, self.options, row_filter)
         elif self.kind == SEGMENTS and not {"weight", "segment"} & set(cells):
@@ -186,14 +180,12 @@ class BatchBuilder:
         if self.options.distances:
             matrix = np.array([read_distances(name, column, shape.marks, row_filter) for name, column in cells])
             is_edge = ~np.isnan(matrix)
-            row_filter.refuse(
-                ~is_edge.any(axis=0), "target", repeated("", len(is_edge[0])), "has no distance to any site"
-            )
+            no_cells = repeated("", row_filter.chunk.size)
+            row_filter.refuse(~is_edge.any(axis=0), "target", no_cells, "has no distance to any site")
             edges["distance"] = from_numpy(matrix[is_edge])
         else:
-            is_edge = np.array(
-                [read_selections(name, column, self.options.ticked, row_filter) for name, column in cells]
-            )
+            ticked = self.options.ticked
+            is_edge = np.array([read_selections(name, column, ticked, row_filter) for name, column in cells])
         sources, rows = np.nonzero(is_edge)
         names = from_texts(list(shape.choice.wide))
         return rows, edges | {"source": pa.DictionaryArray.from_arrays(from_numpy(sources), names)}
@@ -220,15 +212,9 @@ class BatchBuilder:
     def _batch(self, columns: dict[str, pa.Array], rows: np.ndarray | None = None) -> pa.RecordBatch:
         names = [name for name in dict.fromkeys((*self.kind.columns, *_OPTIONAL_COLUMNS)) if name in columns]
         arrays = [columns[name] if rows is None else columns[name].take(from_numpy(rows)) for name in names]
-        return pa.RecordBatch.from_arrays(
-            [
-                _integers_if_possible(array) if name in _IDS else array
-                for name, array in zip(names, arrays, strict=True)
-            ],
-            names,
-        )
+        return pa.RecordBatch.from_arrays(list(map(_integers_if_possible, names, arrays)), names)
 
 
-def _integers_if_possible(cells: pa.Array) -> pa.Array:
+def _integers_if_possible(role: str, cells: pa.Array) -> pa.Array:
     """Turns ids that are all digits into integers, which are quicker to check, number and shuffle."""
-    return as_integers(cells) if len(cells) >= _MANY_ROWS and not cells.null_count else cells
+    return as_integers(cells) if role in _IDS and len(cells) >= _MANY_ROWS and not cells.null_count else cells

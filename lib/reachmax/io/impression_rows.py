@@ -6,8 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachmax.errors import InputError, shown
-from reachmax.io.arrow import from_numpy, is_null, is_text, text_offsets
-from reachmax.io.row_counts import RowCounts
+from reachmax.io.arrow import from_numpy, is_empty
 from reachmax.io.schema.cells.chunk import RowFilter
 from reachmax.io.schema.cells.numbers import read_numbers
 from reachmax.io.schema.checks.selection import audience_role, keep_where
@@ -44,13 +43,11 @@ def impression_columns(
 
 def drop_empty_counts(counts: pa.Array, row_filter: RowFilter) -> None:
     """A row with neither an id nor a count is a note or a heading, and not an impression."""
-    counts = row_filter.unpacked("count", counts)
-    is_empty = is_null(counts) | (np.diff(text_offsets(counts)) == 0) if is_text(counts) else is_null(counts)
-    row_filter.row_counts.empty_ids += row_filter.drop(is_empty)
+    row_filter.row_counts.empty_ids += row_filter.drop(is_empty(row_filter.unpacked("count", counts)))
 
 
 def _in_audience(cells: dict[str, pa.Array], options: ReadOptions, row_filter: RowFilter) -> np.ndarray:
-    matching = RowFilter(row_filter.table, row_filter.chunk, RowCounts(), None)
+    matching = row_filter.trial()
     for column, values in options.audience_where or ():
         keep_where(column, values, cells[audience_role(column)], matching)
     row_filter.row_counts.audience_values |= matching.row_counts.values_found

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from reachmax.io.arrow import from_numpy, from_texts, pc, text_offsets, to_numpy
+from reachmax.io.arrow import from_numpy, from_texts, pc, text_lengths, to_numpy
 from reachmax.spill import chunk_slices, releasing_pages
 
 _SHORTLIST = 300
@@ -36,7 +36,7 @@ def _loose(name: str) -> str:
 
 
 def _shortlist(request: str, texts: pa.Array) -> pa.Array:
-    length_gaps = np.abs(np.diff(text_offsets(texts)) - len(request.encode()))
+    length_gaps = np.abs(text_lengths(texts) - len(request.encode()))
     is_near = length_gaps <= max(3, len(request) // 3)
     texts, length_gaps = texts.filter(from_numpy(is_near)), length_gaps[is_near]
     lowered = pc.utf8_lower(texts)

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachmax.errors import InputError, shown
-from reachmax.io.arrow import from_numpy, from_texts, is_null, pc, to_numpy
+from reachmax.io.arrow import from_numpy, from_texts, pc, with_nulls_as
 from reachmax.io.schema.checks.spellings import lookalikes
 from reachmax.io.small_tables.rows import Rows, require_one_curve
 from reachmax.model.arrays import Array, Floats, Ints, offsets_of, runs
@@ -79,8 +79,7 @@ def _union(tables: Sequence[Rows]) -> tuple[pa.Array, list[Ints]]:
 
 def _places(names: pa.Array, ids: pa.Array) -> Ints:
     """The position of each name among the ids, or -1."""
-    found = pc.index_in(names, ids)
-    return np.where(is_null(found), -1, to_numpy(found)).astype(np.int64)
+    return with_nulls_as(-1, pc.index_in(names, ids)).astype(np.int64)
 
 
 def _merged_lists(ours: tuple[Ints, Floats], theirs: tuple[Ints, Floats], at: Ints) -> tuple[tuple[Ints, Floats], Ints]:

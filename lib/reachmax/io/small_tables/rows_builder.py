@@ -48,7 +48,6 @@ class RowsBuilder:
         self.row_counts = RowCounts()
         self._key = request.required[0]
         self._request = request
-        self._required = request.required
         self._size = 0
         self._currencies: dict[str, str] = {}
         self.held_money: set[str] = set()  # columns of units whose cells had a currency
@@ -120,7 +119,7 @@ class RowsBuilder:
         cells = cells_by_role(chunk, shape)
         ids = joined_source(cells.pop(self._key), cells, row_filter)
         if EXACT_COLUMN in cells:
-            shown_ids = read_ids(self._key, ids, RowFilter(row_filter.table, chunk, RowCounts(), None))
+            shown_ids = read_ids(self._key, ids, row_filter.trial())
             ids = restore(shown_ids.cast(pa.large_string()), cells.pop(EXACT_COLUMN).cast(pa.large_string()))
         self._drop_unlabelled_totals(ids, cells, shape, row_filter)
         ids = row_filter.unpacked(self._key, read_ids(self._key, ids, row_filter))
@@ -133,10 +132,9 @@ class RowsBuilder:
         for role, column in cells.items():
             if role == "currency":
                 names, codes = distinct(read_labels(role, column, row_filter))
-                rows = {names[code].strip(): int(np.argmax(codes == code)) for code in np.unique(codes[keep])}
-                self._note_currencies(
-                    {name: row for name, row in rows.items() if re.search(r"[^-–\s]", name)}, row_filter
-                )
+                named = (code for code in np.unique(codes[keep]) if re.search(r"[^-–\s]", names[code]))
+                first_rows = {names[code].strip(): int(np.argmax(codes == code)) for code in named}
+                self._note_currencies(first_rows, row_filter)
             elif role in _LISTS:
                 lengths, values = read_lists(role, column, shape.marks_of(role), row_filter)
                 self._ends[role].append(np.cumsum(lengths[keep], dtype=np.int64) + len(self._values[role]))
@@ -148,16 +146,13 @@ class RowsBuilder:
                 self._values[role].append(read_yes_no(role, column, row_filter)[keep])
             elif role == "impressions" and "original_impressions" in cells:
                 # A buyer's formula in plan.xlsx may give a fraction, which the cell's format hides.
-                self._values[role].append(
-                    read_numbers("edited_impressions", column, shape.marks_of(role), row_filter)[keep]
-                )
+                values = read_numbers("edited_impressions", column, shape.marks_of(role), row_filter)
+                self._values[role].append(values[keep])
             elif role in self._request.extras(cells):
                 self._values[role].append(_readable_numbers(role, column, shape, row_filter)[keep])
             else:
                 meant = self._meaning(role, row_filter.unpacked(role, column), shape, row_filter)
-                values = read_numbers(meant, column, shape.marks_of(role), row_filter)
-                if role in self._required:
-                    row_filter.refuse(np.isnan(values), role, column, "is empty")
+                values = read_numbers(meant, column, shape.marks_of(role), row_filter, role in self._request.required)
                 self._values[meant].append(values[keep])
         self._ids.append(ids if isinstance(keep, slice) else ids.filter(from_numpy(keep)))
         numbers = (chunk.row_numbers() if chunk.row_numbers else np.arange(chunk.size))[keep]
@@ -194,7 +189,7 @@ class RowsBuilder:
         self, ids: pa.Array, cells: dict[str, pa.Array], shape: Shape, row_filter: RowFilter
     ) -> None:
         """A row with no id is a total if it sums a column, or if it comes last and may hold the mean of the CPMs."""
-        trial = RowFilter(row_filter.table, row_filter.chunk, RowCounts(), skip_bad_rows=True)
+        trial = row_filter.trial()
         read_ids(self._key, ids, trial)
         has_no_id = ~trial.keep
         for role in (cells.keys() & RANGES.keys()) - set(_LISTS) if has_no_id.any() else ():
@@ -210,8 +205,8 @@ class RowsBuilder:
             trial = RowFilter(row_filter.table, Chunk({}, 1, None), RowCounts(), True)
             for role in (cells.keys() & RANGES.keys()) - set(_LISTS):
                 with suppress(InputError):  # The same fault is reported when the column is read.
-                    values = read_numbers(role, cells[role][row : row + 1], shape.marks_of(role), trial)
-                    trial.drop(np.isnan(values) & (role in self._required))
+                    cell = cells[role][row : row + 1]
+                    read_numbers(role, cell, shape.marks_of(role), trial, role in self._request.required)
             return bool(trial.keep[0])
 
         names = {int(row): ids[int(row)].as_py() for row in odd_ids(ids).labels}
@@ -234,7 +229,7 @@ def _cap_text(cell: str) -> str:
 
 def _readable_numbers(role: str, cells: pa.Array, shape: Shape, row_filter: RowFilter) -> np.ndarray:
     """For a column that the run can do without: a cell that cannot be read counts as empty."""
-    trial = RowFilter(row_filter.table, row_filter.chunk, RowCounts(), skip_bad_rows=True)
+    trial = row_filter.trial()
     with suppress(InputError):
         values = read_numbers(role, cells, shape.marks_of(role), trial)
         return np.where(trial.keep, values, np.nan)

@@ -41,7 +41,12 @@ class RowFilter:
     def __post_init__(self) -> None:
         self.keep = np.ones(self.chunk.size, bool)
 
+    def trial(self) -> "RowFilter":
+        """A separate filter of the same chunk. It drops faulty rows, and counts nothing towards the run's totals."""
+        return RowFilter(self.table, self.chunk, RowCounts(), skip_bad_rows=True)
+
     def drop(self, rows: np.ndarray) -> int:
+        """Returns how many of these rows had been kept until now."""
         count = int(np.count_nonzero(rows & self.keep))
         if count:
             self.keep &= ~rows
@@ -95,6 +100,13 @@ class RowFilter:
             except pa.ArrowInvalid:
                 raise InputError(f"{self.table}: the {role} column holds bytes that are not UTF-8 text") from None
         return cells
+
+    def texts(self, role: str, cells: pa.Array) -> pa.Array:
+        """The cells as string or large_string. A column of lists or records is an error."""
+        cells = self.unpacked(role, cells)
+        if pa.types.is_nested(cells.type):
+            raise self.wrong_type(role, cells)
+        return cells if is_text(cells) else cells.cast(pa.large_string())
 
     def wrong_type(self, role: str, cells: pa.Array) -> InputError:
         return InputError(f"{self.table}: the {role} column cannot hold values of type {cells.type}")

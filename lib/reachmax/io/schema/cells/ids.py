@@ -3,7 +3,17 @@
 import numpy as np
 import pyarrow as pa
 
-from reachmax.io.arrow import from_numpy, from_texts, is_null, is_text, pc, text_bytes, text_offsets, to_numpy
+from reachmax.io.arrow import (
+    from_numpy,
+    from_texts,
+    is_null,
+    is_text,
+    pc,
+    text_bytes,
+    text_lengths,
+    text_offsets,
+    to_numpy,
+)
 from reachmax.io.schema.cells.chunk import RowFilter
 
 MAX_ID_BYTES = 16_384
@@ -12,9 +22,9 @@ MAX_ID_BYTES = 16_384
 def unpacked_ids(role: str, cells: pa.Array, row_filter: RowFilter) -> pa.Array:
     """A dictionary of a few valid sources stays as it is, which saves checking the text of each row."""
     if role == "source" and pa.types.is_dictionary(cells.type) and is_text(names := cells.dictionary):
-        lengths = np.diff(text_offsets(names))
-        if 0 < len(names) < len(cells) // 4 and lengths.min() > 0 and lengths.max() <= MAX_ID_BYTES:
-            return cells if not names.null_count else row_filter.unpacked(role, cells)
+        is_small, lengths = 0 < len(names) < len(cells) // 4, text_lengths(names)
+        if is_small and not names.null_count and lengths.min() > 0 and lengths.max() <= MAX_ID_BYTES:
+            return cells
     return row_filter.unpacked(role, cells)
 
 
@@ -36,17 +46,12 @@ def read_ids(role: str, cells: pa.Array, row_filter: RowFilter) -> pa.Array:
             return cells.cast(pa.int64())
         except pa.ArrowInvalid:
             return pc.replace_substring_regex(cells.cast(pa.large_string()), r"\.0+$", "")
-    if pa.types.is_nested(cells.type):
-        raise row_filter.wrong_type(role, cells)
-    return cells.cast(pa.large_string())
+    return row_filter.texts(role, cells)
 
 
 def read_labels(role: str, cells: pa.Array, row_filter: RowFilter) -> pa.Array:
     """The names of groups or segments, as text. An empty cell is the empty text."""
-    cells = row_filter.unpacked(role, cells)
-    if pa.types.is_nested(cells.type):
-        raise row_filter.wrong_type(role, cells)
-    return pc.fill_null(cells.cast(pa.large_string()), from_texts([""])[0])
+    return pc.fill_null(row_filter.texts(role, cells).cast(pa.large_string()), from_texts([""])[0])
 
 
 def as_integers(ids: pa.Array) -> pa.Array:
@@ -61,7 +66,7 @@ def as_integers(ids: pa.Array) -> pa.Array:
 
 
 def _checked_texts(role: str, cells: pa.Array, row_filter: RowFilter) -> pa.Array:
-    lengths = np.diff(text_offsets(cells))
+    lengths = text_lengths(cells)
     if lengths.min() == 0:
         row_filter.row_counts.empty_ids += row_filter.drop(lengths == 0)
     if lengths.max() > MAX_ID_BYTES:

@@ -5,7 +5,18 @@ import math
 import numpy as np
 import pyarrow as pa
 
-from reachmax.io.arrow import from_numpy, from_texts, is_null, is_text, pc, text_offsets, to_numpy
+from reachmax.io.arrow import (
+    from_numpy,
+    from_texts,
+    is_list,
+    is_null,
+    is_text,
+    matches,
+    pc,
+    text_lengths,
+    to_numpy,
+    with_nulls_as,
+)
 from reachmax.io.schema.cells.chunk import RowFilter
 from reachmax.model.numerals import FINITE, Marks, Range, parse_typed
 
@@ -28,7 +39,7 @@ RANGES = {
 }
 
 
-def read_numbers(role: str, cells: pa.Array, marks: Marks, row_filter: RowFilter) -> np.ndarray:
+def read_numbers(role: str, cells: pa.Array, marks: Marks, row_filter: RowFilter, required: bool = False) -> np.ndarray:
     """The values as float64, checked against the role's range, with NaN for an empty cell."""
     cells = row_filter.unpacked(role, cells)
     allowed = RANGES[role.partition(" ")[0]]
@@ -36,7 +47,7 @@ def read_numbers(role: str, cells: pa.Array, marks: Marks, row_filter: RowFilter
     if floats is not None:
         values = to_numpy(floats)
         row_filter.refuse(np.isnan(values) & ~is_null(floats), role, cells, "is not a number")
-        values = np.where(is_null(floats), np.nan, values) if floats.null_count else values
+        values = with_nulls_as(np.nan, floats) if floats.null_count else values
     elif is_text(cells):
         values = row_filter.parse_each(
             role, cells, lambda text: parse_typed(text, marks, allowed) if text else math.nan
@@ -44,6 +55,8 @@ def read_numbers(role: str, cells: pa.Array, marks: Marks, row_filter: RowFilter
     else:
         raise row_filter.wrong_type(role, cells)
     row_filter.refuse(allowed.excludes(values), role, cells, f"must be {allowed.meaning}")
+    if required:
+        row_filter.refuse(np.isnan(values), role, cells, "is empty")
     # Turns -0.0 into 0.0: dividing by a cost of -0.0 would give the wrong sign.
     return values + 0.0
 
@@ -69,7 +82,7 @@ def as_floats(cells: pa.Array) -> pa.Array | None:
         # It is converted through text, so that a cost of 0.1 stays 0.1.
         cells = cells.cast(pa.large_string())
     if is_text(cells):
-        filled = np.diff(text_offsets(cells)) > 0
+        filled = text_lengths(cells) > 0
         if not filled.all():
             cells = pc.if_else(from_numpy(filled), cells, pa.nulls(1, cells.type)[0])
     elif not (pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)):
@@ -85,9 +98,9 @@ def read_lists(role: str, cells: pa.Array, marks: Marks, row_filter: RowFilter) 
     cells = row_filter.unpacked(role, cells)
     if not pa.types.is_nested(cells.type):
         cells = _split(cells.cast(pa.large_string()))
-    if "list" not in str(cells.type).split("<")[0]:
+    if not is_list(cells):
         raise row_filter.wrong_type(role, cells)
-    lengths = np.where(is_null(cells), 0, to_numpy(pc.list_value_length(cells)))
+    lengths = with_nulls_as(0, pc.list_value_length(cells))
     items = cells.flatten()
     rows = row_filter.chunk.row_numbers
     chunk = row_filter.chunk._replace(size=len(items), row_numbers=rows and (lambda: np.repeat(rows(), lengths)))
@@ -102,7 +115,7 @@ def read_lists(role: str, cells: pa.Array, marks: Marks, row_filter: RowFilter) 
 def _split(texts: pa.Array) -> pa.Array:
     """`0.3|0.2`, or a list as pandas and JSON print one, or the same with semicolons."""
     texts = pc.utf8_trim(texts, " |")
-    if to_numpy(pc.match_substring_regex(texts, r"^[\[{]|;")).any():
+    if matches(texts, r"^[\[{]|;").any():
         bracketed = pc.replace_substring_regex(pc.utf8_trim(texts, "[]{} "), r"\s*,\s*|\s+", "|")
         is_bracketed = pc.match_substring_regex(texts, r"^[\[{][^|;]*$")
         texts = pc.if_else(is_bracketed, bracketed, pc.replace_substring(pc.utf8_trim(texts, "[]{} "), ";", "|"))

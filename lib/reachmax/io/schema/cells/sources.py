@@ -5,8 +5,15 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pyarrow as pa
 
-from reachmax.errors import InputError
-from reachmax.io.arrow import distinct, from_numpy, from_texts, is_null, pc, text_offsets, to_numpy
+from reachmax.io.arrow import (
+    distinct,
+    from_numpy,
+    from_texts,
+    is_empty,
+    is_list,
+    pc,
+    with_nulls_as,
+)
 from reachmax.io.row_counts import MOST_NAMED
 from reachmax.io.schema.cells.chunk import RowFilter
 from reachmax.io.schema.cells.ids import read_labels
@@ -22,24 +29,24 @@ def joined_source(first: pa.Array, cells: dict[str, pa.Array], row_filter: RowFi
     if not further:
         return first
     parts = [read_labels("source", part, row_filter) for part in (first, *further)]
-    is_empty = np.all([np.diff(text_offsets(part)) == 0 for part in parts], axis=0)
+    has_no_part = np.all([is_empty(part) for part in parts], axis=0)
     separator, empty = from_texts([" / ", ""])
-    return pc.if_else(from_numpy(is_empty), empty, pc.binary_join_element_wise(*parts, separator))
+    return pc.if_else(from_numpy(has_no_part), empty, pc.binary_join_element_wise(*parts, separator))
 
 
-def split_sources(cells: pa.Array, separator: str | None) -> tuple[Ints, pa.Array]:
+def split_sources(cells: pa.Array, separator: str | None, row_filter: RowFilter) -> tuple[Ints, pa.Array]:
     """The row and the name of each source that the cells list. A cell may be a list already."""
-    if pa.types.is_nested(cells.type) and "list" not in str(cells.type).split("<")[0]:
-        raise InputError(f"the source column cannot hold values of type {cells.type}")
-    if pa.types.is_nested(cells.type):
+    if is_list(cells):
         lists = cells
+    elif pa.types.is_nested(cells.type):
+        raise row_filter.wrong_type("source", cells)
     elif separator:
         lists = pc.split_pattern(cells.cast(pa.large_string()), separator)
     else:
         lists = pa.LargeListArray.from_arrays(from_numpy(np.arange(len(cells) + 1)), cells)
-    lengths = np.where(is_null(lists), 0, to_numpy(pc.list_value_length(lists)))
+    lengths = with_nulls_as(0, pc.list_value_length(lists))
     names = pc.utf8_trim_whitespace(lists.flatten().cast(pa.large_string()))
-    is_filled = (np.diff(text_offsets(names)) > 0) & ~is_null(names)
+    is_filled = ~is_empty(names)
     return np.repeat(np.arange(len(cells)), lengths)[is_filled], names.filter(from_numpy(is_filled))
 
 

@@ -4,6 +4,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
@@ -11,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachmax.errors import AmbiguousError, InputError, shown
-from reachmax.io.arrow import from_numpy, from_texts, is_null, is_text, pc, to_numpy
+from reachmax.io.arrow import from_numpy, from_texts, is_null, is_text, pc, to_numpy, with_nulls_as
 from reachmax.io.schema.cells.chunk import RowFilter
 from reachmax.io.schema.cells.numbers import as_floats
 from reachmax.settings.reading import ReadOptions
@@ -114,7 +115,7 @@ class Clock:
             raise row_filter.wrong_type("time", cells)
         # A failing cast is slow, so one cell is tried first.
         if not self.pattern and as_floats(cells[:1]) is not None and (floats := as_floats(cells)) is not None:
-            numbers = np.where(is_null(floats), np.nan, to_numpy(floats))
+            numbers = with_nulls_as(np.nan, floats)
             if not self.needs_dates:
                 return numbers, False
             dates = _numbers_as_dates(numbers)
@@ -125,11 +126,9 @@ class Clock:
         # BigQuery ends its times with " UTC", which Arrow does not read.
         iso = pc.replace_substring(cells, " UTC", "") if str(cells[0].as_py()).endswith(" UTC") else cells
         for zone in () if self.pattern else (None, "UTC"):
-            try:
+            with suppress(pa.ArrowInvalid):
                 iso[:1].cast(pa.timestamp("us", zone))
                 return to_numpy(iso.cast(pa.timestamp("us", zone))).astype(float), True
-            except pa.ArrowInvalid:
-                continue
         if not self.pattern and not self.needs_dates and _mostly_numbers(cells):
             return row_filter.parse_each("time", cells, _parse_plain_number), False
         if self.pattern and not re.match("[^:]*%[HI]:%M", self.pattern):
@@ -146,18 +145,14 @@ class Clock:
         no_seconds, zero_seconds = from_texts([":00", ":00:00.0" if "%f" in (self.pattern or "") else ":00:00"])
         zeros = pc.if_else(pc.is_null(seconds), no_seconds, zero_seconds)
         hours = pc.coalesce(pc.binary_join_element_wise(start, end, zeros), cells)
-        minutes, seconds = (np.where(is_null(part), 0, to_numpy(part)) for part in (minutes, seconds))
-        return hours, 60 * minutes + seconds
+        return hours, 60 * with_nulls_as(0, minutes) + with_nulls_as(0, seconds)
 
     def _bound(self, name: str, text: str) -> float:
-        clocks = [self, replace(self, pattern=None)] if self.pattern else [self]
         if not self.pattern and not self.needs_dates:
             return float(text)
-        for clock in clocks:
-            try:
+        for clock in (self, replace(self, pattern=None)):
+            with suppress(ValueError):
                 return clock._parse(text)
-            except ValueError:
-                continue
         raise InputError(f"--{name} {shown(text)} is not a clear time. Type it like 2025-03-01 or 2025-03-01T18:30Z")
 
     def _parse(self, text: str) -> float:

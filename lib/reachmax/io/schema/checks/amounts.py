@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachmax.errors import InputError, shown
-from reachmax.io.arrow import distinct, is_text, pc, text_bytes, text_offsets, to_numpy
+from reachmax.io.arrow import distinct, is_text, matches, text_bytes, text_offsets
 from reachmax.io.schema.cells.chunk import RowFilter
 from reachmax.model.currencies import currency_beside, may_be_one_currency
 
@@ -44,9 +44,7 @@ def require_all_money(role: str, cells: pa.Array, row_filter: RowFilter) -> None
 def refuse_shares(role: str, cells: pa.Array, row_filter: RowFilter) -> None:
     """`20%` as an amount means a share of the budget, and never 0.20."""
     if is_text(cells) and len(cells):
-        row_filter.stop(
-            to_numpy(pc.match_substring(cells, "%")), role, cells, "is a share. Give it as an amount of money"
-        )
+        row_filter.stop(matches(cells, "%"), role, cells, "is a share. Give it as an amount of money")
 
 
 def require_one_currency(places: Mapping[str, str]) -> None:

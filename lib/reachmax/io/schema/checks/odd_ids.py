@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from reachmax.io.arrow import distinct, from_numpy, is_null, is_text, pc, text_bytes, text_offsets, to_numpy
+from reachmax.io.arrow import distinct, from_numpy, is_null, is_text, matches, text_bytes, text_offsets, to_numpy
 from reachmax.io.schema.checks.totals import FIRST_WORDS
 from reachmax.model.arrays import Array, Ints
 
@@ -71,7 +71,7 @@ def _matching_rows(texts: pa.Array) -> Ints:
         return _NO_ROWS
     pairs = data.take(starts, mode="clip").astype(np.uint16) << 8 | data.take(starts + 1, mode="clip")
     rows = np.flatnonzero(_MAY_START.take(pairs))
-    return rows[to_numpy(pc.match_substring_regex(texts.take(from_numpy(rows)), f"^(?:{_ODD.pattern})$"))]
+    return rows[matches(texts.take(from_numpy(rows)), f"^(?:{_ODD.pattern})$")]
 
 
 @lru_cache(2 * _FEW_ROWS)  # every batch of a log has the same few sources

@@ -8,7 +8,16 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from reachmax.io.arrow import distinct, from_numpy, from_texts, is_null, is_text, pc, text_offsets, to_numpy
+from reachmax.io.arrow import (
+    distinct,
+    from_numpy,
+    from_texts,
+    is_empty,
+    is_null,
+    is_text,
+    matches,
+    to_numpy,
+)
 from reachmax.io.schema.cells.chunk import RowFilter
 from reachmax.io.schema.cells.numbers import as_floats
 from reachmax.io.schema.checks.odd_ids import odd_ids
@@ -37,12 +46,12 @@ class IdCheck:
         is_total, is_suspect = np.zeros(len(rows), bool), np.zeros(len(rows), bool)
         is_report = is_wide or impressions is not None
         for role, names in texts.items():
-            is_label = _matches(names, MAYBE_TOTAL)
-            is_sure = is_label if is_report and role == "target" else _matches(names, SURE_TOTAL)
-            is_total |= is_sure & ~_matches(names, LOWER_CASE)
-            is_suspect |= is_label | _matches(names, FILLER)
+            is_label = matches(names, MAYBE_TOTAL)
+            is_sure = is_label if is_report and role == "target" else matches(names, SURE_TOTAL)
+            is_total |= is_sure & ~matches(names, LOWER_CASE)
+            is_suspect |= is_label | matches(names, FILLER)
             for other in texts.keys() - {role}:
-                is_total |= is_label & (_matches(texts[other], FILLER) | is_null(texts[other]))
+                is_total |= is_label & (matches(texts[other], FILLER) | is_null(texts[other]))
         self._row_filter.row_counts.totals += self._drop(rows[is_total])
         if impressions is not None and len(rows := rows[is_suspect & ~is_total]):
             self._row_filter.row_counts.totals += self._drop(self._summing_the_others(rows, impressions))
@@ -55,7 +64,7 @@ class IdCheck:
         if times is not None and is_text(times):
             rows = np.flatnonzero(has_no_target)
             texts, codes = distinct(times.take(from_numpy(rows)))
-            row_filter.row_counts.totals += self._drop(rows[_matches(from_texts(texts), MAYBE_TOTAL)[codes]])
+            row_filter.row_counts.totals += self._drop(rows[matches(from_texts(texts), MAYBE_TOTAL)[codes]])
         is_nameless = has_no_target & _is_empty(sources) & row_filter.keep
         if impressions is not None and is_nameless.any():
             counts, chunk = self._counts(impressions), row_filter.chunk
@@ -115,13 +124,7 @@ def drop_zero_impressions(impressions: pa.Array, row_filter: RowFilter) -> None:
 
 
 def _is_empty(ids: pa.Array) -> Flags:
-    if is_text(ids):
-        return is_null(ids) | (np.diff(text_offsets(ids)) == 0)
-    return is_null(ids) | np.isnan(to_numpy(ids)) if pa.types.is_floating(ids.type) else is_null(ids)
-
-
-def _matches(texts: pa.Array, pattern: str) -> Flags:
-    return to_numpy(pc.match_substring_regex(texts, pattern))
+    return is_null(ids) | np.isnan(to_numpy(ids)) if pa.types.is_floating(ids.type) else is_empty(ids)
 
 
 def _cut_to_spreadsheet_digits(ids: pa.Array) -> str | None:

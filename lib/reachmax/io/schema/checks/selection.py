@@ -29,21 +29,17 @@ def is_condition(role: str) -> bool:
 
 
 def keep_where(column: str, values: Sequence[str], cells: pa.Array, row_filter: RowFilter) -> None:
-    cells = row_filter.unpacked(column, cells)
-    if pa.types.is_nested(cells.type):
-        raise row_filter.wrong_type(column, cells)
-    texts, codes = distinct(cells.cast(pa.large_string()))
+    cells, row_counts = row_filter.unpacked(column, cells), row_filter.row_counts
+    texts, codes = distinct(row_filter.texts(column, cells))
     spellings = {value: value.casefold() if pa.types.is_boolean(cells.type) else value for value in values}
     wanted, present = set(spellings.values()), set(texts)
-    row_filter.row_counts.not_matching_where += row_filter.drop(np.array([text not in wanted for text in texts])[codes])
-    row_filter.row_counts.values_sought |= {(column, value) for value in values}
-    row_filter.row_counts.values_found |= {(column, value) for value in values if spellings[value] in present}
-    row_filter.row_counts.values_found |= {(column, text) for text in texts[:_EXAMPLES]}
+    row_counts.not_matching_where += row_filter.drop(np.array([text not in wanted for text in texts])[codes])
+    row_counts.values_sought |= {(column, value) for value in values}
+    row_counts.values_found |= {(column, value) for value in values if spellings[value] in present}
+    row_counts.values_found |= {(column, text) for text in texts[:_EXAMPLES]}
     if len(texts) <= _MOST_COMPARED:
         near = set(map(loose, wanted))
-        row_filter.row_counts.values_nearly |= {
-            (column, text) for text in present - wanted if loose(text.rstrip(".")) in near
-        }
+        row_counts.values_nearly |= {(column, text) for text in present - wanted if loose(text.rstrip(".")) in near}
 
 
 def are_among(ids: pa.Array, listed: Sequence[str], row_filter: RowFilter) -> Flags:

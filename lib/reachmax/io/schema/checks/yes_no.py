@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pyarrow as pa
 
-from reachmax.io.arrow import distinct, is_text
+from reachmax.io.arrow import distinct
 from reachmax.io.schema.cells.chunk import RowFilter
 
 _YES = re.compile(r"1([.,]0+)?(e\+0+)?|y|yes|t|true|x|ja|oui|s[ií]|sim|wahr|vrai|verdadero")
@@ -21,11 +21,11 @@ _UNCLEAR = re.compile(r"-?\d+([.,]\d+)?|(i )?(no|not|never|none|nothing|\w+ not|
 
 def read_outcomes(cells: pa.Array, row_filter: RowFilter) -> np.ndarray:
     def parse(text: str) -> float:
-        if not _YES.fullmatch(text.casefold()) and not _NO.fullmatch(text.casefold()):
+        if not is_yes(text) and not _NO.fullmatch(text.casefold()):
             raise ValueError("must be 0 or 1" if text else "is empty")
-        return bool(_YES.fullmatch(text.casefold()))
+        return is_yes(text)
 
-    return row_filter.parse_each("outcome", _as_texts("outcome", cells, row_filter), parse)
+    return row_filter.parse_each("outcome", row_filter.texts("outcome", cells), parse)
 
 
 def read_yes_no(role: str, cells: pa.Array, row_filter: RowFilter) -> np.ndarray:
@@ -40,13 +40,13 @@ def read_yes_no(role: str, cells: pa.Array, row_filter: RowFilter) -> np.ndarray
             return np.nan
         raise ValueError("must be yes or no")
 
-    return row_filter.parse_each(role, _as_texts(role, cells, row_filter), parse)
+    return row_filter.parse_each(role, row_filter.texts(role, cells), parse)
 
 
 def read_selections(source: str, cells: pa.Array, ticked: str | None, row_filter: RowFilter) -> np.ndarray:
     """Which rows selected it. Without `--ticked`, the column must hold yes and no, or one text and blanks."""
     role = f"{source!r} cell"
-    cells = _as_texts(role, cells, row_filter)
+    cells = row_filter.texts(role, cells)
     texts, codes = distinct(cells)
     texts = [text.strip().casefold() for text in texts]
 
@@ -58,13 +58,12 @@ def read_selections(source: str, cells: pa.Array, ticked: str | None, row_filter
         return where(lambda text: text in selected or text.removesuffix(".0") in selected)
     # Survey tools fill a selected cell with the option's own words, which also end the column's name.
     is_named = where(lambda text: len(text) > 3 and source.casefold().endswith(text))
-    is_yes = where(_YES.fullmatch)
     is_no = where(lambda text: _NO.fullmatch(text) or _NOT_SELECTED.fullmatch(text)) & ~is_named
-    is_other = ~(is_named | is_yes | is_no)
+    is_other = ~(is_named | is_no | where(is_yes))
     cause = "could mean yes or no. List the values that count as selected with --ticked"
     row_filter.stop(is_other & where(_UNCLEAR.fullmatch), role, cells, cause)
     # Two kinds of text are a scale, or yes and no in other words.
-    kinds = ["yes" if _YES.fullmatch(text) else text for text in texts]
+    kinds = ["yes" if is_yes(text) else text for text in texts]
     present = {kinds[code] for code in np.unique(codes[~is_no & row_filter.keep])}
     if len(present) > 1:
         row_filter.stop(is_other if (is_other & row_filter.keep).any() else is_named, role, cells, cause)
@@ -81,10 +80,3 @@ def marks_some_rows(texts: Sequence[str]) -> bool:
     kinds = {text.casefold() for text in texts}
     others = [kind for kind in kinds if not is_yes(kind)]
     return 0 < len(others) < len(kinds) and all(not kind or _NO.fullmatch(kind) for kind in others)
-
-
-def _as_texts(role: str, cells: pa.Array, row_filter: RowFilter) -> pa.Array:
-    cells = row_filter.unpacked(role, cells)
-    if pa.types.is_nested(cells.type):
-        raise row_filter.wrong_type(role, cells)
-    return cells if is_text(cells) else cells.cast(pa.large_string())

@@ -33,6 +33,7 @@ from reachmax.io.storage.local import LocalStorage
 from reachmax.io.storage.paths import is_remote
 from reachmax.model.log_kind import LogKind
 from reachmax.notices import Notices, SilentNotices
+from reachmax.settings.job import listed
 from reachmax.settings.reading import ReadOptions
 
 __all__ = ["InputSplit", "Log", "RowCounts", "open_log"]
@@ -124,10 +125,8 @@ class Log:
             files, first, reader = self.stored
             largest = max(files, key=lambda file: file.size)
             with open_file(self.storage, largest) as stream:
-                stored = (
-                    first if largest.path == first.shape.header.table else reader.examine(largest, stream, RowCounts())
-                )
-                if stored:
+                is_first = largest.path == first.shape.header.table
+                if stored := first if is_first else reader.examine(largest, stream, RowCounts()):
                     rows += stored.estimate_rows(stream, largest.size) * sum(f.size for f in files) // largest.size
         return rows
 
@@ -177,48 +176,37 @@ class Log:
         return stored
 
     def splits(self) -> list[InputSplit]:
-        splits = self._slice_splits()
-        for file, stored in self._examined():
-            splits += self.stored.reader.splits(self.storage, file, stored)
-        return splits
+        return list(self.splits_for(1, RowCounts()))
 
     def splits_for(self, n_threads: int, row_counts: RowCounts) -> Iterator[InputSplit]:
-        """As `splits`, but a file that would leave threads idle is cut into blocks here, and each split parses a few.
+        """The log's splits. A file that would leave threads idle is cut into blocks here, and each split parses a few.
 
         Such a split holds its blocks in memory, so it must be read soon. `row_counts` gets the faults found in cutting.
         """
-        yield from self._slice_splits()
-        files = self._examined()
-        total = sum(file.size for file, _ in files)
-        for file, stored in files:
+        if self.frames or not self.is_reachable:
+            raise InputError(f"{self.name} can be read only on Spark. Pass --engine spark")
+        yield from (InputSplit(partial(part.batches, self.builder)) for part in self.slices)
+        if not self.paths:
+            return
+        files, first, reader = self.stored
+        later = [self.examine(file, reader) if file.size > _ONE_SPLIT_BYTES else None for file in files[1:]]
+        total = sum(file.size for file in files)
+        for file, stored in zip(files, [first, *later], strict=True):
             if stored and leaves_threads_idle(stored, file.size, total, n_threads):
                 with open_file(self.storage, file) as stream:
                     for chunks in parsing_tasks(stored, stream, row_counts):
                         yield InputSplit(partial(self._task_batches, chunks, stored.shape))
             else:
-                yield from self.stored.reader.splits(self.storage, file, stored)
+                yield from reader.splits(self.storage, file, stored)
 
     def _task_batches(self, chunks: Step, shape: Shape, row_counts: RowCounts) -> Iterator[pa.RecordBatch]:
         return self.builder.batches(chunks(row_counts), shape, row_counts, "")
-
-    def _slice_splits(self) -> list[InputSplit]:
-        if self.frames or not self.is_reachable:
-            raise InputError(f"{self.name} can be read only on Spark. Pass --engine spark")
-        return [InputSplit(partial(part.batches, self.builder)) for part in self.slices]
-
-    def _examined(self) -> list[tuple[File, Stored | None]]:
-        if not self.paths:
-            return []
-        files, first, reader = self.stored
-        later = ((file, self.examine(file, reader) if file.size > _ONE_SPLIT_BYTES else None) for file in files[1:])
-        return [(files[0], first), *later]
 
 
 def open_log(edges: Any, kind: LogKind, options: ReadOptions, storage: Storage, notices: Notices) -> Log:
     """Look at a log's first rows, say what was chosen, and refuse what is plainly wrong before any long work."""
     request = log_columns(kind, options)
-    tables = [] if edges is None else list(edges) if isinstance(edges, list | tuple) else [edges]
-    tables = list(map(as_stream, tables))
+    tables = list(map(as_stream, listed(edges)))
     if tables:
         request = with_sample_rows(request, tables[0], options, storage)
     log = Log("", request, _batch_builder(kind, options, storage), storage, notices)
@@ -235,7 +223,7 @@ def open_log(edges: Any, kind: LogKind, options: ReadOptions, storage: Storage, 
             log.frames.append(table)
         else:
             log.slices += _slices(table, kind, request, options, notices, sum(part.rows.size for part in log.slices))
-    names = log.paths or [options.table if request.is_log and options.table else f"the {request.title} table"]
+    names = log.paths or [options.table if request.is_log and options.table else request.table_name]
     log.name = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
     if request.is_log and Clock.of(options).has_window:
         bounds = [f"{word} {time}" for word, time in (("from", options.since), ("before", options.until)) if time]
@@ -250,19 +238,16 @@ def _batch_builder(kind: LogKind, options: ReadOptions, storage: Storage) -> Bat
     if options.source_map is None:
         return BatchBuilder(kind, options)
     name = options.source_map if isinstance(options.source_map, str) else "a table"
-    return BatchBuilder(
-        kind, replace(options, source_map=name), read_source_map(options, storage) if kind.has_sources else {}
-    )
+    source_map = read_source_map(options, storage) if kind.has_sources else {}
+    return BatchBuilder(kind, replace(options, source_map=name), source_map)
 
 
 def _slices(
     table: Any, kind: LogKind, request: ColumnRequest, options: ReadOptions, notices: Notices, rows_before: int
 ) -> list[TableSlice]:
     if is_sparse(table):
-        table, request = (
-            sparse_as_table(table, "value" if "value" in kind.columns else None),
-            replace(request, given={}),
-        )
+        table = sparse_as_table(table, "value" if "value" in kind.columns else None)
+        request = replace(request, given={})
     shape, parts = examine_in_parts(table, request, options, notices)
     first_rows = accumulate((rows.size for rows in parts), initial=rows_before + 1)
     return [TableSlice(shape, rows, first_row) for rows, first_row in zip(parts, first_rows, strict=False)]

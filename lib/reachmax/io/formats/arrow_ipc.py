@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 
 import pyarrow as pa
 
-from reachmax.io.formats.nested import Path, cells_at, tree_of
+from reachmax.io.formats.nested import Path, columns_at, tree_of
 from reachmax.io.formats.typed import chosen_paths, native, reporting_damage, with_sample
 from reachmax.io.row_counts import RowCounts
 from reachmax.io.schema.cells.chunk import BATCH_ROWS, Chunk, numbered_from
@@ -41,8 +41,7 @@ class ArrowFile:
             for stored in _batches(_opened(file, self.fields)[1]):
                 stored.validate(full=True)  # the format has no checks of its own, and kernels trust the offsets
                 for batch in (stored.slice(start, BATCH_ROWS) for start in range(0, len(stored), BATCH_ROWS)):
-                    columns = {at: cells_at(batch[path[0]], path[1:]) for at, path in self.paths.items()}
-                    yield numbered_from(row, columns, len(batch))
+                    yield numbered_from(row, columns_at(batch, self.paths), len(batch))
                     row += len(batch)
 
 

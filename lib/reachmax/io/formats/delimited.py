@@ -180,6 +180,8 @@ class DelimitedParser:
 
     def _without_non_data(self, records: bytes, row_counts: RowCounts) -> bytes:
         """Blank out comments, rows of empty cells and repeats of the header."""
+        if not self._may_have_non_data(records):
+            return records
         separator = re.escape(self._delimiter)
         starts = [rb'(?:""|%b)++\n' % separator]
         if not self.no_comments and (b"#" in records or b"%" in records):
@@ -187,13 +189,11 @@ class DelimitedParser:
         if self._repeated:
             names = (rb'"?%b"?' % re.escape(name) for name in self._repeated[:8])
             starts.append(separator.join(names) + rb"[%b\n]" % separator)
-        if not self._may_have_non_data(records):
-            return records
         found = [match.start() for match in re.finditer(rb"\n(?=%b)" % b"|".join(starts), b"\n" + records)]
         if not found:
             return records
-        record_starts = _record_bounds(records)[:-1]
-        return _rewritten(records, np.intersect1d(found, record_starts), self._delimiter, self._row_keeper(row_counts))
+        suspects = np.intersect1d(found, _record_bounds(records)[:-1])
+        return _rewritten(records, suspects, self._delimiter, partial(self._if_data, row_counts))
 
     def _may_have_non_data(self, records: bytes) -> bool:
         """A quick look at the first bytes of each line, as a regular expression is slower than Arrow."""
@@ -211,23 +211,21 @@ class DelimitedParser:
             starts = starts[data[starts + index] == byte]
         return len(starts) > 0
 
-    def _row_keeper(self, row_counts: RowCounts) -> Callable[[bytes, list[bytes], int], bytes | None]:
-        def rewrite(record: bytes, cells: list[bytes], _: int) -> bytes | None:
-            if not (any(cells) or self.is_all_answers) or cells == self._repeated:
-                return None
-            if self.no_comments or record[:1] not in b"#%":
-                return record
-            is_spaced = bool(COMMENT.match(record))
-            fits = len(cells) == len(self.dialect.names)
-            has_number = self.is_small and any(re.fullmatch(rb"[\d.,]+", cell) for cell in cells[1:])
-            # With spaces as the delimiter any two words look like a row, so # or % always starts a comment.
-            if fits and self.dialect.delimiter != SPACES and (not is_spaced or has_number):
-                row_counts.marked_rows += 1
-                return record
-            row_counts.doubtful_comments += not is_spaced or (fits and self.dialect.delimiter != SPACES)
+    def _if_data(self, row_counts: RowCounts, record: bytes, cells: list[bytes], line: int) -> bytes | None:
+        """The record if it is a row of data. None if it is empty, repeats the header or is a comment."""
+        if not (any(cells) or self.is_all_answers) or cells == self._repeated:
             return None
-
-        return rewrite
+        if self.no_comments or record[:1] not in b"#%":
+            return record
+        is_spaced = bool(COMMENT.match(record))
+        # With spaces as the delimiter any two words look like a row, so # or % always starts a comment.
+        fits = len(cells) == len(self.dialect.names) and self.dialect.delimiter != SPACES
+        has_number = self.is_small and any(re.fullmatch(rb"[\d.,]+", cell) for cell in cells[1:])
+        if fits and (not is_spaced or has_number):
+            row_counts.marked_rows += 1
+            return record
+        row_counts.doubtful_comments += fits or not is_spaced
+        return None
 
     def _without_wrong_widths(self, records: bytes, faults: list[tuple[int, str]]) -> bytes:
         """Blank out rows with too many or too few cells, unless they differ only by empty cells at the end."""

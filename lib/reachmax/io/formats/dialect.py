@@ -122,14 +122,12 @@ def _read(
         if comment and is_as_wide and request.count_named(comment.cells) > max(named_roles, 1):
             rows, named_roles = [comment, *rows], request.count_named(comment.cells)
     fitting = sum(len(row.cells) == len(rows[0].cells) > 1 for row in rows)
+    most_fit = fitting >= _LEAST_SHARE_THAT_FITS * len(rows)
     if delimiter in (SPACES, GAPS):
         # Any sentence splits at spaces, and may hold a word such as "channel", so more rows must fit.
-        fit = fitting / (len(rows) + len(titles))
-        return _Candidate(delimiter, titles, rows, named_roles * (fitting >= _LEAST_SHARE_THAT_FITS * len(rows)), fit)
+        return _Candidate(delimiter, titles, rows, named_roles * most_fit, fitting / (len(rows) + len(titles)))
     # A delimiter that fits most rows outranks spaces, so that the few broken rows are reported.
-    return _Candidate(
-        delimiter, titles, rows, named_roles, fitting / len(rows) + (fitting >= _LEAST_SHARE_THAT_FITS * len(rows))
-    )
+    return _Candidate(delimiter, titles, rows, named_roles, fitting / len(rows) + most_fit)
 
 
 def _first_table_row(rows: list[_Row], request: ColumnRequest, may_have_header: bool) -> int:
@@ -217,10 +215,10 @@ def _looks_like_header(rows: list[_Row], request: ColumnRequest) -> bool | None:
     first = rows[0].cells
     below = [row.cells for row in rows[1:] if len(row.cells) == len(first) and row.cells != first]
     columns = [(top, [cells[i] for cells in below if cells[i]]) for i, top in enumerate(first) if top]
-    if any(top in rest for top, rest in columns) and not request.count_named(first):
-        return False
     if request.count_named(first):
         return not any(top in rest and request.count_named([top]) for top, rest in columns)
+    if any(top in rest for top, rest in columns):
+        return False
     if first == [str(number) for number in range(len(first))] and len(first) > 2:
         return None
     if any(_NUMERIC.fullmatch(top) for top, _ in columns):

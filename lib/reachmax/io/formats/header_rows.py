@@ -20,9 +20,8 @@ def whole_header(rows: Sequence[Row], is_wide: bool) -> tuple[tuple[str, ...], i
             return tuple(top), count
     if len(second) == len(top):
         if _names_options(top, second, is_wide):
-            return tuple(
-                name if below in ("", *_SINGLE_ANSWER) else below for name, below in zip(top, second, strict=True)
-            ), 2
+            names = zip(top, second, strict=True)
+            return tuple(name if below in ("", *_SINGLE_ANSWER) else below for name, below in names), 2
         if _holds_questions(top, second, rows[2:], is_wide):
             return tuple(top), 2
     return tuple(top), 1
@@ -38,14 +37,13 @@ def _names_options(top: Row, second: Row, is_wide: bool) -> bool:
     is_blank = [not name or bool(re.fullmatch(r"Unnamed: \d+", name)) for name in top]
     further = [below for at, below in enumerate(second) if is_blank[at] and not all(is_blank[:at]) and below]
     starts_with_options = len(top) > 1 and not is_blank[0] and is_blank[1]
-    if second[0] not in ("", top[0]) and not starts_with_options:
+    has_no_id = second[0] in ("", top[0])
+    if not has_no_id and not starts_with_options:
         return False
-    if second[0] in ("", top[0]) and any(
-        cell in _SINGLE_ANSWER and cell != name for name, cell in zip(top, second, strict=True)
-    ):
+    if has_no_id and any(cell in _SINGLE_ANSWER and cell != name for name, cell in zip(top, second, strict=True)):
         return True
     # A scale's options may be numbers, but a respondent's id is never missing.
-    return is_wide and bool(further) and (second[0] in ("", top[0]) or not any(map(_CODE.fullmatch, second)))
+    return is_wide and bool(further) and (has_no_id or not any(map(_CODE.fullmatch, second)))
 
 
 def _holds_questions(top: Row, second: Row, below: Sequence[Row], is_wide: bool) -> bool:

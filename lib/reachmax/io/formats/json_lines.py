@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
@@ -14,10 +15,11 @@ from pyarrow import json as arrow_json
 from reachmax.errors import shown
 from reachmax.io.arrow import from_texts, single
 from reachmax.io.formats.lines import MAX_LINE_BYTES
-from reachmax.io.formats.nested import Path, Tree, asked_fields, cells_at, value_at
+from reachmax.io.formats.nested import Path, Tree, cells_at, value_at, with_fields
 from reachmax.io.formats.text import ParsedRows, Records, count_lines
 from reachmax.io.row_counts import RowCounts
 from reachmax.io.schema.columns import ColumnRequest
+from reachmax.io.schema.header import Header
 
 _DEEPEST = 32
 _ARROW_TYPES = {
@@ -38,10 +40,10 @@ class JsonParser:
     def detect(cls, sample: bytes, table: str, request: ColumnRequest) -> "JsonParser":
         records = list(filter(None, map(_load, sample.split(b"\n"))))
         tree = _tree(records)
-        paths = {key: (key,) for key in tree} | asked_fields(table, tree, request)
-        kinds = ({type(value_at(record, path)) for record in records} - {type(None)} for path in paths.values())
+        header, paths = with_fields(Header(table, tuple(tree)), tree, request)
+        kinds = ({type(value_at(record, path)) for record in records} - {type(None)} for path in paths)
         types = (_ARROW_TYPES.get(frozenset(found), pa.string()) for found in kinds)
-        return cls(tuple(paths), tuple(paths.values()), tuple(types))
+        return cls(header.names, tuple(paths), tuple(types))
 
     def with_keys(self, keys: Sequence[str]) -> "JsonParser":
         paths = self.paths + tuple((key,) for key in keys)
@@ -53,19 +55,16 @@ class JsonParser:
     def _parse(self, lines: bytes, positions: Sequence[int], row_counts: RowCounts) -> ParsedRows:
         paths = {position: self.paths[position] for position in positions}
         schema = pa.schema(_fields({path: self.types[position] for position, path in paths.items()}))
-        try:
+        with suppress(pa.ArrowInvalid):
             table = arrow_json.read_json(
                 pa.BufferReader(lines),
                 arrow_json.ReadOptions(block_size=2 * MAX_LINE_BYTES),
                 arrow_json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore"),
             )
-        except pa.ArrowInvalid:
-            return self._parse_slowly(lines, positions)
-        size = table.num_rows
-        if size != count_lines(lines):
-            return self._parse_slowly(lines, positions)
-        columns = {at: cells_at(single(table[path[0]]), path[1:]) for at, path in paths.items()}
-        return ParsedRows(columns, size, lambda: np.arange(size), [])
+            if (size := table.num_rows) == count_lines(lines):
+                columns = {at: cells_at(single(table[path[0]]), path[1:]) for at, path in paths.items()}
+                return ParsedRows(columns, size, lambda: np.arange(size), [])
+        return self._parse_slowly(lines, positions)
 
     def _parse_slowly(self, lines: bytes, positions: Sequence[int]) -> ParsedRows:
         records, numbers, faults = [], [], []

@@ -11,7 +11,15 @@ import pyarrow as pa
 from reachmax.errors import InputError
 from reachmax.io.arrow import from_numpy, from_texts
 from reachmax.io.formats.header_rows import is_import_ids
-from reachmax.io.formats.nested import ANY_KEY, Tree, asked_fields, cells_at, field_path, tree_of
+from reachmax.io.formats.nested import (
+    ANY_KEY,
+    Tree,
+    cells_at,
+    columns_at,
+    field_path,
+    tree_of,
+    with_fields,
+)
 from reachmax.io.formats.streams import LazyRows, Stream
 from reachmax.io.schema.cells.chunk import BATCH_ROWS, Chunk, numbered_from
 from reachmax.io.schema.columns import ColumnRequest
@@ -33,12 +41,12 @@ def examine_memory(
     table: Any, request: ColumnRequest, options: ReadOptions, notices: Notices
 ) -> tuple[Shape, pa.Table]:
     """The table's shape, and its chosen columns in order."""
-    name = f"the {request.title} table"
+    name = request.table_name
     if is_spark_table(table):
         shape = Shape.of(spark_header(table, name, request), request, options, notices)
         return shape, _collect(select_chosen(table, shape))
     if "polars" in sys.modules and isinstance(table, sys.modules["polars"].LazyFrame):
-        return _examine_lazy(table, name, request, options, notices)
+        return _examine_lazy(table, request, options, notices)
     if "pandas" in sys.modules and isinstance(table, sys.modules["pandas"].DataFrame):
         levels = [level for level in table.index.names if level is not None and level not in table.columns]
         # The index comes last, so that positions count the columns that the caller sees.
@@ -54,9 +62,10 @@ def examine_memory(
     names = list(map(str, names))
     try:
         inner = {top: as_arrow(columns[names.index(top)]) for top in names if _may_hold_field(top, request)}
-        fields = asked_fields(name, {top: tree_of(inner[top].type) if top in inner else {} for top in names}, request)
-        columns = [*columns, *(cells_at(inner[path[0]], path[1:]) for path in fields.values())]
-        shape = Shape.of(Header(name, (*names, *fields)), request, options, notices)
+        tree = {top: tree_of(inner[top].type) if top in inner else {} for top in names}
+        header, paths = with_fields(Header(name, tuple(names)), tree, request)
+        columns = [*columns, *(cells_at(inner[path[0]], path[1:]) for path in paths[len(names) :])]
+        shape = Shape.of(header, request, options, notices)
         chosen = pa.table({str(at): as_arrow(columns[at]) for at in shape.choice.positions})
     except (pa.ArrowInvalid, TypeError) as error:
         raise InputError(f"{name} is not a set of columns of one length: {error}") from error
@@ -70,15 +79,13 @@ def examine_in_parts(
     if not isinstance(table, Stream):
         shape, chosen = examine_memory(table, request, options, notices)
         return shape, _parts_of(chosen)
-    name, names = f"the {request.title} table", table.head.column_names
-    fields = asked_fields(name, tree_of(table.head.schema), request)
-    shape = Shape.of(Header(name, (*names, *fields)), request, options, notices)
-    every = [*((column,) for column in names), *fields.values()]
+    schema = table.head.schema
+    header, every = with_fields(Header(request.table_name, tuple(schema.names)), tree_of(schema), request)
+    shape = Shape.of(header, request, options, notices)
     paths = {at: every[at] for at in shape.choice.positions}
 
     def load_chosen(rows: LazyRows) -> pa.Table:
-        columns = rows.load()
-        return pa.table({str(at): cells_at(columns[path[0]], path[1:]) for at, path in paths.items()})
+        return pa.table({str(at): cells for at, cells in columns_at(rows.load(), paths).items()})
 
     spilled = table.spilled(list(dict.fromkeys(path[0] for path in paths.values())))
     if not spilled:
@@ -96,19 +103,16 @@ def _may_hold_field(column: str, request: ColumnRequest) -> bool:
     return any("." in str(name) and plain(str(name)).startswith(plain(column)) for name in request.given.values())
 
 
-def _examine_lazy(
-    frame: Any, name: str, request: ColumnRequest, options: ReadOptions, notices: Notices
-) -> tuple[Shape, pa.Table]:
+def _examine_lazy(frame: Any, request: ColumnRequest, options: ReadOptions, notices: Notices) -> tuple[Shape, pa.Table]:
     """Only the chosen columns are computed."""
     polars, schema = sys.modules["polars"], frame.collect_schema()
 
     def tree(kind: Any) -> Tree:
         return {field.name: tree(field.dtype) for field in getattr(kind, "fields", ())}
 
-    names = schema.names()
-    fields = asked_fields(name, {top: tree(kind) for top, kind in schema.items()}, request)
-    shape = Shape.of(Header(name, (*names, *fields)), request, options, notices)
-    paths = [*((top,) for top in names), *fields.values()]
+    names, trees = tuple(schema), {top: tree(kind) for top, kind in schema.items()}
+    header, paths = with_fields(Header(request.table_name, names), trees, request)
+    shape = Shape.of(header, request, options, notices)
     columns = (
         reduce(lambda column, key: column.struct.field(key), paths[at][1:], polars.nth(names.index(paths[at][0])))
         for at in shape.choice.positions
@@ -135,7 +139,7 @@ def table_chunks(chosen: pa.Table, shape: Shape, first_row: int = 1) -> Iterator
 
 
 def spark_header(frame: Any, name: str, request: ColumnRequest) -> Header:
-    return Header(name, (*frame.columns, *asked_fields(name, _spark_tree(frame.schema), request)))
+    return with_fields(Header(name, tuple(frame.columns)), _spark_tree(frame.schema), request)[0]
 
 
 def select_chosen(frame: Any, shape: Shape) -> Any:

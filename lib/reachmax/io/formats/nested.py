@@ -5,13 +5,14 @@ is ever taken for a role by its name alone.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import pyarrow as pa
 
 from reachmax.errors import InputError, shown
 from reachmax.io.arrow import from_texts, pc
 from reachmax.io.schema.columns import ColumnRequest
-from reachmax.io.schema.header import plain
+from reachmax.io.schema.header import Header, plain
 
 Path = tuple[str, ...]
 # What lies under each name: further fields, or nothing. A map has the one name `ANY_KEY`.
@@ -26,8 +27,8 @@ def tree_of(fields: pa.Schema | pa.DataType) -> Tree:
     return {ANY_KEY: tree_of(fields.item_type)} if is_by_name else {}
 
 
-def asked_fields(table: str, tree: Tree, request: ColumnRequest) -> dict[str, Path]:
-    """Each field that the user named, and the names that lead to it."""
+def with_fields(header: Header, tree: Tree, request: ColumnRequest) -> tuple[Header, list[Path]]:
+    """The header with the fields that the user named added to it, and the path to each of its columns."""
     fields, columns = {}, set(map(plain, tree))
     for name in map(str, request.given.values()):
         if "." in name and name not in tree:
@@ -35,8 +36,8 @@ def asked_fields(table: str, tree: Tree, request: ColumnRequest) -> dict[str, Pa
                 fields[name] = field_path(name, tree)
             except LookupError as error:
                 if error.args and plain(name) not in columns:
-                    raise InputError(f"{table}: {error}") from None
-    return fields
+                    raise InputError(f"{header.table}: {error}") from None
+    return replace(header, names=(*header.names, *fields)), [*((name,) for name in header.names), *fields.values()]
 
 
 def field_path(name: str, tree: Tree, above: Path = ()) -> Path:
@@ -81,6 +82,10 @@ def cells_at(column: pa.Array | pa.ChunkedArray, keys: Path) -> pa.Array | pa.Ch
         else:
             column = pc.struct_field(column, [column.type.get_field_index(key)])
     return column
+
+
+def columns_at(rows: pa.RecordBatch | pa.Table, paths: Mapping[int, Path]) -> dict[int, pa.Array]:
+    return {position: cells_at(rows[path[0]], path[1:]) for position, path in paths.items()}
 
 
 def value_at(record: object, path: Path) -> object:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachmax.errors import InputError
-from reachmax.io.formats.nested import Path, cells_at, tree_of, type_at
+from reachmax.io.formats.nested import Path, columns_at, tree_of, type_at
 from reachmax.io.formats.typed import chosen_paths, native, reporting_damage, with_sample
 from reachmax.io.row_counts import RowCounts
 from reachmax.io.schema.cells.chunk import BATCH_ROWS, Chunk
@@ -48,8 +48,8 @@ class OrcFile:
                 rows = reader.read_stripe(stripe, names)
                 for start in range(0, len(rows), BATCH_ROWS):
                     batch = rows.slice(start, BATCH_ROWS)
-                    columns = {at: cells_at(batch[path[0]], path[1:]) for at, path in self.paths.items()}
-                    yield Chunk(columns, len(batch), partial(_row_numbers, reader, names[0], stripe, start, len(batch)))
+                    row_numbers = partial(_row_numbers, reader, names[0], stripe, start, len(batch))
+                    yield Chunk(columns_at(batch, self.paths), len(batch), row_numbers)
 
 
 def examine_orc(

@@ -63,10 +63,10 @@ def _split_quoted(lines: bytes, start: int, delimiter: bytes, style: str) -> Rec
         quoted, unquoted, is_last = cell.groups()
         if quoted is None:
             cells.append(unquoted.rstrip(b" \t"))
+        elif style == "backslashes":
+            cells.append(re.sub(rb'\\(["\\])', rb"\1", quoted))
         else:
-            cells.append(
-                re.sub(rb'\\(["\\])', rb"\1", quoted) if style == "backslashes" else quoted.replace(b'""', b'"')
-            )
+            cells.append(quoted.replace(b'""', b'"'))
         position = cell.end()
         if is_last:
             return Record(cells, position)

@@ -57,13 +57,12 @@ def examine_spss(
     questions = tuple(label or "" for label in about.column_labels)
     shape, paths = chosen_paths(file, about.column_names, {}, request, options, notices, questions)
     as_stored = {column for role, column in shape.choice.roles.items() if role in (*RANGES, "target", "time")}
-    labels = {at: about.variable_value_labels.get(path[0]) for at, path in paths.items() if at not in as_stored}
     answers = {*shape.choice.wide.values(), shape.choice.roles.get("outcome")}
-    labels = {
-        at: found
-        for at, found in labels.items()
-        if found and (at not in answers or _reads_labels(found, options.ticked))
-    }
+    labels = {}
+    for at, path in paths.items():
+        found = about.variable_value_labels.get(path[0])
+        if found and at not in as_stored and (at not in answers or _reads_labels(found, options.ticked)):
+            labels[at] = found
     stored = SpssFile(shape, labels, about.number_rows or 0, options.encoding)
     return replace(stored, shape=with_sample(shape, stored.chunks(stream, RowCounts())))
 
@@ -81,9 +80,8 @@ def _cells(values: Any, labels: Labels | None) -> pa.Array:
     cells = pa.array(values, from_pandas=True)
     if labels is None:
         return cells
-    return from_texts(
-        [None if code is None else labels.get(code) or str(code).removesuffix(".0") for code in cells.to_pylist()]
-    )
+    codes = cells.to_pylist()
+    return from_texts([None if code is None else labels.get(code) or str(code).removesuffix(".0") for code in codes])
 
 
 def _read(stream: BinaryIO, path: str, **choices: Any) -> tuple[Any, Any]:

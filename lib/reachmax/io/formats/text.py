@@ -19,6 +19,8 @@ from reachmax.io.formats.lines import (
 from reachmax.io.row_counts import SKIP_HINT, RowCounts, RowError
 from reachmax.io.schema.cells.chunk import Chunk
 
+Blocks = Iterable[bytes]
+
 
 class ParsedRows(NamedTuple):
     """`lines` gives each row's line in the block, counted from 0. `faults` has the lines left out, and why."""
@@ -58,29 +60,18 @@ class TextLayout:
     skip_bad_rows: bool
 
     def chunks(
-        self,
-        blocks: Iterable[bytes],
-        positions: Sequence[int],
-        row_counts: RowCounts,
-        offset: int = 0,
-        is_split: bool = False,
+        self, blocks: Blocks, positions: Sequence[int], row_counts: RowCounts, offset: int = 0, is_split: bool = False
     ) -> Iterator[Chunk]:
         """`blocks` are the file's decompressed bytes from the first line that starts after `offset`."""
         for step in self.steps(blocks, positions, row_counts, offset, is_split):
             yield from step(row_counts)
 
     def steps(
-        self,
-        blocks: Iterable[bytes],
-        positions: Sequence[int],
-        row_counts: RowCounts,
-        offset: int = 0,
-        is_split: bool = False,
+        self, blocks: Blocks, positions: Sequence[int], row_counts: RowCounts, offset: int = 0, is_split: bool = False
     ) -> Iterator[Step]:
         to_skip = 0 if offset else self.lines_above_data
         row = 1
         rest = b""
-        damage = None
         line_blocks = whole_lines(blocks, self.encoding, self.table, row_counts)
         is_last = False
         while not is_last:
@@ -89,9 +80,10 @@ class TextLayout:
             except OverlongError:
                 raise RowError(self.table, row + rest.count(b"\n"), LINE_TOO_LONG, offset) from None
             except DamageError as error:
-                damage = RowError(self.table, row + rest.count(b"\n"), f"{error}. {SKIP_HINT}", offset)
                 if not self.skip_bad_rows:
-                    raise damage from None
+                    raise RowError(self.table, row + rest.count(b"\n"), f"{error}. {SKIP_HINT}", offset) from None
+                row_counts.cut_files += 1
+                row_counts.bad_rows += 1
                 lines, is_last = rest, True
             except StopIteration:
                 lines, is_last = rest, True
@@ -104,34 +96,20 @@ class TextLayout:
             records = self.parser.cut(lines, is_last)
             yield partial(self._parse, records, positions, row, offset, is_split and is_last)
             rest, row = records.rest, row + records.n_lines
-        if damage:
-            row_counts.cut_files += 1
-            row_counts.bad_rows += 1
 
     def _parse(
         self, records: Records, positions: Sequence[int], row: int, offset: int, is_cut: bool, row_counts: RowCounts
     ) -> Iterator[Chunk]:
         parsed = records.parse(positions, row_counts)
-        self._report_faults(parsed.faults, row, offset, row_counts, is_cut)
-        if parsed.size:
-            yield Chunk(parsed.columns, parsed.size, _counted_from(row, parsed.lines), offset)
-
-    def _report_faults(
-        self, faults: list[tuple[int, str]], row: int, offset: int, row_counts: RowCounts, is_cut: bool
-    ) -> None:
-        if not faults:
-            return
-        line, cause = faults[0]
-        # At either end of a split, the fault may come from a quoted cell that was cut in two.
-        if is_cut or (offset and row + line == 1):
-            hint = "If cells hold line breaks, pass --quoted-newlines"
+        if parsed.faults:
+            line, cause = parsed.faults[0]
             if is_cut or not self.skip_bad_rows:
+                # At either end of a split, the fault may come from a quoted cell that was cut in two.
+                is_at_an_end = is_cut or (offset and row + line == 1)
+                hint = "If cells hold line breaks, pass --quoted-newlines" if is_at_an_end else SKIP_HINT
                 raise RowError(self.table, row + line, f"{cause}. {hint}", offset)
-        if not self.skip_bad_rows:
-            raise RowError(self.table, row + line, f"{cause}. {SKIP_HINT}", offset)
-        row_counts.rows += len(faults)
-        row_counts.bad_rows += len(faults)
-
-
-def _counted_from(first_row: int, lines: Callable[[], np.ndarray]) -> Callable[[], np.ndarray]:
-    return lambda: lines() + first_row
+            row_counts.rows += len(parsed.faults)
+            row_counts.bad_rows += len(parsed.faults)
+        if parsed.size:
+            row_lines = parsed.lines
+            yield Chunk(parsed.columns, parsed.size, lambda: row_lines() + row, offset)

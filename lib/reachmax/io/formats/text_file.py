@@ -81,9 +81,8 @@ class TextFile:
 
     def steps(self, file: BinaryIO, row_counts: RowCounts) -> Iterator[Step]:
         stream = file if self.converted is None else io.BytesIO(self.converted)
-        return self.layout.steps(
-            read_blocks_quickly(stream, self.compression, BLOCK_BYTES), self.shape.choice.positions, row_counts
-        )
+        blocks = read_blocks_quickly(stream, self.compression, BLOCK_BYTES)
+        return self.layout.steps(blocks, self.shape.choice.positions, row_counts)
 
 
 def examine_text(
@@ -142,14 +141,12 @@ def _json_layout(
     if len(sample) < _LEAST_SAMPLE_BYTES:
         return parser, shape
     # An optional key that the sample lacks may appear further on.
-    unseen = [
-        role for role in request.optional if role not in (*shape.choice.roles, *parser.names, "target", "source_exact")
-    ]
+    settled = (*shape.choice.roles, *parser.names, "target", "source_exact")
+    unseen = [role for role in request.optional if role not in settled]
     roles = {**shape.choice.roles, **{role: len(parser.names) + index for index, role in enumerate(unseen)}}
     parser = parser.with_keys(unseen)
-    return parser, replace(
-        shape, header=replace(shape.header, names=parser.names), choice=replace(shape.choice, roles=roles)
-    )
+    header, choice = replace(shape.header, names=parser.names), replace(shape.choice, roles=roles)
+    return parser, replace(shape, header=header, choice=choice)
 
 
 def _sample(file: File, stream: BinaryIO, compression: str | None, options: ReadOptions) -> tuple[bytes, Encoding]:

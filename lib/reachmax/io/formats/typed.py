@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 
 from reachmax.errors import InputError
-from reachmax.io.formats.nested import Path, Tree, asked_fields, refuse_records
+from reachmax.io.formats.nested import Path, Tree, refuse_records, with_fields
 from reachmax.io.schema.cells.chunk import Chunk
 from reachmax.io.schema.cells.numbers import RANGES
 from reachmax.io.schema.columns import ColumnRequest
@@ -35,11 +35,8 @@ def chosen_paths(
     labels: tuple[str, ...] = (),
 ) -> tuple[Shape, dict[int, Path]]:
     """The table's shape, and for each chosen position the names that lead to its cells."""
-    fields = asked_fields(file.path, tree, request)
-    shape = Shape.of(
-        Header(file.path, (*names, *fields), partition=file.partition, labels=labels), request, options, notices
-    )
-    every = [*((name,) for name in names), *fields.values()]
+    header, every = with_fields(Header(file.path, tuple(names), partition=file.partition, labels=labels), tree, request)
+    shape = Shape.of(header, request, options, notices)
     roles = dict(shape.choice.roles)
     if isinstance(time := roles.get(IMPRESSION_TIME), int) and time < len(names) and tree.get(names[time]):
         del roles[IMPRESSION_TIME]  # a column of records holds no times, and the log can do without them

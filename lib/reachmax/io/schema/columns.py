@@ -71,6 +71,11 @@ class ColumnRequest:
         return self.required + self.one_of + self.optional
 
     @property
+    def table_name(self) -> str:
+        """What messages call a table that has no path."""
+        return f"the {self.title} table"
+
+    @property
     def is_by_position(self) -> bool:
         columns = (column for role, column in self.given.items() if not is_condition(role))
         return any(str(column).partition(",")[0].isdecimal() for column in columns)

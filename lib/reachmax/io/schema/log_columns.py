@@ -18,65 +18,29 @@ _MATRIX_ROWS = ("target", *sorted(KNOWN["target"]), "origin", "from", "zone", "p
 
 
 def log_columns(kind: LogKind, options: ReadOptions) -> ColumnRequest:
-    for name, choices in (("header", ("yes", "no")), ("decimal", ("point", "comma"))):
-        if getattr(options, name) not in (None, *choices):
-            raise InputError(f"--{name} must be {' or '.join(choices)}")
+    roles, optional = list(kind.columns), list(kind.optional)
     if not kind.has_sources:
         also = {"target": (str(options.target_col or "target"), "id"), "weight": ("weight", "value")}
-        required = tuple(role for role in kind.columns if role not in kind.optional)
-        return ColumnRequest(
-            "audience" if kind == AUDIENCE else "targets",
-            required,
-            tuple(role for role in kind.columns if role in kind.optional),
-            also=also,
-        )
-    roles = list(kind.columns)
+        return ColumnRequest("audience" if kind == AUDIENCE else "targets", *_by_need(roles, optional), also=also)
+    _refuse_conflicts(kind, options)
     clock = Clock.of(options)
     is_only_for_window = clock.has_window and "time" not in roles
     # A field of a record joins the header only if a role asks for it.
     if is_only_for_window or (kind.counts_repeats and "." in str(options.time_col)):
         roles.append("time")
-    optional = list(kind.optional)
-    if options.distances and not (options.wide and kind.has_offers and options.distance_col is None):
-        raise InputError(
-            "--distances is for a matrix, whose columns of sites --wide lists, in `facilities` or `prepare --kind "
-            "facilities`. For a table with a row for each pair, use --distance-col instead"
-        )
     if options.wide:
-        if kind.has_offers and not options.distances:
-            raise InputError(
-                "with facilities, --wide reads a matrix of distances. If that is what it holds, add --distances"
-            )
-        if not (kind.allows_wide or kind.has_offers) or options.source_col is not None:
-            raise InputError("--wide makes each column a source, so it cannot go with --source-col, fit or media")
-        if options.split is not None:
-            raise InputError("--split is for a column of sources, and --wide has none. Give one of them")
         roles = [role for role in roles if role not in ("source", "distance")]
         optional.append("target")
-    for name in ("wide", "split", "weight_col", "source_map") if options.undirected else ():
-        if getattr(options, name) is not None:
-            raise InputError(
-                f"--undirected swaps the source and the target of each row, so it cannot go with {flag(name)}"
-            )
     if options.weight_col is not None:
-        if not (kind.allows_wide or kind.has_offers):
-            raise InputError("--weight-col is for surveys and for demand. Here, give weights with --targets")
         roles.append("weight")
-    for name in ("cost_col", "visit_gap", "audience_where"):
-        if getattr(options, name) is not None and not kind.counts_repeats:
-            raise InputError(f"{flag(name)} is for a log of impressions, so it needs --kind media")
     if options.cost_col is not None:
         roles.append("cost")
-    elif options.cost_per is not None:
-        raise InputError("--cost-per needs --cost-col, the log's column of costs")
     given = {role: column for role in roles if (column := getattr(options, f"{role}_col", None)) is not None}
     given |= {condition_role(column): column for column, _ in options.where or ()}
     given |= {audience_role(column): column for column, _ in options.audience_where or ()}
-    required = tuple(role for role in roles if role not in optional)
     return ColumnRequest(
         "edges",
-        required,
-        tuple(r for r in roles if r in optional),
+        *_by_need(roles, optional),
         given,
         also={"target": _MATRIX_ROWS} if options.distances else {},
         wide=options.wide,
@@ -91,3 +55,34 @@ def log_columns(kind: LogKind, options: ReadOptions) -> ColumnRequest:
 def lists_respondents(kind: LogKind, options: ReadOptions) -> bool:
     """Whether the log is a survey, in which a row that names no source is still one of the people."""
     return kind.allows_wide and bool(options.wide or options.split or options.weight_col is not None)
+
+
+def _by_need(roles: list[str], optional: list[str]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The required roles, and the optional ones."""
+    return tuple(role for role in roles if role not in optional), tuple(role for role in roles if role in optional)
+
+
+def _refuse_conflicts(kind: LogKind, options: ReadOptions) -> None:
+    """Refuses the options that do not go with each other, or with this kind of log."""
+    may_be_wide = kind.allows_wide or kind.has_offers
+    if options.distances and not (options.wide and kind.has_offers and options.distance_col is None):
+        raise InputError(
+            "--distances is for a matrix in `facilities` or `prepare --kind facilities`, and needs --wide to list its "
+            "columns of sites. For a table with a row for each pair, use --distance-col instead"
+        )
+    if options.wide and kind.has_offers and not options.distances:
+        raise InputError("with facilities, --wide reads a matrix of distances. If the table is one, add --distances")
+    if options.wide and (not may_be_wide or options.source_col is not None):
+        raise InputError("--wide makes each column a source, so it cannot go with --source-col, fit or media")
+    if options.wide and options.split is not None:
+        raise InputError("--split is for a column of sources, and --wide has none. Give one of them")
+    for name in ("wide", "split", "weight_col", "source_map"):
+        if options.undirected and getattr(options, name) is not None:
+            raise InputError(f"--undirected swaps each row's source and target, so it cannot go with {flag(name)}")
+    if options.weight_col is not None and not may_be_wide:
+        raise InputError("--weight-col is for surveys and for demand. Here, give weights with --targets")
+    for name in ("cost_col", "visit_gap", "audience_where"):
+        if getattr(options, name) is not None and not kind.counts_repeats:
+            raise InputError(f"{flag(name)} is for a log of impressions, so it needs --kind media")
+    if options.cost_per is not None and options.cost_col is None:
+        raise InputError("--cost-per needs --cost-col, the log's column of costs")

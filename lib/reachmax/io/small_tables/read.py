@@ -40,9 +40,8 @@ ANY_ID = ("id", "name")
 
 def read_sources(tables: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
     optional = ("cost", "capacity", "minimum", *_SPEND_LIMITS, *_CURVE, "turnover_probabilities")
-    return _read_joined(
-        listed(tables), requested_columns("sources", ("source",), optional, options), options, storage, notices
-    )
+    request = requested_columns("sources", ("source",), optional, options)
+    return _read_joined(listed(tables), request, options, storage, notices)
 
 
 def read_competitor(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
@@ -163,7 +162,7 @@ def _read(
     request = with_sample_rows(request, table, options, storage)
     # A rate card may list the sources that are ignored. A plan's money for them must not vanish in silence.
     ignored = options.ignore_sources if request.required == ("source",) and not request.one_of else None
-    builder = RowsBuilder(os.fspath(table) if is_path else f"the {request.title} table", request, ignored or ())
+    builder = RowsBuilder(os.fspath(table) if is_path else request.table_name, request, ignored or ())
     if is_path:
         parts = _stored_parts(builder.name, request, options, storage, notices, builder.row_counts)
     else:

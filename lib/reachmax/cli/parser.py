@@ -7,7 +7,6 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from reachmax.cli.help import ABOUT, FIRST_STEPS
 from reachmax.commands import COMMANDS
 from reachmax.errors import InputError
 from reachmax.version import __version__
@@ -15,6 +14,21 @@ from reachmax.version import __version__
 if TYPE_CHECKING:
     from reachmax.commands.command import Command
 
+
+_ABOUT = """\
+Split a budget over channels so that the most people respond, counting each person once.
+
+A source (a channel, site or keyword) reaches targets (people). A plan buys a number of
+units from each source. To plan from an ad server's log of impressions, start with `media`."""
+
+_FIRST_STEPS = """\
+examples:
+  reachmax demo
+  reachmax media --edges impressions.csv --sources rate_card.csv --out plan
+  reachmax allocate --edges log.csv --budget 100 --probability 0.05 --out plan
+  reachmax media --help
+
+exit codes: 0 for success, 2 for bad input or usage, 1 for any other failure or an interruption"""
 
 _TAKES_ONE = {
     "TABLE": "one table: use a folder or a glob for several files",
@@ -81,8 +95,8 @@ def _explain_commands(arguments: Sequence[str]) -> NoReturn:
     parser = _Parser(
         prog="reachmax",
         usage="%(prog)s COMMAND [options]",
-        description=f"{ABOUT}\n\ncommands:\n{listing}",
-        epilog=FIRST_STEPS,
+        description=f"{_ABOUT}\n\ncommands:\n{listing}",
+        epilog=_FIRST_STEPS,
     )
     parser.add_argument("--version", action="version", version=f"reachmax {__version__}")
     parser.parse_known_args(arguments[:1])

@@ -31,6 +31,7 @@ from reachmax.io.storage.data_file import File, open_file
 from reachmax.io.storage.files import find_files
 from reachmax.io.storage.local import LocalStorage
 from reachmax.io.storage.paths import is_remote
+from reachmax.io.wording import first_few
 from reachmax.model.log_kind import LogKind
 from reachmax.notices import Notices, SilentNotices
 from reachmax.settings.job import listed
@@ -224,7 +225,7 @@ def open_log(edges: Any, kind: LogKind, options: ReadOptions, storage: Storage, 
         else:
             log.slices += _slices(table, kind, request, options, notices, sum(part.rows.size for part in log.slices))
     names = log.paths or [options.table if request.is_log and options.table else request.table_name]
-    log.name = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+    log.name = first_few(names, 3)
     if request.is_log and Clock.of(options).has_window:
         bounds = [f"{word} {time}" for word, time in (("from", options.since), ("before", options.until)) if time]
         notices.say(f"{log.name}: keeping the rows {' and '.join(bounds)}")

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from reachmax.errors import InputError, shown
+from reachmax.io.wording import counted
 from reachmax.notices import Notices
 
 MOST_NAMED = 5
@@ -58,19 +59,6 @@ class RowCounts:
             notices.warn(remark)
         for warning in self._warnings():
             notices.warn(f"{log_name}: {warning}")
-        for count, thing, message in (
-            (self.empty_ids, "row", "skipped {} with an empty id"),
-            (self.bad_rows, "malformed row", "skipped {}"),
-            (self.cut_files, "cut-off or damaged file", "read {} only as far as the damage"),
-            (self.doubtful_comments, "line", "skipped {} starting with # or % as comments; --no-comments keeps them"),
-            (
-                self.windows_1252_rows,
-                "row",
-                "read {} as Windows-1252, since the text is not UTF-8. Pass --encoding to name another encoding",
-            ),
-        ):
-            if count:
-                notices.warn(f"{log_name}: " + message.format(f"{count:,} {thing}{'s' * (count > 1)}"))
         if self.marked_rows:
             notices.say(f"{log_name}: rows that start with # or % and fit the table are data ({self.marked_rows:,})")
         for count, which in (
@@ -106,8 +94,8 @@ class RowCounts:
     def _warnings(self) -> Iterator[str]:
         if self.zero_ids:
             yield (
-                f"skipped {self.zero_ids:,} row{'s' * (self.zero_ids > 1)} with an id of zeros, which stands for "
-                f"everyone who opted out. To skip them with no warning, pass --ignore-ids={min(self.zero_spellings)}"
+                f"skipped {counted(self.zero_ids, 'row')} with an id of zeros, which stands for everyone who opted "
+                f"out. To skip them with no warning, pass --ignore-ids={min(self.zero_spellings)}"
             )
         for role, example in dict(sorted(self.rounded_ids, reverse=True)).items():
             yield (
@@ -120,6 +108,19 @@ class RowCounts:
         yield from self.unmet_conditions()
         for column, text in sorted(self.values_nearly)[:MOST_NAMED]:
             yield f"--where leaves out the rows with the {column} {shown(text)}. If it means the same, list it too"
+        if self.empty_ids:
+            yield f"skipped {counted(self.empty_ids, 'row')} with an empty id"
+        if self.bad_rows:
+            yield f"skipped {counted(self.bad_rows, 'malformed row')}"
+        if self.cut_files:
+            yield f"read {counted(self.cut_files, 'cut-off or damaged file')} only as far as the damage"
+        if count := self.doubtful_comments:
+            yield f"skipped {counted(count, 'line')} starting with # or % as comments; --no-comments keeps them"
+        if self.windows_1252_rows:
+            yield (
+                f"read {counted(self.windows_1252_rows, 'row')} as Windows-1252, since the text is not UTF-8. "
+                "Pass --encoding to name another encoding"
+            )
 
     def unmet_conditions(self, flag: str = "--where") -> Iterator[str]:
         for column, value in sorted(self.values_sought - self.values_found):

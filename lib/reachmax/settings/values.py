@@ -9,6 +9,7 @@ import numbers
 import os
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from reachmax.model.currencies import currency_beside, is_currency
@@ -76,27 +77,24 @@ def holdout(value: Any) -> float:
 
 
 def budgets(value: Any) -> tuple[float, ...]:
-    items = value if isinstance(value, Iterable) and not isinstance(value, str) else str(value).split(",")
-    expected = "amounts with commas between them and none inside, such as 500,1000,2000"
-    # An item that starts with 0 shows that commas also group thousands, as in `1,000,2,000`.
-    if not len(items := list(items)) or any(re.match(r"0\d", str(item).strip()) for item in items):
-        raise ValueError(expected)
-    try:
-        return tuple(sorted(set(map(amount, items))))
-    except ValueError:
-        raise ValueError(expected) from None
+    items = _split(value)
+    with suppress(ValueError):
+        # An item that starts with 0 shows that commas also group thousands, as in `1,000,2,000`.
+        if items and not any(re.match(r"0\d", str(item).strip()) for item in items):
+            return tuple(sorted(set(map(amount, items))))
+    raise ValueError("amounts with commas between them and none inside, such as 500,1000,2000")
 
 
 def radii(value: Any) -> tuple[float, ...]:
-    is_list = isinstance(value, Iterable) and not isinstance(value, str)
-    expected = "distances in ascending order, with commas between them and a point for decimals, such as 2.5,5,10"
-    try:
-        distances = tuple(map(number(), value if is_list else str(value).split(",")))
-    except ValueError:
-        raise ValueError(expected) from None
-    if not distances or any(near >= far for near, far in itertools.pairwise(distances)):
-        raise ValueError(expected)
-    return distances
+    with suppress(ValueError):
+        distances = tuple(map(number(), _split(value)))
+        if distances and all(near < far for near, far in itertools.pairwise(distances)):
+            return distances
+    raise ValueError("distances in ascending order, with commas between them and a point for decimals, as in 2.5,5,10")
+
+
+def _split(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else str(value).split(",")
 
 
 def one_of(*choices: str) -> Checker:
@@ -132,9 +130,7 @@ def currency(value: Any) -> str:
 
 
 def column(value: Any) -> str | int:
-    if isinstance(value, list | tuple):
-        return ",".join(map(str, value))
-    return value if isinstance(value, int) else str(value)
+    return value if isinstance(value, int) else text(value)
 
 
 def table(value: Any) -> Any:

@@ -15,18 +15,10 @@ from reachmax.io.arrow import pc, single
 from reachmax.io.formats.dialect import Dialect
 from reachmax.io.formats.footer import footer_start
 from reachmax.io.formats.lines import MAX_LINE_BYTES
-from reachmax.io.formats.quotes import (
-    COMMENT,
-    GAPS,
-    NEWLINE,
-    SPACES,
-    cut_records,
-    join_record,
-    split_record,
-    unquoted,
-)
+from reachmax.io.formats.quotes import COMMENT, GAPS, NEWLINE, SPACES, cut_records, join_record, split_record, unquoted
 from reachmax.io.formats.text import ParsedRows, Records, count_lines
 from reachmax.io.row_counts import RowCounts
+from reachmax.io.wording import counted
 
 if TYPE_CHECKING:
     from reachmax.io.formats.plain_rows import PlainRows
@@ -238,9 +230,10 @@ class DelimitedParser:
         def rewrite(record: bytes, cells: list[bytes], line: int) -> bytes | None:
             if len(cells) >= needed and not any(cells[width:]):
                 return join_record((cells + [b""] * width)[:width], self._delimiter)
-            count = f"{len(cells)} cell{'s' * (len(cells) > 1)}"
             text = record.rstrip().replace(self._delimiter, self.dialect.delimiter)
-            faults.append((line, f"{shown(text)} has {count} where the table has {width} columns"))
+            faults.append(
+                (line, f"{shown(text)} has {counted(len(cells), 'cell')} where the table has {width} columns")
+            )
             return None
 
         return _rewritten(records, bounds[:-1][has_wrong_width], self._delimiter, rewrite)

@@ -11,15 +11,7 @@ import pyarrow as pa
 from reachmax.errors import InputError
 from reachmax.io.arrow import from_numpy, from_texts
 from reachmax.io.formats.header_rows import is_import_ids
-from reachmax.io.formats.nested import (
-    ANY_KEY,
-    Tree,
-    cells_at,
-    columns_at,
-    field_path,
-    tree_of,
-    with_fields,
-)
+from reachmax.io.formats.nested import ANY_KEY, Tree, cells_at, columns_at, field_path, tree_of, with_fields
 from reachmax.io.formats.streams import LazyRows, Stream
 from reachmax.io.schema.cells.chunk import BATCH_ROWS, Chunk, numbered_from
 from reachmax.io.schema.columns import ColumnRequest

@@ -13,6 +13,7 @@ from reachmax.errors import InputError, shown
 from reachmax.io.arrow import from_texts, pc
 from reachmax.io.schema.columns import ColumnRequest
 from reachmax.io.schema.header import Header, plain
+from reachmax.io.wording import first_few
 
 Path = tuple[str, ...]
 # What lies under each name: further fields, or nothing. A map has the one name `ANY_KEY`.
@@ -53,7 +54,7 @@ def field_path(name: str, tree: Tree, above: Path = ()) -> Path:
             return (*above, key)
     if not above:
         raise LookupError
-    fields = ", ".join(map(shown, list(tree)[:12])) + (", ..." if len(tree) > 12 else "")
+    fields = first_few(map(shown, tree), 12)
     raise LookupError(f"{shown('.'.join(above))} has no field {shown(name)}. Its fields are {fields}")
 
 

@@ -16,6 +16,7 @@ from reachmax.io.row_counts import RowError
 from reachmax.io.schema.columns import ColumnRequest
 from reachmax.io.schema.header import plain
 from reachmax.io.storage.data_file import File
+from reachmax.io.wording import first_few
 from reachmax.notices import Notices
 from reachmax.settings.reading import ReadOptions
 
@@ -48,8 +49,7 @@ def examine_workbook(
             lines[number] = _line(row, bare=words) if any(cell.shown() != cell.text for cell in row) else lines[number]
         line += lines[number].count(b"\n")
     if merged:
-        ranges = ", ".join(list(merged)[:5]) + (", ..." if len(merged) > 5 else "")
-        notices.say(f"{file.path}: a merged cell's value counts for each cell that it covers ({ranges})")
+        notices.say(f"{file.path}: a merged cell's value counts for each cell that it covers ({first_few(merged, 5)})")
     return replace(sheet, converted=b"".join(lines))
 
 

@@ -73,8 +73,7 @@ def _hinted_metadata(folder: str, storage: Storage) -> Entry | None:
     """Only a table with no catalog says in its own folder which metadata file is the current one."""
     if not has_child(storage, folder, "metadata/version-hint.text"):
         return None
-    with storage.open(join(folder, "metadata/version-hint.text")) as stream:
-        hint = stream.read().decode(errors="replace").strip()
+    hint = storage.read(join(folder, "metadata/version-hint.text")).decode(errors="replace").strip()
     files = [file for file in _metadata_folder(folder, storage) if _METADATA.fullmatch(file.path)]
     if hint.isdecimal():  # The hint is written after the commit, so it may lag behind.
         return max((file for file in files if name_of(file.path).startswith("v")), key=_version, default=None)

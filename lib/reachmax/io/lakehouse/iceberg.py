@@ -126,8 +126,8 @@ class _TableFiles(FileIO):
         return re.sub("^s3[an]:", "s3:", location) if self._is_on_s3 else location
 
     def content(self, location: str) -> bytes:
-        with readable(location), self._storage.open(self.local_path(location)) as stream:
-            return stream.read()
+        with readable(location):
+            return self._storage.read(self.local_path(location))
 
     def new_input(self, location: str) -> InputFile:
         return _FetchedFile(location, self.content(location))

@@ -73,8 +73,8 @@ def read_record(storage: Storage, path: str) -> dict[str, Any]:
     entry = storage.stat(path)
     if entry is None or entry.is_folder:
         return {}
-    with storage.open(path) as file, suppress(ValueError):
-        if isinstance(record := json.loads(file.read()), dict):
+    with suppress(ValueError):
+        if isinstance(record := json.loads(storage.read(path)), dict):
             return record
     return {}
 

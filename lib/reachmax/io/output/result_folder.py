@@ -40,7 +40,7 @@ def _inputs_to_keep(storage: Storage, path: str, files: dict[str, bytes], inputs
     present = [join(path, name) for name in files_in(storage, path, ["*"])]
     read = set(map(name_of, inputs_among(storage, present, inputs)))
     for name in sorted(read and read & _own_files(storage, path, {})):
-        data, new_name = _content(storage, join(path, name)), name
+        data, new_name = storage.read(join(path, name)), name
         while (files | kept).get(new_name, data) != data:
             new_name = f"previous-{new_name}"
         if new_name != name:
@@ -58,15 +58,10 @@ def _own_files(storage: Storage, path: str, known: Mapping[str, bytes]) -> set[s
         if "checksums" not in summary:
             own |= {*_FIRST_RELEASE_FILES, *["summary.txt"] * (summary.get("command") == "summarize")}
     for name in present & ({*listed, *known} - own):
-        data = _content(storage, join(path, name))
+        data = storage.read(join(path, name))
         if data == known.get(name) or _checksum(data) == listed.get(name):
             own.add(name)
     return own & present
-
-
-def _content(storage: Storage, path: str) -> bytes:
-    with storage.open(path) as file:
-        return file.read()
 
 
 def _checksum(data: bytes) -> str:

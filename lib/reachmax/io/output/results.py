@@ -42,6 +42,7 @@ def result_files(outcome: Outcome, page: str, own: dict[str, bytes] | None = Non
 
 def summary(outcome: Outcome) -> dict[str, Any]:
     """What summary.json holds, as plain Python values."""
+    baselines = {line.name: line.objective[-1] if len(line.objective) else 0.0 for line in outcome.baselines}
     where_they_apply = {
         "goal": outcome.goal,
         "spend_lower_bound": _tidy(outcome.spend_lower_bound),
@@ -54,8 +55,7 @@ def summary(outcome: Outcome) -> dict[str, Any]:
         "current_objective": outcome.current_objective,
         "current_spent": _tidy(outcome.current_spent),
         "current_feasible": outcome.current_feasible,
-        "baselines": {line.name: line.objective[-1] if len(line.objective) else 0.0 for line in outcome.baselines}
-        or None,
+        "baselines": baselines or None,
     }
     graph = {"n_targets": outcome.n_targets, "n_edges": outcome.n_edges, "total_weight": outcome.total_weight}
     fields = {
@@ -136,9 +136,8 @@ def changes(outcome: Outcome) -> Columns | None:
 def steps(outcome: Outcome) -> Columns:
     path = outcome.steps
     numbers = {name: getattr(path, name).tolist() for name in ("units", "gain", "objective", "spent")}
-    return _with_distances(
-        outcome, {"step": list(range(1, len(path.source) + 1)), "source": list(path.source), **numbers}
-    )
+    columns = {"step": list(range(1, len(path.source) + 1)), "source": list(path.source), **numbers}
+    return _with_distances(outcome, columns)
 
 
 def alternatives(outcome: Outcome) -> Columns | None:
@@ -146,18 +145,16 @@ def alternatives(outcome: Outcome) -> Columns | None:
     if not plans:
         return None
     numbers = {name: [float(getattr(plan, name)) for plan in plans] for name in ("objective", "spent", "frequency")}
-    return _with_distances(
-        outcome, {"rank": list(range(1, len(plans) + 1)), "sources": list(map(_sources_of, plans)), **numbers}
-    )
+    columns = {"rank": list(range(1, len(plans) + 1)), "sources": list(map(_sources_of, plans)), **numbers}
+    return _with_distances(outcome, columns)
 
 
 def scenarios(outcome: Outcome) -> Columns | None:
     if not outcome.scenarios:
         return None
     names = ("budget", "objective", "spent", "upper_bound")
-    return _with_distances(
-        outcome, {name: _strict([getattr(plan, name) for plan in outcome.scenarios]) for name in names}
-    )
+    columns = {name: _strict([getattr(plan, name) for plan in outcome.scenarios]) for name in names}
+    return _with_distances(outcome, columns)
 
 
 def scenario_plans(outcome: Outcome) -> Columns | None:

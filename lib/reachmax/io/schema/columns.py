@@ -101,11 +101,11 @@ class ColumnRequest:
         return sum(not names.isdisjoint(spellings) for spellings in self._all_spellings)
 
     def choose(self, header: Header, notices: Notices) -> Choice:
-        if self.first and not (self.is_list and len(header.names) == 1):
-            return self._follow(header, *self.first, notices)
         if self.is_list and len(header.names) == 1:
             self._announce(header, {"target": 0}, notices)
             return Choice({"target": 0})
+        if self.first:
+            return self._follow(header, *self.first, notices)
         in_order = self.required + self.one_of[:1]
         if not header.is_named and not self.is_log and len(header.names) == len(in_order) > 1:
             notices.warn(f"{header.table} has no header, so its columns are taken as {', '.join(in_order)}")
@@ -227,9 +227,8 @@ class ColumnRequest:
                     raise InputError(f"{header.table}: the {role} could be the column {names}. {self._remedy(role)}")
                 if found:
                     return found[0]
-        return next(
-            (at for synonym in further for at, name in columns if plain(name) == synonym and at not in taken), None
-        )
+        last_resorts = (at for synonym in further for at, name in columns if plain(name) == synonym and at not in taken)
+        return next(last_resorts, None)
 
     def _remedy(self, role: str) -> str:
         if self.is_log and role in ("source", "target", "time", "outcome", "count"):

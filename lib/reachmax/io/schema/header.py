@@ -7,6 +7,7 @@ from fnmatch import fnmatchcase
 from functools import lru_cache
 
 from reachmax.errors import InputError, shown
+from reachmax.io.wording import first_few
 from reachmax.model.currencies import without_currency
 
 _MARKS = re.compile(r"[\s_.\-'\"\ufeff\u200b]")
@@ -48,7 +49,7 @@ class Header:
         return column if isinstance(column, str) else self.names[column]
 
     def listing(self) -> str:
-        names = ", ".join(shown(name) for name in self.names[:12]) + (", ..." if len(self.names) > 12 else "")
+        names = first_few(map(shown, self.names), 12)
         return f"its columns are {names}" if self.is_named else f"it has no header, and starts {names}"
 
 

@@ -43,10 +43,8 @@ SYNONYMS = {
     "y": "ylocation ycoordinate ycoord yposition ypos northing",
 }
 # In a survey each row is one person, so its id must be one that people do not share, as they do a household.
-PERSON = {name + end for name in ("respondent", "person", "user", "customer", "response", "") for end in ("", "id")} - {
-    "",
-    "response",
-}
+PERSON = {name + end for name in ("respondent", "person", "user", "customer") for end in ("", "id")}
+PERSON |= {"responseid", "id"}
 KNOWN = {
     role: {
         name + end

@@ -43,9 +43,8 @@ def joined(tables: Sequence[Rows]) -> Rows:
             into, texts = labels.setdefault(role, np.full(len(ids), "", object)), np.array(names, object)
             merge(texts, texts != "", into, into != "", at, role)
         for role, listed in table.lists.items():
-            lists[role], clashes = _merged_lists(
-                lists.get(role, (np.zeros(len(ids) + 1, np.int64), np.empty(0))), listed, at
-            )
+            so_far = lists.get(role, (np.zeros(len(ids) + 1, np.int64), np.empty(0)))
+            lists[role], clashes = _merged_lists(so_far, listed, at)
             refuse(clashes, role)
     rows = Rows(
         " and ".join(table.name for table in tables),

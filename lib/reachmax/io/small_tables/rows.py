@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from reachmax.errors import InputError, shown
 from reachmax.io.arrow import is_text, pc, to_numpy
+from reachmax.model.arrays import offsets_of, runs
 from reachmax.spill import chunk_slices, releasing_pages
 
 
@@ -43,9 +44,8 @@ def require_one_curve(rows: Rows) -> None:
     if "probability" in rows.numbers and "probabilities" in rows.lists:
         has_both = ~np.isnan(rows.numbers["probability"]) & (np.diff(rows.lists["probabilities"][0]) > 0)
         if has_both.any():
-            raise InputError(
-                f"{rows.place(int(has_both.argmax()))}: give either probability or probabilities, not both"
-            )
+            place = rows.place(int(has_both.argmax()))
+            raise InputError(f"{place}: give either probability or probabilities, not both")
 
 
 def without_repeats(rows: Rows, key: str) -> Rows:
@@ -78,22 +78,17 @@ def without_repeats(rows: Rows, key: str) -> Rows:
     for role, (offsets, values) in rows.lists.items():
         lengths = np.diff(offsets)
         refuse(np.flatnonzero(lengths[originals] != lengths[repeats]), f"list of {role}")
-        is_kept = np.repeat(is_first, lengths)
-        items = np.flatnonzero(~is_kept)
-        owners = np.repeat(np.arange(len(repeats)), lengths[repeats])
-        refuse(
-            owners[values[items] != values[items + (offsets[originals] - offsets[repeats])[owners]]], f"list of {role}"
-        )
-        lists[role] = (np.append(0, np.cumsum(lengths[firsts])), values[is_kept])
-    numbers = {role: values[firsts] for role, values in rows.numbers.items()}
-    return Rows(
-        rows.name,
-        encoded.dictionary,
-        numbers,
-        lists,
-        lambda row: rows.place(int(firsts[row])),
-        {role: names[firsts].tolist() for role, names in labels.items()},
-        rows.currencies,
+        sizes = lengths[repeats]
+        differs = values[runs(offsets[originals], sizes)] != values[runs(offsets[repeats], sizes)]
+        refuse(np.repeat(np.arange(len(repeats)), sizes)[differs], f"list of {role}")
+        lists[role] = (offsets_of(lengths[firsts]), values[np.repeat(is_first, lengths)])
+    return replace(
+        rows,
+        ids=encoded.dictionary,
+        numbers={role: values[firsts] for role, values in rows.numbers.items()},
+        lists=lists,
+        place=lambda row: rows.place(int(firsts[row])),
+        labels={role: names[firsts].tolist() for role, names in labels.items()},
     )
 
 

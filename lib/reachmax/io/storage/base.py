@@ -41,6 +41,10 @@ class Storage(Protocol):
     def open(self, path: str) -> BinaryIO:
         """A seekable stream of the file's bytes."""
 
+    def read(self, path: str) -> bytes:
+        with self.open(path) as file:
+            return file.read()
+
     def version(self, path: str) -> str:
         """A text that changes whenever the file is written. Empty where the storage cannot tell."""
         return ""
@@ -112,14 +116,10 @@ def has_child(storage: Storage, folder: str, name: str) -> bool:
 def contents(storage: Storage, path: str) -> Any:
     """The file's bytes. A file on this machine's disk is memory-mapped, so that it need not fit in memory."""
     if is_own_disk(storage, path):
-        try:
-            # Python's own mapping would keep a descriptor open for as long as it lives.
-            with pa.memory_map(str(disk_path(path))) as mapped:
-                return mapped.read_buffer()
-        except OSError:
-            pass
-    with storage.open(path) as file:
-        return file.read()
+        # Python's own mapping would keep a descriptor open for as long as it lives.
+        with suppress(OSError), pa.memory_map(str(disk_path(path))) as mapped:
+            return mapped.read_buffer()
+    return storage.read(path)
 
 
 def glob_by_listing(storage: Storage, pattern: str) -> list[Entry]:

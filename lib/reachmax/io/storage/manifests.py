@@ -11,6 +11,7 @@ from urllib.parse import unquote
 from reachmax.errors import InputError
 from reachmax.io.storage.base import Entry, Storage
 from reachmax.io.storage.paths import join, name_of, parent_of
+from reachmax.io.wording import first_few
 from reachmax.notices import Notices
 
 STREAM_LOG = "_spark_metadata"
@@ -28,8 +29,7 @@ def committed(stream: str, files: Sequence[Entry], storage: Storage, is_whole: b
     start = max((at for at, (_, name) in enumerate(numbered) if name.endswith(".compact")), default=0)
     names: set[str] = set()
     for _, name in numbered[start:]:
-        with storage.open(logs[name]) as log:
-            version, *lines = log.read().splitlines() or [b""]
+        version, *lines = storage.read(logs[name]).splitlines() or [b""]
         try:
             if version.strip() != b"v1":
                 raise ValueError
@@ -64,8 +64,7 @@ def _listed_in(file: Entry, storage: Storage) -> set[str] | None:
     """The parts that a manifest names, or None if the file is data that only has "manifest" in its name."""
     if not _MANIFEST.fullmatch(name_of(file.path)) or not 0 < file.size <= _LARGEST_MANIFEST_BYTES:
         return None
-    with storage.open(file.path) as stream:
-        text = stream.read().decode("utf-8-sig", errors="replace").strip()
+    text = storage.read(file.path).decode("utf-8-sig", errors="replace").strip()
     if all(map(_URI.fullmatch, text.splitlines())):
         return set(text.splitlines())
     try:
@@ -95,4 +94,4 @@ def _unpacked(path: str) -> str:
 
 
 def _some(names: set[str]) -> str:
-    return min(names) + (f" and {len(names) - 1:,} more" if len(names) > 1 else "")
+    return first_few(sorted(names), 1)

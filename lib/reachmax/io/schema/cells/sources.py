@@ -5,15 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pyarrow as pa
 
-from reachmax.io.arrow import (
-    distinct,
-    from_numpy,
-    from_texts,
-    is_empty,
-    is_list,
-    pc,
-    with_nulls_as,
-)
+from reachmax.io.arrow import distinct, from_numpy, from_texts, is_empty, is_list, pc, with_nulls_as
 from reachmax.io.row_counts import MOST_NAMED
 from reachmax.io.schema.cells.chunk import RowFilter
 from reachmax.io.schema.cells.ids import read_labels
@@ -58,9 +50,8 @@ def renamed_sources(
         return sources, np.zeros(len(sources), bool)
     values, codes = distinct(read_labels("source", sources, row_filter))
     names = [source_map.get(value, value) for value in values]
-    is_ignored = np.array(
-        [value in ignored or name in ignored for value, name in zip(values, names, strict=True)], bool
-    )
+    pairs = zip(values, names, strict=True)
+    is_ignored = np.array([value in ignored or name in ignored for value, name in pairs], bool)
     if source_map:
         is_used = (np.bincount(codes[is_kept], minlength=len(values)) > 0) & ~is_ignored
         unmapped = {values[code] for code in np.flatnonzero(is_used)} - source_map.keys() - {"", "\\N"}

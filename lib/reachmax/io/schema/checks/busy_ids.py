@@ -1,9 +1,9 @@
 """Whether the busiest targets of a log are people. Ad servers log one id for everyone whom they do not know."""
 
-import shlex
 from dataclasses import dataclass
 
 from reachmax.errors import shown
+from reachmax.io.wording import as_list_argument
 
 KEPT = 6  # how many of the busiest targets are remembered
 LEAST_SHARE = 0.002  # A target with a smaller share of the rows is never warned of.
@@ -26,12 +26,8 @@ class Busiest:
         if not suspects:
             return None
         rows, names = sum(count for count, _ in suspects), [name for _, name in suspects]
-        who = (
-            f"the target {shown(names[0])} has"
-            if len(names) == 1
-            else f"the targets {', '.join(map(shown, names))} have"
-        )
-        listed = shlex.quote(",".join(names))
+        who = f"the targets {', '.join(map(shown, names))} have" if names[1:] else f"the target {shown(names[0])} has"
+        listed = as_list_argument(names)
         counted, advice = "rows", f"unknown people or a robot, pass --ignore-ids={listed}"
         if are_impressions:
             counted = "impressions"
@@ -50,10 +46,9 @@ class Busiest:
             usual = (self.rows - sum(counts[: place + 1])) / others
             following = max(counts[place + 1] if place + 1 < len(counts) else 0, usual)
             share = count / self.rows
-            is_implausible = (share >= 0.02 and count >= 10 * usual) or (
-                share >= 2.5 * LEAST_SHARE and count >= 100 * usual
-            )
-            if count >= 20 and others > 2 * place and is_implausible and count >= 3 * (following + following**0.5):
+            is_too_busy = count >= 10 * usual if share >= 0.02 else share >= 2.5 * LEAST_SHARE and count >= 100 * usual
+            is_far_ahead = count >= 3 * (following + following**0.5)
+            if count >= 20 and others > 2 * place and is_too_busy and is_far_ahead:
                 suspects = list(self.leaders[: place + 1])
             elif name.casefold() in _PLACEHOLDERS and count >= max(10, 5 * usual) and share >= 0.05:
                 suspects.append((count, name))

@@ -1,7 +1,6 @@
 """Warnings about a log's unused columns, where they show that rows or impressions are being miscounted."""
 
 import re
-import shlex
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
@@ -11,6 +10,7 @@ from reachmax.io.schema.checks.money_columns import names_what_was_paid
 from reachmax.io.schema.checks.sampled_column import SampledColumn, SampledTable, word_set
 from reachmax.io.schema.checks.yes_no import is_yes, marks_some_rows
 from reachmax.io.schema.synonyms import KNOWN
+from reachmax.io.wording import as_list_argument
 
 # A check of a log's first rows, which gives warnings.
 Hint = Callable[[SampledTable], Iterator[str]]
@@ -160,5 +160,4 @@ def _varies_within_a_source(table: SampledTable, column: SampledColumn) -> bool:
 
 
 def _where(column: SampledColumn, values: Iterable[str]) -> str:
-    listed = ",".join(f'"{value}"' if "," in value else value for value in values)
-    return f"--where {shlex.quote(f'{column.name or column.position + 1}={listed}')}"
+    return "--where " + as_list_argument(values, prefix=f"{column.name or column.position + 1}=")

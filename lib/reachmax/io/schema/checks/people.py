@@ -8,16 +8,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from reachmax.io.arrow import (
-    distinct,
-    from_numpy,
-    from_texts,
-    is_empty,
-    is_null,
-    is_text,
-    matches,
-    to_numpy,
-)
+from reachmax.io.arrow import distinct, from_numpy, from_texts, is_empty, is_null, is_text, matches, to_numpy
 from reachmax.io.schema.cells.chunk import RowFilter
 from reachmax.io.schema.cells.numbers import as_floats
 from reachmax.io.schema.checks.odd_ids import odd_ids

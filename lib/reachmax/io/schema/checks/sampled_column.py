@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -70,10 +71,8 @@ class SampledColumn:
         """The value of each different cell that is a number."""
         values = {}
         for cell in set(self.cells):
-            try:
+            with suppress(ValueError):
                 values[cell] = parse_typed(cell, Marks(True, False), FINITE)
-            except ValueError:
-                continue
         return values
 
     def numbers_beside(self, *others: "SampledColumn") -> list[tuple[float, ...]]:

@@ -1,7 +1,6 @@
 """Warnings about names that count as sources but may not be: missing values, totals, lists and parts of names."""
 
 import re
-import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -12,6 +11,7 @@ from reachmax.errors import shown
 from reachmax.io.schema.checks.sampled_column import SampledTable
 from reachmax.io.schema.checks.spellings import loose, visible
 from reachmax.io.schema.checks.totals import LOWER_CASE, TOTAL_WORDS
+from reachmax.io.wording import as_list_argument
 from reachmax.model.arrays import Ints
 from reachmax.settings.reading import ReadOptions
 
@@ -69,7 +69,8 @@ def options_cut_in_two(table: SampledTable, options: ReadOptions) -> Iterator[st
         if 1 < together == counts[second] and (is_continued or is_never_apart) and {first, second}.isdisjoint(ignored):
             yield (
                 f"{shown(second)} only ever follows {shown(first)}, so they may be one option that --split cut in two. "
-                f"If so, take the {separator!r} out of that option, or pass {_ignoring([second])}"
+                f"If so, take the {separator!r} out of that option, or pass "
+                f"--ignore-sources={as_list_argument([second])}"
             )
             return
 
@@ -84,12 +85,8 @@ def _missing_values(names: Sequence[str]) -> Iterator[str]:
     if missing:
         yield (
             f"{', '.join(map(shown, missing))} can be chosen like any other source, but may stand for a missing value "
-            f"or no answer. To leave those rows out, pass {_ignoring(missing)}"
+            f"or no answer. To leave those rows out, pass --ignore-sources={as_list_argument(missing)}"
         )
-
-
-def _ignoring(names: Sequence[str]) -> str:
-    return "--ignore-sources=" + shlex.quote(",".join(f'"{name}"' if "," in name else name for name in names))
 
 
 def _spelt_two_ways(names: Sequence[str]) -> Iterator[str]:

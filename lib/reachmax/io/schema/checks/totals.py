@@ -6,20 +6,8 @@ import numpy as np
 
 from reachmax.model.arrays import Flags, Floats
 
-TOTAL_WORDS = (
-    "total",
-    "totals",
-    "totale",
-    "totaal",
-    "totalt",
-    "gesamt",
-    "summe",
-    "sum",
-    "overall",
-    "合計",
-    "合计",
-    "総計",
-)
+_IN_OTHER_LANGUAGES = ("totale", "totaal", "totalt", "gesamt", "summe", "合計", "合计", "総計")
+TOTAL_WORDS = ("total", "totals", "sum", "overall", *_IN_OTHER_LANGUAGES)
 # With a capital letter, these words are never the name of a source or a target.
 SURE_WORDS = ("subtotal", "subtotals", "gesamtergebnis", "gesamtsumme", "zwischensumme")
 QUALIFIERS = ("grand", "sub", "report", "overall")

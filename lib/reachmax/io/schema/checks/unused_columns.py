@@ -11,6 +11,7 @@ from reachmax.io.schema.checks.sampled_column import SampledColumn, SampledTable
 from reachmax.io.schema.checks.weight_columns import counts_people, looks_like_a_weight
 from reachmax.io.schema.checks.yes_no import marks_some_rows
 from reachmax.io.schema.header import plain
+from reachmax.io.wording import first_few
 from reachmax.model.currencies import currency_in_name, is_currency
 from reachmax.notices import Notices
 
@@ -100,9 +101,8 @@ class ColumnReview:
             if column not in self._multiples and (advice := self._advice(column)):
                 self._warn(f"the column {column} is ignored{advice}")
         if unused:
-            names = ", ".join(map(str, unused[:_MOST_NAMED]))
-            more = f" and {len(unused) - _MOST_NAMED:,} more" if len(unused) > _MOST_NAMED else ""
-            self.notices.say(f"{self.name}: not using the column{'s' * (len(unused) > 1)} {names}{more}")
+            names = first_few(unused, _MOST_NAMED)
+            self.notices.say(f"{self.name}: not using the column{'s' * (len(unused) > 1)} {names}")
 
     @property
     def _used(self) -> dict[str, SampledColumn]:
@@ -141,9 +141,8 @@ class ColumnReview:
         if not column.holds_quantities or column.is_id_or_time or column.has_percentages or column in self._multiples:
             return False
         values = column.numbers.values()
-        is_measure = (
-            column.is_location or column.words & _MEASURES or (values and (min(values) < 0 or max(values) <= 1))
-        )
+        cannot_be_prices = values and (min(values) < 0 or max(values) <= 1)
+        is_measure = column.is_location or column.words & _MEASURES or cannot_be_prices
         # If nothing else in the table is used, its numbers were surely meant as something.
         return (len(self._used) == 1 or not is_measure) and not self._advice(column)
 
@@ -161,10 +160,8 @@ class ColumnReview:
             place = "" if limits else " of --sources"
             return f", though it reads like a limit. Limits are read from the columns {names}{place}"
         price = next((role for role in PRICE_ROLES if role in self._used), None)
-        is_price, is_money = (
-            money.names_a_price(column) and column.is_numeric,
-            column.has_currency and column.is_numeric,
-        )
+        is_price = money.names_a_price(column) and column.is_numeric
+        is_money = column.has_currency and column.is_numeric
         if (is_price or is_money) and self._is_reported_figure(column, price):
             return None
         if is_price and roles.intersection(PRICE_ROLES):
@@ -178,9 +175,8 @@ class ColumnReview:
 
     def _is_reported_figure(self, column: SampledColumn, price: str | None) -> bool:
         if price:
-            return money.is_reported_figure(
-                column, price, self._used[price], [*self.table.unused, *self._used.values()]
-            )
+            others = [*self.table.unused, *self._used.values()]
+            return money.is_reported_figure(column, price, self._used[price], others)
         # Beside the spend and the impressions of a delivery report, other money is a result of that delivery.
         return "impressions" in self.found
 

@@ -1,0 +1,20 @@
+"""Pieces of messages."""
+
+import shlex
+from collections.abc import Iterable
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def first_few(names: Iterable[object], most: int) -> str:
+    """As in "tv, radio and 3 more"."""
+    texts = list(map(str, names))
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+def as_list_argument(values: Iterable[str], prefix: str = "") -> str:
+    """The values as they must be typed in a shell after a flag such as --ignore-ids."""
+    quoted = ('"{}"'.format(text.replace('"', '""')) if "," in text or text[:1] == '"' else text for text in values)
+    return shlex.quote(prefix + ",".join(quoted))

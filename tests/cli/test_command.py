@@ -71,6 +71,7 @@ def test_allocate_prints_the_plan_and_writes_the_folder(folder, capsys):
         ("--budget 60%", SOURCES, "not a percentage"),
         ("--budget 1 --probability 1.5", SOURCES, "--probability is '1.5', but must be a number from 0 to 1"),
         ("--budget 1 --capacity 1.5", SOURCES, "a whole number"),
+        ("--budget 1 --partitions 0", SOURCES, "a whole number from 1 to 1,000,000"),
         ("--budget 1 --method best", SOURCES, "one of auto, greedy"),
         ("--budget 1 --goal 1", SOURCES, "not both"),
         ("", SOURCES, "--budget or --goal"),

@@ -1,6 +1,7 @@
 """Rows and ids that are not people, the options that select rows, and surveys."""
 
 import json
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -125,6 +126,14 @@ def test_busy_ids(n_rows, partitions):
     assert f"'-7', '0' have {n_rows - 1:,} of the {2 * n_rows - 1:,} rows" in warning
     assert warning.endswith("--ignore-ids=-7,0")
     assert not warnings_of(log, partitions=partitions, ignore_ids=[-7, 0])
+
+
+@pytest.mark.parametrize("busy", ["Doe, J.", '"Unknown", or none'])
+def test_the_advised_flag_works_for_an_id_with_a_comma(busy):
+    log = {"source": ["tv"] * 200, "target": [f"u{n}" for n in range(100)] + [busy] * 100}
+    [warning] = warnings_of(log)
+    [advised] = shlex.split(warning.partition("--ignore-ids=")[2])
+    assert reachmax.cover(log, 1, ignore_ids=advised).summary["n_targets"] == 100
 
 
 def test_a_busy_id_in_counted_impressions():

@@ -150,3 +150,9 @@ def test_a_matrix_of_distances_against_brute_force(engine, request, tmp_path):
 def test_a_faulty_matrix(cells, options, message, tmp_path):
     with pytest.raises(InputError, match=message):
         reachmax.facilities(write(tmp_path / "matrix.csv", f"customer,a,b\nash,{cells}\n"), 1, **options)
+
+
+def test_records_cannot_be_split_and_the_message_names_their_table():
+    log = pa.table({"source": [{"site": "tv"}], "target": ["a"]})
+    with pytest.raises(InputError, match=r"^the edges table: the source column cannot hold values of type struct"):
+        read_locally(log, split=";")

@@ -26,7 +26,7 @@ class Goal(NamedTuple):
 
 def number(least: float = 0, most: float = 1e15, whole: bool = False) -> Checker:
     def check(value: Any) -> float:
-        expected = f"a {'whole ' * whole}number from {least:,g} to {most:,g}".replace("1e+15", "10^15")
+        expected = f"a {'whole ' * whole}number from {least:,.15g} to {most:,.15g}".replace("1e+", "10^")
         try:
             is_number = isinstance(value, numbers.Number) and not isinstance(value, bool)
             parsed = float(value) if is_number else parse_number(str(value))

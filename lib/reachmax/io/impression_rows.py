@@ -8,8 +8,8 @@ import pyarrow as pa
 from reachmax.errors import InputError, shown
 from reachmax.io.arrow import from_numpy, is_empty
 from reachmax.io.schema.cells.chunk import RowFilter
+from reachmax.io.schema.cells.conditions import audience_role, keep_where
 from reachmax.io.schema.cells.numbers import read_numbers
-from reachmax.io.schema.checks.selection import audience_role, keep_where
 from reachmax.io.schema.shape import Shape
 from reachmax.io.schema.time_column import IMPRESSION_TIME, find_time_column
 from reachmax.settings.reading import ReadOptions

@@ -18,9 +18,9 @@ from reachmax.io.formats.streams import LazyRows, as_stream
 from reachmax.io.formats.text import Step
 from reachmax.io.pruning import files_in_window, files_matching
 from reachmax.io.row_counts import RowCounts
+from reachmax.io.schema.cells.conditions import condition_role
 from reachmax.io.schema.cells.times import Clock
 from reachmax.io.schema.checks.log_files import file_warnings
-from reachmax.io.schema.checks.selection import condition_role
 from reachmax.io.schema.columns import ColumnRequest
 from reachmax.io.schema.log_columns import log_columns
 from reachmax.io.schema.sample_rows import TableSample, with_sample_rows

@@ -3,9 +3,9 @@
 from functools import partial
 
 from reachmax.errors import InputError
+from reachmax.io.schema.cells.conditions import audience_role, condition_role
 from reachmax.io.schema.cells.times import Clock
-from reachmax.io.schema.checks.hint_choice import hints_for
-from reachmax.io.schema.checks.selection import audience_role, condition_role
+from reachmax.io.schema.checks.log_checks import hints_for
 from reachmax.io.schema.columns import ColumnRequest
 from reachmax.io.schema.synonyms import KNOWN
 from reachmax.io.schema.time_column import find_time_column

@@ -15,9 +15,11 @@ from reachmax.io.batches import cells_by_role
 from reachmax.io.output.escaping import EXACT_COLUMN, restore
 from reachmax.io.row_counts import RowCounts
 from reachmax.io.schema.cells.chunk import Chunk, RowFilter
+from reachmax.io.schema.cells.conditions import are_among
 from reachmax.io.schema.cells.ids import read_ids, read_labels
 from reachmax.io.schema.cells.numbers import RANGES, read_lists, read_numbers, without_placeholders
 from reachmax.io.schema.cells.sources import SOURCE_PART, joined_source
+from reachmax.io.schema.cells.yes_no import read_yes_no
 from reachmax.io.schema.checks.amounts import (
     AS_MONEY,
     MONEY_ROLES,
@@ -27,9 +29,7 @@ from reachmax.io.schema.checks.amounts import (
     require_one_currency,
 )
 from reachmax.io.schema.checks.odd_ids import odd_ids
-from reachmax.io.schema.checks.selection import are_among
 from reachmax.io.schema.checks.totals import is_sure_total, may_be_total, sum_the_others
-from reachmax.io.schema.checks.yes_no import read_yes_no
 from reachmax.io.schema.columns import ColumnRequest
 from reachmax.io.schema.shape import Shape
 from reachmax.io.small_tables.rows import Rows, require_one_curve, without_repeats

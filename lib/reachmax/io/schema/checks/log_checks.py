@@ -2,25 +2,25 @@
 
 from functools import partial
 
-from reachmax.io.schema.checks import log_hints, source_names, weight_columns
+from reachmax.io.schema.checks import miscounts, source_names, weight_columns
 from reachmax.model.log_kind import LogKind
 from reachmax.settings.reading import ReadOptions
 
 
-def hints_for(kind: LogKind, options: ReadOptions, is_survey: bool) -> tuple[log_hints.Hint, ...]:
+def hints_for(kind: LogKind, options: ReadOptions, is_survey: bool) -> tuple[miscounts.Hint, ...]:
     repeats_count = kind.counts_repeats or "outcome" in kind.columns
     lacks_weights = options.weight_col is None
     lacks_sources = options.is_given.get("sources") is False
     lacks_targets = not options.is_given.get("targets")
     has_one_cpm = bool(options.is_given.get("cpm"))
-    applies: dict[log_hints.Hint, bool] = {
-        partial(log_hints.mixed_events, counts_repeats=kind.counts_repeats): not (options.wide or kind.has_offers),
-        log_hints.rows_marked_as_tests: not kind.has_offers,
-        log_hints.repeated_ids: repeats_count,
-        log_hints.impression_counts: kind.counts_repeats,
-        log_hints.zero_impressions: not (kind.counts_repeats or options.wide),
-        log_hints.logged_costs: has_one_cpm and not options.is_given.get("cost_col"),
-        log_hints.logged_viewability: has_one_cpm and lacks_sources,
+    applies: dict[miscounts.Hint, bool] = {
+        partial(miscounts.mixed_events, counts_repeats=kind.counts_repeats): not (options.wide or kind.has_offers),
+        miscounts.rows_marked_as_tests: not kind.has_offers,
+        miscounts.repeated_ids: repeats_count,
+        miscounts.impression_counts: kind.counts_repeats,
+        miscounts.zero_impressions: not (kind.counts_repeats or options.wide),
+        miscounts.logged_costs: has_one_cpm and not options.is_given.get("cost_col"),
+        miscounts.logged_viewability: has_one_cpm and lacks_sources,
         weight_columns.survey_weights: lacks_weights and is_survey,
         weight_columns.weights_of_answers: lacks_weights and kind.allows_wide and not is_survey,
         weight_columns.people_in_targets: lacks_weights and kind.allows_wide and lacks_targets,

@@ -11,7 +11,7 @@ from reachmax.engines.timed_sample import NoSampleError, timed_sample
 from reachmax.errors import InputError, shown
 from reachmax.io.log import Log
 from reachmax.io.row_counts import RowCounts
-from reachmax.io.schema.cells.times import Clock
+from reachmax.io.schema.cells.times import TimeParser
 from reachmax.model.arrays import Floats, Ints
 from reachmax.model.impression_log import Audience, ImpressionLog
 
@@ -24,7 +24,7 @@ _FLAG = "--audience-where"
 def share_to_gather(log: Log, estimated_rows: int) -> float:
     """The share of the people whose times are kept while reading. The exact count of rows then lowers it."""
     options = log.options
-    margin = _MARGIN_WITH_A_FILTER if options.where or Clock.of(options).has_window else _MARGIN
+    margin = _MARGIN_WITH_A_FILTER if options.where or TimeParser.of(options).has_window else _MARGIN
     return min(1.0, margin * SAMPLE_ROWS / max(estimated_rows, 1))
 
 

@@ -15,7 +15,7 @@ from reachmax.io.impression_rows import RAW_TIME
 from reachmax.io.log import Log
 from reachmax.io.row_counts import RowCounts, RowError
 from reachmax.io.schema.cells.chunk import Chunk, RowFilter
-from reachmax.io.schema.cells.times import Clock
+from reachmax.io.schema.cells.times import TimeParser
 from reachmax.io.schema.header import plain
 from reachmax.kernels.sorting import paired, sorting_order
 from reachmax.model.arrays import Array, Ints
@@ -73,15 +73,15 @@ def _times(log: Log, columns: list[pa.Array], name: str) -> tuple[Ints, bool]:
     """The columns' times end to end, and whether they are dates. Each column has the files of one type."""
     times, kinds = [], set()
     for cells in columns:
-        clock = Clock.of(log.options)
+        time_parser = TimeParser.of(log.options)
         # Dates that do not start with the year may show whether the day or the month comes first.
         if is_text(cells) and not str(cells[0].as_py())[:4].isdigit():
-            clock = clock.seen_in(distinct(pc.utf8_slice_codeunits(cells, 0, 12))[0])
+            time_parser = time_parser.seen_in(distinct(pc.utf8_slice_codeunits(cells, 0, 12))[0])
         try:
             # It takes long to fail on each of a million texts, so a few are tried first.
             for some in [cells[:_ROWS_TRIED_FIRST], cells] if is_text(cells) else [cells]:
                 row_filter = RowFilter(log.name, Chunk({}, len(some), None), RowCounts(), None)
-                values, are_dates = clock.read_microseconds(some, row_filter)
+                values, are_dates = time_parser.read_microseconds(some, row_filter)
         except RowError as error:
             raise NoSampleError(f"in the column {shown(name)}, {error.args[2]}") from None
         except (InputError, pa.ArrowException):

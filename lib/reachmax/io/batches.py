@@ -112,7 +112,7 @@ class BatchBuilder:
         if "source" in cells:
             cells["source"] = joined_source(cells["source"], cells, row_filter)
             check.drop_totals_without_ids(cells["source"], impressions, cells.get("time", cells.get(IMPRESSION_TIME)))
-        times = {"time": shape.clock.read(cells["time"], row_filter)} if "time" in cells else {}
+        times = {"time": shape.time_parser.read(cells["time"], row_filter)} if "time" in cells else {}
         if "source" in cells and not self._lists_sources:
             cells["source"], is_ignored = self._renamed(cells["source"], row_filter.keep, row_filter)
             if self.options.undirected:
@@ -170,7 +170,7 @@ class BatchBuilder:
         if self.kind.counts_repeats:
             ids |= impression_columns(cells, shape, self.options, row_filter)
         elif self.kind == SEGMENTS and not {"weight", "segment"} & set(cells):
-            row_filter.row_counts.remark([_BARE_LIST])
+            row_filter.row_counts.add_warnings([_BARE_LIST])
         return ids | {role: from_numpy(values) for role, values in numbers.items()}
 
     def _wide_edges(self, shape: Shape, row_filter: RowFilter) -> tuple[np.ndarray, dict[str, pa.Array]]:

@@ -32,7 +32,7 @@ def impression_columns(
     if (times := _raw_times(cells, shape, options, row_filter)) is not None:
         columns[RAW_TIME] = times
         if options.visit_gap is not None:
-            columns["time"] = from_numpy(shape.clock.read_microseconds(times, row_filter)[0])
+            columns["time"] = from_numpy(shape.time_parser.read_microseconds(times, row_filter)[0])
     elif options.visit_gap is not None:
         raise InputError(
             f"{shape.header.table}: --visit-gap needs the time of each impression, but "

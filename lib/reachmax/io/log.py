@@ -15,11 +15,11 @@ from reachmax.io.formats.memory import examine_in_parts, is_spark_table, is_spar
 from reachmax.io.formats.parallel_read import leaves_threads_idle, parsing_tasks
 from reachmax.io.formats.stored import Stored, examine
 from reachmax.io.formats.streams import LazyRows, as_stream
-from reachmax.io.formats.text import Step
+from reachmax.io.formats.text import ParseTask
 from reachmax.io.pruning import files_in_window, files_matching
 from reachmax.io.row_counts import RowCounts
 from reachmax.io.schema.cells.conditions import condition_role
-from reachmax.io.schema.cells.times import Clock
+from reachmax.io.schema.cells.times import TimeParser
 from reachmax.io.schema.checks.log_files import file_warnings
 from reachmax.io.schema.columns import ColumnRequest
 from reachmax.io.schema.log_columns import log_columns
@@ -59,7 +59,7 @@ class FileReader:
     def examine(self, file: File, stream: BinaryIO, row_counts: RowCounts) -> Stored | None:
         notices = SilentNotices()
         stored = examine(file, stream, self.request, self.builder.options, notices)
-        row_counts.remark(notices.warnings)
+        row_counts.add_warnings(notices.warnings)
         return stored
 
     def batches(self, file: File, stream: BinaryIO, row_counts: RowCounts) -> Iterator[pa.RecordBatch]:
@@ -200,7 +200,7 @@ class Log:
             else:
                 yield from reader.splits(self.storage, file, stored)
 
-    def _task_batches(self, chunks: Step, shape: Shape, row_counts: RowCounts) -> Iterator[pa.RecordBatch]:
+    def _task_batches(self, chunks: ParseTask, shape: Shape, row_counts: RowCounts) -> Iterator[pa.RecordBatch]:
         return self.builder.batches(chunks(row_counts), shape, row_counts, "")
 
 
@@ -226,7 +226,7 @@ def open_log(edges: Any, kind: LogKind, options: ReadOptions, storage: Storage, 
             log.slices += _slices(table, kind, request, options, notices, sum(part.rows.size for part in log.slices))
     names = log.paths or [options.table if request.is_log and options.table else request.table_name]
     log.name = first_few(names, 3)
-    if request.is_log and Clock.of(options).has_window:
+    if request.is_log and TimeParser.of(options).has_window:
         bounds = [f"{word} {time}" for word, time in (("from", options.since), ("before", options.until)) if time]
         notices.say(f"{log.name}: keeping the rows {' and '.join(bounds)}")
     if log.paths and log.is_reachable:

@@ -19,7 +19,7 @@ from reachmax.errors import InputError
 from reachmax.io.arrow import repeated
 from reachmax.io.row_counts import RowCounts
 from reachmax.io.schema.cells.chunk import Chunk, RowFilter
-from reachmax.io.schema.cells.times import Clock
+from reachmax.io.schema.cells.times import TimeParser
 from reachmax.io.schema.checks.spellings import loose
 from reachmax.io.schema.columns import ColumnRequest
 from reachmax.io.schema.header import Header, named_column
@@ -33,8 +33,8 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 def files_in_window(files: list[File], request: ColumnRequest, options: ReadOptions) -> list[File]:
-    clock = Clock.of(options)
-    if not request.is_log or not clock.has_window:
+    parser = TimeParser.of(options)
+    if not request.is_log or not parser.has_window:
         return files
 
     @cache
@@ -46,11 +46,11 @@ def files_in_window(files: list[File], request: ColumnRequest, options: ReadOpti
 
     def may_be_in_window(file: File) -> bool:
         key = request.time_key(Header(file.path, (), partition=file.partition))
-        if key and file.partition[key] and not _is_kept(clock, repeated(file.partition[key], 1), file):
+        if key and file.partition[key] and not _is_kept(parser, repeated(file.partition[key], 1), file):
             return False
         column = time_column(_column_names(file), tuple(file.partition)) if file.table_part else None
         bounds = file.bounds_of(column) if column and file.bounds_of else None
-        return bounds is None or _overlaps(clock, bounds, file)
+        return bounds is None or _overlaps(parser, bounds, file)
 
     return list(filter(may_be_in_window, files))
 
@@ -82,21 +82,21 @@ def _may_lie_within(value: str, low: Any, high: Any) -> bool:
     return type(low) is not date or str(low) <= value <= str(high)
 
 
-def _overlaps(clock: Clock, bounds: Bounds, file: File) -> bool:
+def _overlaps(parser: TimeParser, bounds: Bounds, file: File) -> bool:
     is_in_time_order = all(
-        isinstance(end, date | datetime) or (not clock.pattern and (type(end) is int or _ISO_DATE.fullmatch(str(end))))
+        isinstance(end, date | datetime) or (not parser.pattern and (type(end) is int or _ISO_DATE.fullmatch(str(end))))
         for end in bounds
     )
     if not is_in_time_order:
         return True
     first, last = (pa.array([end]) for end in bounds)
-    from_since, up_to_until = replace(clock, until=math.inf), replace(clock, since=-math.inf)
+    from_since, up_to_until = replace(parser, until=math.inf), replace(parser, since=-math.inf)
     return _is_kept(from_since, last, file) and _is_kept(up_to_until, first, file)
 
 
-def _is_kept(clock: Clock, cell: pa.Array, file: File) -> bool:
+def _is_kept(parser: TimeParser, cell: pa.Array, file: File) -> bool:
     row_filter = RowFilter(file.path, Chunk({}, 1, None), RowCounts(), None)
-    clock.read(cell, row_filter)
+    parser.read(cell, row_filter)
     return bool(row_filter.keep[0])
 
 

@@ -26,18 +26,18 @@ class RowCounts:
     ignored_sources: int = 0
     unidentified: int = 0  # impressions with no id, which are kept
     doubtful_comments: int = 0
-    marked_rows: int = 0
+    comment_like_rows: int = 0
     footer_lines: int = 0
     windows_1252_rows: int = 0
     cut_files: int = 0
     # A few of the warnings about a log's later files, which are examined where they are read.
-    remarks: tuple[str, ...] = ()
+    file_warnings: tuple[str, ...] = ()
     zero_spellings: frozenset[str] = frozenset()
     unmapped_sources: frozenset[str] = frozenset()  # the first few that --source-map lacks
     rounded_ids: Pairs = frozenset()  # a role and an example
     values_sought: Pairs = frozenset()  # a column of --where and a value
     values_found: Pairs = frozenset()
-    values_nearly: Pairs = frozenset()  # left out, but differs from a sought value only in its spelling
+    near_misses: Pairs = frozenset()  # left out, but differs from a sought value only in its spelling
     selected_texts: Pairs = frozenset()  # a column of --wide and a text that was taken to mean selected
     audience_values: Pairs = frozenset()  # a column of --audience-where and a value that it holds
     time_columns: frozenset[str] = frozenset()  # the names of the columns that hold the impressions' times
@@ -46,21 +46,23 @@ class RowCounts:
     def __add__(self, other: "RowCounts") -> "RowCounts":
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         total = RowCounts(*(ours | theirs if isinstance(ours, frozenset) else ours + theirs for ours, theirs in pairs))
-        total.remark([])
+        total.add_warnings([])
         return total
 
-    def remark(self, warnings: Sequence[str]) -> None:
-        self.remarks = tuple(sorted({*self.remarks, *warnings})[:MOST_NAMED])
+    def add_warnings(self, warnings: Sequence[str]) -> None:
+        self.file_warnings = tuple(sorted({*self.file_warnings, *warnings})[:MOST_NAMED])
 
     def report(self, log_name: str, notices: Notices) -> dict[str, int]:
         """Give the warnings, and return the counts for the summary."""
         self._require_one_selected_text(log_name)
-        for remark in self.remarks:
-            notices.warn(remark)
+        for warning in self.file_warnings:
+            notices.warn(warning)
         for warning in self._warnings():
             notices.warn(f"{log_name}: {warning}")
-        if self.marked_rows:
-            notices.say(f"{log_name}: rows that start with # or % and fit the table are data ({self.marked_rows:,})")
+        if self.comment_like_rows:
+            notices.say(
+                f"{log_name}: rows that start with # or % and fit the table are data ({self.comment_like_rows:,})"
+            )
         for count, which in (
             (self.no_impressions, "with no impressions"),
             (self.totals, "that are totals of others"),
@@ -106,7 +108,7 @@ class RowCounts:
             names = ", ".join(map(shown, unmapped[:MOST_NAMED])) + " and others" * (len(unmapped) > MOST_NAMED)
             yield f"--source-map has no source for {names}. Each such value stays a source under its own name"
         yield from self.unmet_conditions()
-        for column, text in sorted(self.values_nearly)[:MOST_NAMED]:
+        for column, text in sorted(self.near_misses)[:MOST_NAMED]:
             yield f"--where leaves out the rows with the {column} {shown(text)}. If it means the same, list it too"
         if self.empty_ids:
             yield f"skipped {counted(self.empty_ids, 'row')} with an empty id"

@@ -214,7 +214,7 @@ class DelimitedParser:
         fits = len(cells) == len(self.dialect.names) and self.dialect.delimiter != SPACES
         has_number = self.is_small and any(re.fullmatch(rb"[\d.,]+", cell) for cell in cells[1:])
         if fits and (not is_spaced or has_number):
-            row_counts.marked_rows += 1
+            row_counts.comment_like_rows += 1
             return record
         row_counts.doubtful_comments += fits or not is_spaced
         return None

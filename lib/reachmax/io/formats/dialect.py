@@ -66,18 +66,18 @@ def detect_dialect(
     start = 0
     if declared := re.match(rb'"?sep=([ -~\t])"?[,;\t]*\n', sample, re.I):
         delimiters, start = (declared[1],), declared.end()
-    readings = []
+    candidates = []
     for delimiter in delimiters:
         is_possible = delimiter in sample or delimiter == b"," or len(delimiters) == 1
-        if is_possible and (reading := _read(sample, start, delimiter, request, options)):
-            readings.append(reading)
-            if reading.named_roles > 1 and reading.fit > 1:
+        if is_possible and (candidate := _candidate(sample, start, delimiter, request, options)):
+            candidates.append(candidate)
+            if candidate.named_roles > 1 and candidate.fit > 1:
                 break
-    if not readings:
+    if not candidates:
         return None
     # A table of one column fits no delimiter, and is read as if by commas.
-    best = max(readings, key=lambda r: (r.named_roles, r.fit, not r.fit and r.delimiter == b","))
-    _refuse_ambiguity(best, readings, table)
+    best = max(candidates, key=lambda r: (r.named_roles, r.fit, not r.fit and r.delimiter == b","))
+    _refuse_ambiguity(best, candidates, table)
     first = best.rows[0]
     is_named = _has_header(best, table, request, options)
     if best.titles:
@@ -105,7 +105,7 @@ def _given_delimiter(text: str | None) -> bytes | None:
     return delimiter.encode()
 
 
-def _read(
+def _candidate(
     sample: bytes, start: int, delimiter: bytes, request: ColumnRequest, options: ReadOptions
 ) -> _Candidate | None:
     rows, comment = _sample_rows(sample, start, delimiter, options.no_comments)
@@ -177,8 +177,8 @@ def _unmarked(row: _Row) -> _Row:
     return row._replace(cells=[row.cells[0].lstrip("#%"), *row.cells[1:]])
 
 
-def _refuse_ambiguity(best: _Candidate, readings: list[_Candidate], table: str) -> None:
-    for other in readings:
+def _refuse_ambiguity(best: _Candidate, candidates: list[_Candidate], table: str) -> None:
+    for other in candidates:
         if other is best or best.named_roles or other.fit != best.fit or best.fit <= 1:
             continue
         has_decimal_commas = other.delimiter == b"," and not any(
@@ -189,23 +189,24 @@ def _refuse_ambiguity(best: _Candidate, readings: list[_Candidate], table: str) 
             raise InputError(f"{table}: its cells could be separated by {marks}. Say which with --delimiter")
 
 
-def _has_header(reading: _Candidate, table: str, request: ColumnRequest, options: ReadOptions) -> bool:
+def _has_header(candidate: _Candidate, table: str, request: ColumnRequest, options: ReadOptions) -> bool:
     if request.is_log and options.header:
         return options.header == "yes"
-    if reading.named_roles > 1 or (request.wide and not any(c.casefold() in _YES_OR_NO for c in reading.rows[0].cells)):
+    first = candidate.rows[0].cells
+    if candidate.named_roles > 1 or (request.wide and not any(cell.casefold() in _YES_OR_NO for cell in first)):
         return True
-    if options.distances and request.is_log and not reading.rows[0].cells[0]:  # a matrix with an empty corner
+    if options.distances and request.is_log and not first[0]:  # a matrix with an empty corner
         return True
-    if request.first and not reading.named_roles and not request.first[0].is_named:
+    if request.first and not candidate.named_roles and not request.first[0].is_named:
         return False
-    verdict = _looks_like_header(reading.rows, request)
-    if verdict is None and request.is_list and len(reading.rows[0].cells) == 1:
+    verdict = _looks_like_header(candidate.rows, request)
+    if verdict is None and request.is_list and len(first) == 1:
         # The first row is one more id, unless it names a kind of id or stands above ids of a regular shape.
-        shapes = {_shape(row.cells[0]) for row in reading.rows[1:]}
-        is_regular = 0 < len(shapes) <= 2 and all("0" in shape for shape in shapes)
-        return is_regular or bool(re.fullmatch(r"[a-z_ ]*(mail|hash|[_ ]id|uuid)s?", reading.rows[0].cells[0], re.I))
+        patterns = {_id_pattern(row.cells[0]) for row in candidate.rows[1:]}
+        is_regular = 0 < len(patterns) <= 2 and all("0" in pattern for pattern in patterns)
+        return is_regular or bool(re.fullmatch(r"[a-z_ ]*(mail|hash|[_ ]id|uuid)s?", first[0], re.I))
     if (verdict is None and request.is_by_position) or (request.wide and not verdict):
-        row = shown(reading.delimiter.decode().join(reading.rows[0].cells))
+        row = shown(candidate.delimiter.decode().join(first))
         raise InputError(f"{table}: its first row, {row}, could be a header or data. Pass --header yes or --header no")
     return verdict is not False
 
@@ -226,9 +227,9 @@ def _looks_like_header(rows: list[_Row], request: ColumnRequest) -> bool | None:
     if any(rest and all(map(_NUMERIC.fullmatch, rest)) for _, rest in columns):
         return True
     # Generated ids share a shape, such as u17 or 32 hex digits.
-    shapes = [(_shape(top), set(map(_shape, rest))) for top, rest in columns]
-    return False if any("0" in top and top in rest for top, rest in shapes) else None
+    patterns = [(_id_pattern(top), set(map(_id_pattern, rest))) for top, rest in columns]
+    return False if any("0" in top and top in rest for top, rest in patterns) else None
 
 
-def _shape(cell: str) -> str:
+def _id_pattern(cell: str) -> str:
     return re.sub(r"[0-9a-f-]{8,}|\d+", "0", cell)

@@ -8,7 +8,7 @@ from typing import BinaryIO
 from reachmax.io.formats.arrow_ipc import ArrowFile
 from reachmax.io.formats.parquet import ParquetFile
 from reachmax.io.formats.stored import Stored
-from reachmax.io.formats.text import Step
+from reachmax.io.formats.text import ParseTask
 from reachmax.io.formats.text_file import TextFile
 from reachmax.io.row_counts import RowCounts
 from reachmax.io.schema.cells.chunk import Chunk
@@ -28,21 +28,21 @@ def leaves_threads_idle(stored: Stored, size: int, log_size: int, n_threads: int
     return size * min(n_threads, _THREADS_THAT_ONE_CAN_FEED) > 1.5 * log_size * len(stored.splits())
 
 
-def parsing_tasks(stored: Stored, stream: BinaryIO, row_counts: RowCounts) -> Iterator[Step]:
+def parsing_tasks(stored: Stored, stream: BinaryIO, row_counts: RowCounts) -> Iterator[ParseTask]:
     if isinstance(stored, TextFile):
-        return _grouped(stored.steps(stream, row_counts), _BLOCKS_AT_ONCE)
+        return _grouped(stored.parse_tasks(stream, row_counts), _BLOCKS_AT_ONCE)
     return _grouped((partial(_one_chunk, chunk) for chunk in stored.chunks(stream, row_counts)), _CHUNKS_AT_ONCE)
 
 
-def _grouped(steps: Iterator[Step], count: int) -> Iterator[Step]:
-    for first in steps:
-        yield partial(_chunks_of_all, [first, *islice(steps, count - 1)])
+def _grouped(tasks: Iterator[ParseTask], count: int) -> Iterator[ParseTask]:
+    for first in tasks:
+        yield partial(_chunks_of_all, [first, *islice(tasks, count - 1)])
 
 
 def _one_chunk(chunk: Chunk, _: RowCounts) -> Iterator[Chunk]:
     yield chunk
 
 
-def _chunks_of_all(steps: list[Step], row_counts: RowCounts) -> Iterator[Chunk]:
-    while steps:  # each block is freed as soon as it is done
-        yield from steps.pop(0)(row_counts)
+def _chunks_of_all(tasks: list[ParseTask], row_counts: RowCounts) -> Iterator[Chunk]:
+    while tasks:  # each block is freed as soon as it is done
+        yield from tasks.pop(0)(row_counts)

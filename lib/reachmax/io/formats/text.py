@@ -44,7 +44,7 @@ class Parser(Protocol):
 
 
 # Parses one block. Blocks must be cut from the file in order, but any thread may then parse any of them.
-Step = Callable[[RowCounts], Iterator[Chunk]]
+ParseTask = Callable[[RowCounts], Iterator[Chunk]]
 
 
 def count_lines(lines: bytes) -> int:
@@ -63,12 +63,12 @@ class TextLayout:
         self, blocks: Blocks, positions: Sequence[int], row_counts: RowCounts, offset: int = 0, is_split: bool = False
     ) -> Iterator[Chunk]:
         """`blocks` are the file's decompressed bytes from the first line that starts after `offset`."""
-        for step in self.steps(blocks, positions, row_counts, offset, is_split):
-            yield from step(row_counts)
+        for task in self.parse_tasks(blocks, positions, row_counts, offset, is_split):
+            yield from task(row_counts)
 
-    def steps(
+    def parse_tasks(
         self, blocks: Blocks, positions: Sequence[int], row_counts: RowCounts, offset: int = 0, is_split: bool = False
-    ) -> Iterator[Step]:
+    ) -> Iterator[ParseTask]:
         to_skip = 0 if offset else self.lines_above_data
         row = 1
         rest = b""

@@ -22,7 +22,7 @@ from reachmax.io.formats.lines import (
     read_blocks_quickly,
     whole_lines,
 )
-from reachmax.io.formats.text import Parser, Step, TextLayout
+from reachmax.io.formats.text import Parser, ParseTask, TextLayout
 from reachmax.io.row_counts import SKIP_HINT, RowCounts, RowError
 from reachmax.io.schema.cells.chunk import Chunk
 from reachmax.io.schema.columns import ColumnRequest
@@ -77,12 +77,12 @@ class TextFile:
         return [None]
 
     def chunks(self, file: BinaryIO, row_counts: RowCounts, split: None = None) -> Iterator[Chunk]:
-        return (chunk for step in self.steps(file, row_counts) for chunk in step(row_counts))
+        return (chunk for task in self.parse_tasks(file, row_counts) for chunk in task(row_counts))
 
-    def steps(self, file: BinaryIO, row_counts: RowCounts) -> Iterator[Step]:
+    def parse_tasks(self, file: BinaryIO, row_counts: RowCounts) -> Iterator[ParseTask]:
         stream = file if self.converted is None else io.BytesIO(self.converted)
         blocks = read_blocks_quickly(stream, self.compression, BLOCK_BYTES)
-        return self.layout.steps(blocks, self.shape.choice.positions, row_counts)
+        return self.layout.parse_tasks(blocks, self.shape.choice.positions, row_counts)
 
 
 def examine_text(

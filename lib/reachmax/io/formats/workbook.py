@@ -85,7 +85,7 @@ def _choose_sheet(
     sheets: dict[str, list[list[str]]], hidden: set[str], table: str, request: ColumnRequest, given: str | None
 ) -> str:
     def has_columns(name: str) -> bool:
-        required = ColumnRequest(request.title, request.required, given=request.given, also=request.also)
+        required = ColumnRequest(request.title, request.required, given=request.given, synonyms=request.synonyms)
         return any(required.count_named(row) == len(request.required) for row in sheets[name])
 
     fitting = [name for name in sheets if has_columns(name)] or list(sheets)

@@ -8,7 +8,7 @@ from reachmax.errors import InputError, shown
 from reachmax.io.schema.cells.conditions import is_condition
 from reachmax.io.schema.cells.sources import SOURCE_PART
 from reachmax.io.schema.checks.amounts import AS_MONEY
-from reachmax.io.schema.checks.miscounts import Hint
+from reachmax.io.schema.checks.miscounts import LogCheck
 from reachmax.io.schema.checks.money_columns import PriceProblem
 from reachmax.io.schema.checks.sampled_column import FirstRows, SampledColumn, SampledTable
 from reachmax.io.schema.checks.unused_columns import ColumnReview, misspelt_in_a_log
@@ -48,7 +48,7 @@ class ColumnRequest:
     # The columns that the user named, by role.
     given: Mapping[str, str | int] = field(default_factory=dict)
     # Further synonyms, by role. The first comes before the usual synonyms, and the others after them.
-    also: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    synonyms: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     wide: str | None = None
     is_log: bool = False
     # A window of whole days can be cut along a partition key, so that the files outside it are never opened.
@@ -58,8 +58,8 @@ class ColumnRequest:
     # The table needs one of these, and the first that it has counts.
     one_of: tuple[str, ...] = ()
     # These are read where a file has them under a plain name, and nothing is said where it does not.
-    incidental: tuple[str, ...] = ()
-    hints: tuple[Hint, ...] = ()
+    if_present: tuple[str, ...] = ()
+    checks: tuple[LogCheck, ...] = ()
     sample: FirstRows = field(default_factory=FirstRows)
     # Whether to read every column, as the sample does.
     takes_all: bool = False
@@ -85,15 +85,15 @@ class ColumnRequest:
         """Whether the table is a list of ids, which needs no header if it has just one column."""
         return self.roles == ("target",) and not self.is_log
 
-    def extras(self, roles: Mapping[str, object]) -> set[str]:
-        """The incidental roles that a table with these roles could do without."""
+    def dispensable_roles(self, roles: Mapping[str, object]) -> set[str]:
+        """The if_present roles that a table with these roles could do without."""
         if "original_spend" in roles:  # the sheet of plan.xlsx, where an edited spend counts
-            return set(self.incidental) - {"spend"}
-        return {*self.incidental, IMPRESSION_TIME} - {next((role for role in self.one_of if role in roles), None)}
+            return set(self.if_present) - {"spend"}
+        return {*self.if_present, IMPRESSION_TIME} - {next((role for role in self.one_of if role in roles), None)}
 
     def following(self, header: Header, choice: Choice) -> "ColumnRequest":
         """The request for a table's later files. It holds no sample, so it can be sent to an executor."""
-        return replace(self, first=(header, choice), hints=(), sample=FirstRows())
+        return replace(self, first=(header, choice), checks=(), sample=FirstRows())
 
     def count_named(self, cells: Sequence[str]) -> int:
         """How many of the roles a row names. A row that names some is probably the header."""
@@ -116,14 +116,14 @@ class ColumnRequest:
         if self.takes_all:
             return Choice(roles | given, wide, tuple(range(len(header.names))))
         if not self.is_log:
-            return self._reviewed(header, self._incidental(header, roles) | roles, notices)
+            return self._reviewed(header, self._present_roles(header, roles) | roles, notices)
         self._announce(header, roles, notices)
         table = self._sampled(header, roles | given, wide)
         open_roles = [role for role in self._open(roles) if role != "count"]
-        for warnings in (*(hint(table) for hint in self.hints), misspelt_in_a_log(table.unused, open_roles)):
+        for warnings in (*(check(table) for check in self.checks), misspelt_in_a_log(table.unused, open_roles)):
             for warning in warnings:
                 notices.warn(f"{header.table}: {warning}")
-        return Choice(self._incidental(header, roles) | roles | given, wide)
+        return Choice(self._present_roles(header, roles) | roles | given, wide)
 
     def time_key(self, folders: Header) -> str | None:
         """The partition key that holds the time, if that is certain before any file is opened."""
@@ -138,7 +138,7 @@ class ColumnRequest:
         if self._has_a_target_in_each_row(header):
             del given["target"]
         # A rate card may have the same source columns as the log.
-        source = str(given.get("source") or self.also.get("source", [""])[0])
+        source = str(given.get("source") or self.synonyms.get("source", [""])[0])
         parts = [part.strip() for part in source.split(",")]
         is_list = len(parts) > 1 and named_column(source, header) is None
         if is_list and ("source" in given or all(named_column(part, header) is not None for part in parts)):
@@ -192,9 +192,9 @@ class ColumnRequest:
         review.report(unused)
         return Choice(roles, price_problem=review.price_problem)
 
-    def _incidental(self, header: Header, roles: Roles) -> Roles:
+    def _present_roles(self, header: Header, roles: Roles) -> Roles:
         names = [(at, plain(name)) for at, name in enumerate(header.names) if at not in roles.values()]
-        found = {role: [at for at, name in names if name in KNOWN[role]] for role in self.incidental}
+        found = {role: [at for at, name in names if name in KNOWN[role]] for role in self.if_present}
         chosen: dict[str, int | str] = {role: at[0] for role, at in found.items() if header.is_named and len(at) == 1}
         if self.find_time and (time := self.find_time(header).column) is not None:
             chosen[IMPRESSION_TIME] = time
@@ -205,7 +205,7 @@ class ColumnRequest:
         return [self._spellings(role) for role in self.roles]
 
     def _spellings(self, role: str) -> set[str]:
-        names = [*self.also.get(role, ()), *([str(self.given[role])] if role in self.given else [])]
+        names = [*self.synonyms.get(role, ()), *([str(self.given[role])] if role in self.given else [])]
         names += [name.partition(",")[0] for name in names]
         if self.first and self.first[0].is_named and role in self.first[1].roles:
             names.append(self.first[0].name(self.first[1].roles[role]))
@@ -218,7 +218,7 @@ class ColumnRequest:
         folders: list[tuple[int | str, str]] = [(key, key) for key in header.partition]
         places = (folders, columns) if role == "time" and self.prefers_partition else (columns, folders)
         known = PERSON if self.wide and role == "target" else KNOWN[role]
-        further = [plain(name) for name in self.also.get(role, ())]
+        further = [plain(name) for name in self.synonyms.get(role, ())]
         for place in places:
             for spellings in ({plain(role)}, further[:1], known):
                 found = [column for column, name in place if plain(name) in spellings and column not in taken]
@@ -273,7 +273,8 @@ class ColumnRequest:
             return role in self.optional and role != "target"
 
         conditions = {role: same(column, role) for role, column in chosen.roles.items() if is_condition(role)}
-        needed = {role for role in chosen.roles if not may_lack(role)} - {*conditions, *self.extras(chosen.roles)}
+        dispensable = self.dispensable_roles(chosen.roles)
+        needed = {role for role in chosen.roles if not may_lack(role)} - {*conditions, *dispensable}
         roles = {role: same(column, role) for role, column in chosen.roles.items() if role in needed}
         for role in filter(may_lack, self.optional):
             found = named_column(first.name(chosen.roles[role]), header) if role in chosen.roles else None
@@ -284,4 +285,4 @@ class ColumnRequest:
         if len(set(roles.values())) < len(roles):
             raise InputError(f"{header.table} does not have the columns of {first.table}: {header.listing()}")
         wide = {name: int(same(column, name)) for name, column in chosen.wide.items()}
-        return Choice(self._incidental(header, roles) | roles | conditions, wide)
+        return Choice(self._present_roles(header, roles) | roles | conditions, wide)

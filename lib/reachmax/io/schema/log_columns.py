@@ -4,8 +4,8 @@ from functools import partial
 
 from reachmax.errors import InputError
 from reachmax.io.schema.cells.conditions import audience_role, condition_role
-from reachmax.io.schema.cells.times import Clock
-from reachmax.io.schema.checks.log_checks import hints_for
+from reachmax.io.schema.cells.times import TimeParser
+from reachmax.io.schema.checks.log_checks import checks_for
 from reachmax.io.schema.columns import ColumnRequest
 from reachmax.io.schema.synonyms import KNOWN
 from reachmax.io.schema.time_column import find_time_column
@@ -20,11 +20,12 @@ _MATRIX_ROWS = ("target", *sorted(KNOWN["target"]), "origin", "from", "zone", "p
 def log_columns(kind: LogKind, options: ReadOptions) -> ColumnRequest:
     roles, optional = list(kind.columns), list(kind.optional)
     if not kind.has_sources:
-        also = {"target": (str(options.target_col or "target"), "id"), "weight": ("weight", "value")}
-        return ColumnRequest("audience" if kind == AUDIENCE else "targets", *_by_need(roles, optional), also=also)
+        synonyms = {"target": (str(options.target_col or "target"), "id"), "weight": ("weight", "value")}
+        title = "audience" if kind == AUDIENCE else "targets"
+        return ColumnRequest(title, *_by_need(roles, optional), synonyms=synonyms)
     _refuse_conflicts(kind, options)
-    clock = Clock.of(options)
-    is_only_for_window = clock.has_window and "time" not in roles
+    time_parser = TimeParser.of(options)
+    is_only_for_window = time_parser.has_window and "time" not in roles
     # A field of a record joins the header only if a role asks for it.
     if is_only_for_window or (kind.counts_repeats and "." in str(options.time_col)):
         roles.append("time")
@@ -42,12 +43,12 @@ def log_columns(kind: LogKind, options: ReadOptions) -> ColumnRequest:
         "edges",
         *_by_need(roles, optional),
         given,
-        also={"target": _MATRIX_ROWS} if options.distances else {},
+        synonyms={"target": _MATRIX_ROWS} if options.distances else {},
         wide=options.wide,
         is_log=True,
-        prefers_partition=is_only_for_window and clock.has_whole_days,
-        incidental=() if kind.counts_repeats or options.wide else ("nonzero",),
-        hints=hints_for(kind, options, lists_respondents(kind, options)),
+        prefers_partition=is_only_for_window and time_parser.has_whole_days,
+        if_present=() if kind.counts_repeats or options.wide else ("nonzero",),
+        checks=checks_for(kind, options, lists_respondents(kind, options)),
         find_time=partial(find_time_column, options.time_col) if kind.counts_repeats else None,
     )
 

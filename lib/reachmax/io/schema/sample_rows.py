@@ -59,7 +59,7 @@ class TableSample(FirstRows):
         return {at: ["" if text == "nan" else text or "" for text in texts.to_pylist()] for at, texts in cells.items()}
 
     def count_repeats(self, position: int) -> tuple[int, int]:
-        request = replace(self.request, hints=(), given={**self.request.given, condition_role(""): position + 1})
+        request = replace(self.request, checks=(), given={**self.request.given, condition_role(""): position + 1})
         roles, cells = self._read(request, _ROWS_FOR_REPEATS, _MOST_FILES)
         if position not in cells or len(ids := cells[position]) == (n_ids := len(pc.unique(ids))):
             return 0, 0

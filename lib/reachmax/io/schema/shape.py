@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from reachmax.io.arrow import distinct, is_text
 from reachmax.io.schema.cells.chunk import Chunk
 from reachmax.io.schema.cells.numbers import RANGES
-from reachmax.io.schema.cells.times import Clock
+from reachmax.io.schema.cells.times import TimeParser
 from reachmax.io.schema.columns import Choice, ColumnRequest
 from reachmax.io.schema.header import Header
 from reachmax.model.numerals import Marks, decimal_marks
@@ -21,14 +21,16 @@ class Shape:
     header: Header
     choice: Choice
     marks: Marks
-    clock: Clock
+    time_parser: TimeParser
     # The decimal marks that a column's own cells show, which come before those of the whole table.
     column_marks: Mapping[str, Marks] = field(default_factory=dict)
 
     @classmethod
     def of(cls, header: Header, request: ColumnRequest, options: ReadOptions, notices: Notices) -> "Shape":
         marks = Marks().given(options.decimal)._replace(point=True)
-        return cls(header, request.choose(header, notices), marks, Clock.of(options) if request.is_log else Clock())
+        return cls(
+            header, request.choose(header, notices), marks, TimeParser.of(options) if request.is_log else TimeParser()
+        )
 
     def named(self, table: str) -> "Shape":
         return replace(self, header=replace(self.header, table=table))
@@ -46,10 +48,10 @@ class Shape:
             for role, column in self.choice.roles.items()
             if isinstance(column, int) and role in (*RANGES, "time") and is_text(sample.columns[column])
         }
-        clock = self.clock.seen_in(texts.pop("time", []))
+        time_parser = self.time_parser.seen_in(texts.pop("time", []))
         seen = {role: decimal_marks(cells) for role, cells in texts.items()}
         table_marks = self.marks.seeing(set().union(*seen.values()))
         marks = {role: table_marks.seeing(found) for role, found in seen.items()}
         if has_typed_numbers:
             marks = {role: found._replace(point=True) for role, found in marks.items()}
-        return replace(self, clock=clock, column_marks=marks)
+        return replace(self, time_parser=time_parser, column_marks=marks)

@@ -70,14 +70,16 @@ def read_rate_card(tables: Any, options: ReadOptions, storage: Storage, notices:
 
 
 def read_groups(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
-    request = ColumnRequest("groups", ("group",), (*_SPEND_LIMITS, "currency"), also={"group": ("group", *ANY_ID)})
+    request = ColumnRequest("groups", ("group",), (*_SPEND_LIMITS, "currency"), synonyms={"group": ("group", *ANY_ID)})
     return read_rows(table, request, options, storage, notices)
 
 
 def read_media_plan(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
     """It has `units`, `impressions` or `spend`. Beside one of the first two, a `spend` is kept for comparison."""
     request = _plan_columns("plan", ("units", "impressions", "spend"), (), options)
-    request = replace(request, incidental=("spend", *ORIGINALS), also={"source": (*request.also["source"], "line")})
+    request = replace(
+        request, if_present=("spend", *ORIGINALS), synonyms={"source": (*request.synonyms["source"], "line")}
+    )
     return with_edits_only(read_rows(_plan_as_table(table), request, options, storage, notices))
 
 
@@ -110,7 +112,7 @@ def requested_columns(
     as_in_log = getattr(options, f"{key}_col") or key
     exact = (EXACT_COLUMN,) if key == "source" else ()
     currency = ("currency",) if set(optional).intersection(MONEY_ROLES) else ()
-    return ColumnRequest(title, required, optional + exact + currency, also={key: (str(as_in_log), *ids)})
+    return ColumnRequest(title, required, optional + exact + currency, synonyms={key: (str(as_in_log), *ids)})
 
 
 def _plan_columns(
@@ -173,7 +175,7 @@ def _read(
         builder.add(shape, chunks)
         problem = problem or shape.choice.price_problem
     builder.row_counts.report(builder.name, notices)
-    for role in sorted(builder.held_money):
+    for role in sorted(builder.roles_with_money):
         notices.say(f"{builder.name}: the {role} column holds money, so it is taken as the {AS_MONEY[role]}")
     return builder.finish(), problem
 

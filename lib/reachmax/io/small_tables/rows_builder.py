@@ -50,7 +50,7 @@ class RowsBuilder:
         self._request = request
         self._size = 0
         self._currencies: dict[str, str] = {}
-        self.held_money: set[str] = set()  # columns of units whose cells had a currency
+        self.roles_with_money: set[str] = set()  # columns of units whose cells had a currency
         self._ids: list[pa.Array] = []
         self._values: dict[str, SpillArray] = {}
         self._ends: dict[str, SpillArray] = {}
@@ -84,7 +84,7 @@ class RowsBuilder:
         pa.default_memory_pool().release_unused()
         columns = {role: values.array() for role, values in self._values.items()}
         lists = {role: (ends.array(), columns.pop(role)) for role, ends in self._ends.items()}
-        for role in self.held_money:
+        for role in self.roles_with_money:
             if not np.isnan(columns.pop(role)).all():
                 raise InputError(f"{self.name}: its {role} column holds both units and money. Give one or the other")
         if "max_spend" in columns:
@@ -95,7 +95,7 @@ class RowsBuilder:
         if "cpm" in self._request.roles and "spend" in columns:
             columns["cpm"] = _delivered_cpm(ids, columns.pop("spend"), columns.pop("impressions"), columns.get("cpm"))
         once = without_repeats(rows, self._key)
-        amounts = columns.keys() & {"spend", "impressions"} - self._request.extras(columns)
+        amounts = columns.keys() & {"spend", "impressions"} - self._request.dispensable_roles(columns)
         if len(once.ids) < len(ids) and amounts:
             # Equal rows of a plan by month would have to be added up, and not counted once.
             [(name, _)] = Counter(ids.to_pylist()).most_common(1)
@@ -148,10 +148,10 @@ class RowsBuilder:
                 # A buyer's formula in plan.xlsx may give a fraction, which the cell's format hides.
                 values = read_numbers("edited_impressions", column, shape.marks_of(role), row_filter)
                 self._values[role].append(values[keep])
-            elif role in self._request.extras(cells):
+            elif role in self._request.dispensable_roles(cells):
                 self._values[role].append(_readable_numbers(role, column, shape, row_filter)[keep])
             else:
-                meant = self._meaning(role, row_filter.unpacked(role, column), shape, row_filter)
+                meant = self._role_by_cells(role, row_filter.unpacked(role, column), shape, row_filter)
                 values = read_numbers(meant, column, shape.marks_of(role), row_filter, role in self._request.required)
                 self._values[meant].append(values[keep])
         self._ids.append(ids if isinstance(keep, slice) else ids.filter(from_numpy(keep)))
@@ -161,7 +161,7 @@ class RowsBuilder:
         self._chunk_places.append((row_filter.table, range(numbers[0], numbers[-1] + 1) if is_run else numbers))
         self._size += len(numbers)
 
-    def _meaning(self, role: str, cells: pa.Array, shape: Shape, row_filter: RowFilter) -> str:
+    def _role_by_cells(self, role: str, cells: pa.Array, shape: Shape, row_filter: RowFilter) -> str:
         """The role that a column of numbers plays, now that its cells are seen."""
         if role in MONEY_ROLES and role != "cost":  # a cost may be a share, of a budget of 1
             refuse_shares(role, cells, row_filter)
@@ -175,7 +175,7 @@ class RowsBuilder:
                 f"{row_filter.table}: its {role} column holds money, but it has a {AS_MONEY[role]} column already"
             )
         require_all_money(role, cells, row_filter)
-        self.held_money.add(role)
+        self.roles_with_money.add(role)
         if AS_MONEY[role] not in self._values:
             self._values[AS_MONEY[role]] = SpillArray.of(np.full(self._size, np.nan))
         return AS_MONEY[role]

@@ -24,7 +24,7 @@ _NOT_DATA = re.compile(
 def find_files(paths: Sequence[str], storage: Storage, notices: Notices | None = None) -> list[File]:
     """Each file that is not empty, once."""
     files: dict[str, File] = {}
-    surroundings, is_any_found = _Surroundings(storage), False
+    parents, is_any_found = _ParentFolders(storage), False
     for path in paths:
         if not path:
             raise InputError("a table's path is empty")
@@ -34,7 +34,7 @@ def find_files(paths: Sequence[str], storage: Storage, notices: Notices | None =
             if found == []:
                 raise InputError(f"{path} holds no rows")
             if found is None:
-                entries = _data_files(path, named, storage, surroundings, notices)
+                entries = _data_files(path, named, storage, parents, notices)
                 found = [File(entry.path, entry.size, _partition(entry.path)) for entry in entries]
         files |= {file.path: file for file in found if file.size}
         is_any_found |= bool(found)
@@ -51,7 +51,7 @@ def is_hidden(path: str) -> bool:
     return bool(re.search(r"/(\.[^/]*|_[^/=]*)$|\._COPYING_$", path))
 
 
-class _Surroundings:
+class _ParentFolders:
     """A path may name only a part of a table or a stream, so each folder above its files is checked, once."""
 
     def __init__(self, storage: Storage) -> None:
@@ -77,17 +77,17 @@ def _upwards(storage: Storage, folder: str) -> Iterator[str]:
 
 
 def _data_files(
-    path: str, named: Entry | None, storage: Storage, surroundings: _Surroundings, notices: Notices | None
+    path: str, named: Entry | None, storage: Storage, parents: _ParentFolders, notices: Notices | None
 ) -> list[Entry]:
     is_one_file = named is not None and not named.is_folder
     by_stream: dict[str | None, list[Entry]] = defaultdict(list)
     for match in [named] if named else _matches(path, storage):
         # A file that the user names is read even if its stream has not committed it, unless a shell's glob named it.
         is_wanted = is_one_file and not name_of(path).startswith("part-")
-        stream = None if is_wanted else surroundings.stream(parent_of(match.path))
+        stream = None if is_wanted else parents.stream(parent_of(match.path))
         files = _files_under(match, storage)
         if part := next(filter(is_like_table_part, files), None):
-            surroundings.refuse_table(parent_of(part.path))
+            parents.refuse_table(parent_of(part.path))
         by_stream[stream] += files
     entries = by_stream.pop(None, [])
     for stream, files in by_stream.items():

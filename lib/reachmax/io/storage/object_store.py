@@ -92,7 +92,7 @@ class ObjectStore(Storage):
         return False
 
 
-class _Place(NamedTuple):
+class _Location(NamedTuple):
     system: Any
     root: str  # the URI up to the end of its bucket
     key: str  # as pyarrow names it, with the bucket first
@@ -105,14 +105,14 @@ class _Place(NamedTuple):
 
 
 @contextmanager
-def _located(path: str) -> Iterator[_Place]:
+def _located(path: str) -> Iterator[_Location]:
     authority, *names = [part for part in path.partition(":")[2].split("/") if part] or [""]
     if not authority:
         raise BadPathError("the URI names no bucket")
     # Azure's URIs have container@account in the bucket's place.
     key = "/".join([authority.partition("@")[0], *names])
     with _plain_errors():
-        yield _Place(file_system(scheme_of(path), authority), f"{scheme_of(path)}://{authority}", key)
+        yield _Location(file_system(scheme_of(path), authority), f"{scheme_of(path)}://{authority}", key)
 
 
 @contextmanager

@@ -84,16 +84,16 @@ def _table_scan(spark: SparkSession, log: Log, table: DataFrame | str, label: st
 
 def _near_window(frame: DataFrame, shape: Shape) -> DataFrame:
     """Let Spark skip the partitions far outside the window. The exact cut is made as for any other log."""
-    if not shape.clock.has_window or not shape.clock.needs_dates:
+    if not shape.time_parser.has_window or not shape.time_parser.needs_dates:
         return frame
     name = f"c{shape.choice.roles['time']}"
     kind, is_near = dict(frame.dtypes)[name], "true"
     # Two days cover any time zone.
-    for bound, margin in zip(shape.clock.date_bounds(), (-2, 2), strict=True):
+    for bound, margin in zip(shape.time_parser.date_bounds(), (-2, 2), strict=True):
         if not isinf(bound):
             day = (EPOCH + timedelta(days=margin, microseconds=bound)).date().isoformat()
             is_near += f" and {name} {'>=' if margin < 0 else '<='} '{day}'"
-    if kind == "string" and not shape.clock.pattern:
+    if kind == "string" and not shape.time_parser.pattern:
         return frame.where(f"({is_near}) or {name} is null or {name} not rlike '{_ISO_DATE}'")
     return frame.where(f"({is_near}) or {name} is null") if kind.startswith(("date", "timestamp")) else frame
 

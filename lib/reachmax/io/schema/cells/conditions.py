@@ -39,7 +39,7 @@ def keep_where(column: str, values: Sequence[str], cells: pa.Array, row_filter: 
     row_counts.values_found |= {(column, text) for text in texts[:_EXAMPLES]}
     if len(texts) <= _MOST_COMPARED:
         near = set(map(loose, wanted))
-        row_counts.values_nearly |= {(column, text) for text in present - wanted if loose(text.rstrip(".")) in near}
+        row_counts.near_misses |= {(column, text) for text in present - wanted if loose(text.rstrip(".")) in near}
 
 
 def are_among(ids: pa.Array, listed: Sequence[str], row_filter: RowFilter) -> Flags:

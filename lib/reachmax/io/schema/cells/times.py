@@ -29,7 +29,7 @@ _ORDERS = {"day-first": True, "month-first": False}
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeParser:
     """How one log's times are read. The window's bounds are on the scale of `read`'s results."""
 
     pattern: str | None = None
@@ -40,18 +40,18 @@ class Clock:
     needs_dates: bool = False
 
     @classmethod
-    def of(cls, options: ReadOptions) -> "Clock":
+    def of(cls, options: ReadOptions) -> "TimeParser":
         spelling = options.time_format
         if spelling and spelling not in _ORDERS and "%" not in spelling:
             raise InputError("--time-format must be day-first, month-first or a strptime format such as %d/%m/%Y")
-        clock = cls(None if spelling in _ORDERS else spelling, _ORDERS.get(spelling or ""))
+        time_parser = cls(None if spelling in _ORDERS else spelling, _ORDERS.get(spelling or ""))
         typed = {name: str(text).strip() for name in ("since", "until") if (text := getattr(options, name)) is not None}
-        clock = replace(clock, needs_dates=any(not re.fullmatch(_NUMBER, text) for text in typed.values()))
-        bounds = {name: clock._bound(name, text) for name, text in typed.items()}
-        clock = replace(clock, since=bounds.get("since", -math.inf), until=bounds.get("until", math.inf))
-        if clock.since >= clock.until:
+        time_parser = replace(time_parser, needs_dates=any(not re.fullmatch(_NUMBER, text) for text in typed.values()))
+        bounds = {name: time_parser._bound(name, text) for name, text in typed.items()}
+        time_parser = replace(time_parser, since=bounds.get("since", -math.inf), until=bounds.get("until", math.inf))
+        if time_parser.since >= time_parser.until:
             raise InputError(f"--until {options.until} must be later than --since {options.since}, as it is left out")
-        return clock
+        return time_parser
 
     @property
     def has_window(self) -> bool:
@@ -63,7 +63,7 @@ class Clock:
         given = [bound for bound, typed in zip(bounds, (self.since, self.until), strict=True) if math.isfinite(typed)]
         return all(bound % _DAY == 0 for bound in given)
 
-    def seen_in(self, texts: Iterable[str]) -> "Clock":
+    def seen_in(self, texts: Iterable[str]) -> "TimeParser":
         """Learn from a date such as 25/03/2025 how to read 01/02/2025."""
         dates = [date for text in texts if (date := re.match(_YEAR_LAST, text))]
         orders = {int(date[1]) > 12 for date in dates if max(int(date[1]), int(date[3])) > 12}
@@ -75,8 +75,8 @@ class Clock:
 
     def read_microseconds(self, cells: pa.Array, row_filter: RowFilter) -> tuple[np.ndarray, bool]:
         """The times as int64 whatever the window is, and whether they are dates. Plain numbers count as seconds."""
-        clock = Clock(self.pattern, self.day_first)
-        times, are_dates = clock._read(cells, row_filter)
+        time_parser = TimeParser(self.pattern, self.day_first)
+        times, are_dates = time_parser._read(cells, row_filter)
         if not are_dates:
             numbers = times[row_filter.keep]
             dates = _numbers_as_dates(numbers)
@@ -150,9 +150,9 @@ class Clock:
     def _bound(self, name: str, text: str) -> float:
         if not self.pattern and not self.needs_dates:
             return float(text)
-        for clock in (self, replace(self, pattern=None)):
+        for time_parser in (self, replace(self, pattern=None)):
             with suppress(ValueError):
-                return clock._parse(text)
+                return time_parser._parse(text)
         raise InputError(f"--{name} {shown(text)} is not a clear time. Type it like 2025-03-01 or 2025-03-01T18:30Z")
 
     def _parse(self, text: str) -> float:

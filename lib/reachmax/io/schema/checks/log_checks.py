@@ -7,13 +7,13 @@ from reachmax.model.log_kind import LogKind
 from reachmax.settings.reading import ReadOptions
 
 
-def hints_for(kind: LogKind, options: ReadOptions, is_survey: bool) -> tuple[miscounts.Hint, ...]:
+def checks_for(kind: LogKind, options: ReadOptions, is_survey: bool) -> tuple[miscounts.LogCheck, ...]:
     repeats_count = kind.counts_repeats or "outcome" in kind.columns
     lacks_weights = options.weight_col is None
     lacks_sources = options.is_given.get("sources") is False
     lacks_targets = not options.is_given.get("targets")
     has_one_cpm = bool(options.is_given.get("cpm"))
-    applies: dict[miscounts.Hint, bool] = {
+    applies: dict[miscounts.LogCheck, bool] = {
         partial(miscounts.mixed_events, counts_repeats=kind.counts_repeats): not (options.wide or kind.has_offers),
         miscounts.rows_marked_as_tests: not kind.has_offers,
         miscounts.repeated_ids: repeats_count,
@@ -30,4 +30,4 @@ def hints_for(kind: LogKind, options: ReadOptions, is_survey: bool) -> tuple[mis
         partial(source_names.options_for_no_answer, options=options): is_survey,
         partial(source_names.options_cut_in_two, options=options): bool(options.split),
     }
-    return tuple(hint for hint in applies if applies[hint])
+    return tuple(check for check in applies if applies[check])

@@ -13,7 +13,7 @@ from reachmax.io.schema.synonyms import KNOWN
 from reachmax.io.wording import as_list_argument
 
 # A check of a log's first rows, which gives warnings.
-Hint = Callable[[SampledTable], Iterator[str]]
+LogCheck = Callable[[SampledTable], Iterator[str]]
 
 _COUNT_WORDS = word_set("impressions impression imps impr exposures views contacts frequency freq")
 _BARE_COUNTS = word_set("count counts cnt n num total times hits events rows ad served")

@@ -91,6 +91,7 @@ def parse(arguments: Sequence[str]) -> tuple["Command", dict[str, Any]]:
 
 
 def _explain_commands(arguments: Sequence[str]) -> NoReturn:
+    """Prints the help or the version, or reports an unknown command."""
     listing = "\n".join(f"  {command:<12}{summary}" for command, summary in COMMANDS.items())
     parser = _Parser(
         prog="reachmax",
@@ -111,5 +112,5 @@ def _unknown(thing: str, word: str, known: list[str]) -> str:
 
 
 def _literal(text: str) -> str:
-    """argparse reads a single % as a placeholder."""
+    """Escapes each %, which argparse would read as a placeholder."""
     return text.replace("%", "%%")

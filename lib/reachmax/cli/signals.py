@@ -9,7 +9,7 @@ import threading
 import time
 from typing import Any
 
-# `timeout` signals twice, and people press Ctrl-C again. That must not cut short the restoring of the earlier result.
+# Further signals are ignored for this long, so that a second Ctrl-C cannot stop the earlier result from being restored.
 _SECONDS_TO_CLEAN_UP = 10.0
 _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
@@ -29,7 +29,7 @@ def ignore_signals() -> None:
 
 
 def was_interrupted() -> bool:
-    """Libraries may turn the KeyboardInterrupt into another error, or fail because the signal stopped Java too."""
+    """Whether a signal came. The exception may not show it: libraries turn KeyboardInterrupt into other errors."""
     return math.isfinite(_raised_at)
 
 
@@ -43,7 +43,7 @@ def _interrupt(number: int, frame: object) -> None:
 
 
 def _interrupt_again(unraisable: Any) -> None:
-    """Python drops an exception that is raised inside a finaliser, and the run would go on."""
+    """Sends the signal again if its exception was raised inside a finaliser, where Python drops it."""
     global _raised_at
     if unraisable.exc_type is KeyboardInterrupt:
         _raised_at -= _SECONDS_TO_CLEAN_UP

@@ -104,6 +104,7 @@ def text_bytes(array: pa.Array) -> np.ndarray:
 
 
 def single(column: pa.ChunkedArray) -> pa.Array:
+    """The column's chunks as one array."""
     return column.chunk(0) if column.num_chunks == 1 else pa.concat_arrays(column.chunks or [pa.nulls(0, column.type)])
 
 

@@ -49,9 +49,9 @@ class BatchBuilder:
     def batches(
         self, chunks: Iterable[Chunk], shape: Shape, row_counts: RowCounts, label: str
     ) -> Iterator[pa.RecordBatch]:
-        """Impressions with no id come in batches of their own, which have no target column.
+        """The rows that are kept. Impressions with no id come in separate batches, which have no target column.
 
-        `label` sets these chunks apart from the log's others, for a table in which each row is a target.
+        If each row is a target, its id is made from its number and `label`, so the label must be unique in the log.
         """
         rows_before = 0
         skip_bad_rows = self.options.skip_bad_rows if self.kind.has_sources else None
@@ -94,7 +94,7 @@ class BatchBuilder:
 
     @property
     def _lists_sources(self) -> bool:
-        """Whether a source cell may name several, or none."""
+        """Whether one cell may name several sources, or none."""
         return self.kind.has_sources and bool(self.options.split or lists_respondents(self.kind, self.options))
 
     def _select(
@@ -131,7 +131,7 @@ class BatchBuilder:
         return renamed_sources(sources, is_kept, self.source_map, self.options.ignore_sources or (), row_filter)
 
     def _drop_unidentified(self, targets: pa.Array, check: IdCheck, row_filter: RowFilter) -> np.ndarray:
-        """Returns the dropped rows that still count as paid impressions."""
+        """Drops the rows with no id, and returns those of them that still count as paid impressions."""
         is_missing = np.zeros(len(targets), bool)
         if self.options.missing_ids and self.kind.has_sources:
             is_missing = are_among(targets, self.options.missing_ids, row_filter)

@@ -21,7 +21,7 @@ RAW_TIME = "raw_time"
 def impression_columns(
     cells: dict[str, pa.Array], shape: Shape, options: ReadOptions, row_filter: RowFilter
 ) -> dict[str, pa.Array]:
-    """The columns to add to a batch. Rows with no target need only their cost."""
+    """The columns to add to a batch. Impressions with no id get only their cost."""
     columns = {}
     if "cost" in cells:
         columns["cost"] = from_numpy(read_numbers("cost", cells["cost"], shape.marks_of("cost"), row_filter))
@@ -42,7 +42,7 @@ def impression_columns(
 
 
 def drop_empty_counts(counts: pa.Array, row_filter: RowFilter) -> None:
-    """A row with neither an id nor a count is a note or a heading, and not an impression."""
+    """Among the rows with no id, drops those with no count either. They are notes or headings."""
     row_filter.row_counts.empty_ids += row_filter.drop(is_empty(row_filter.unpacked("count", counts)))
 
 

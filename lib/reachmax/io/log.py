@@ -120,7 +120,7 @@ class Log:
 
     @cached_property
     def estimated_rows(self) -> int:
-        """From the largest file and the size of the others. What only Spark can reach counts as 0."""
+        """Scales the largest file's rows to the size of all files. Tables that only Spark can read count as 0."""
         rows = sum(part.rows.size for part in self.slices)
         if self.paths and self.is_reachable:
             files, first, reader = self.stored
@@ -159,7 +159,7 @@ class Log:
         conditions = list(options.where or ()) if self.kind.has_sources else []
         matching = files_matching(files, conditions)
         if len(matching) < len(files) and not matching[0].table_part:
-            # A column in the files comes before a folder with its name, and may hold other values.
+            # If the files have a column with a partition key's name, the column counts, and it may hold other values.
             with open_file(self.storage, matching[0]) as stream:
                 first = examine(matching[0], stream, self.request, options, SilentNotices())
             roles = first.shape.choice.roles if first else {}
@@ -230,12 +230,12 @@ def open_log(edges: Any, kind: LogKind, options: ReadOptions, storage: Storage, 
         bounds = [f"{word} {time}" for word, time in (("from", options.since), ("before", options.until)) if time]
         notices.say(f"{log.name}: keeping the rows {' and '.join(bounds)}")
     if log.paths and log.is_reachable:
-        _ = log.stored
+        _ = log.stored  # examines the first file now
     return log
 
 
 def _batch_builder(kind: LogKind, options: ReadOptions, storage: Storage) -> BatchBuilder:
-    """It goes to executors, and its options into a prepared folder, so they keep only the name of the source map."""
+    """The options keep only the source map's name, since they are sent to executors and stored in prepared folders."""
     if options.source_map is None:
         return BatchBuilder(kind, options)
     name = options.source_map if isinstance(options.source_map, str) else "a table"

@@ -56,7 +56,7 @@ def files_in_window(files: list[File], request: ColumnRequest, options: ReadOpti
 
 
 def files_matching(files: list[File], conditions: Conditions) -> list[File]:
-    """If none matches, one file stays, so that the message about it can name a value that does occur."""
+    """The files that may match. If none does, the first is kept, so that the error can name a value that occurs."""
     return [file for file in files if all(_may_match(file, *condition) for condition in conditions)] or files[:1]
 
 
@@ -70,7 +70,7 @@ def _may_match(file: File, column: str, values: Sequence[str]) -> bool:
 
 
 def _is_near(text: str, values: Sequence[str]) -> bool:
-    """A value that is only spelt differently is read too, so that it gets its warning."""
+    """Another spelling of a value matches too, so that its file is read and the user is warned of the spelling."""
     return text in values or loose(text.rstrip(".")) in map(loose, values)
 
 

@@ -25,8 +25,8 @@ class RowCounts:
     ignored_ids: int = 0
     ignored_sources: int = 0
     unidentified: int = 0  # impressions with no id, which are kept
-    doubtful_comments: int = 0
-    comment_like_rows: int = 0
+    doubtful_comments: int = 0  # skipped as comments, though they could be rows
+    comment_like_rows: int = 0  # read as rows, though they start with # or %
     footer_lines: int = 0
     windows_1252_rows: int = 0
     cut_files: int = 0
@@ -41,7 +41,7 @@ class RowCounts:
     selected_texts: Pairs = frozenset()  # a column of --wide and a text that was taken to mean selected
     audience_values: Pairs = frozenset()  # a column of --audience-where and a value that it holds
     time_columns: frozenset[str] = frozenset()  # the names of the columns that hold the impressions' times
-    why_no_times: frozenset[str] = frozenset()  # a clause for each kind of file that has none
+    why_no_times: frozenset[str] = frozenset()  # for each kind of file without times, the reason as part of a sentence
 
     def __add__(self, other: "RowCounts") -> "RowCounts":
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -130,7 +130,7 @@ class RowCounts:
             yield f"no row has the {column} {shown(value)} that {flag} asks for; some have {others}"
 
     def _require_one_selected_text(self, log_name: str) -> None:
-        """Each chunk of a column was checked by itself, so only the totals show that two chunks disagree."""
+        """Refuses a survey's column in which two chunks took different texts to mean selected."""
         first: dict[str, str] = {}
         for column, text in sorted(self.selected_texts):
             if first.setdefault(column, text) != text:

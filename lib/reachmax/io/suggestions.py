@@ -31,7 +31,7 @@ def nearest_name(name: str, candidates: pa.Array) -> str | None:
 
 
 def _simplified(name: str) -> str:
-    """Without what a spreadsheet or a typist changes first."""
+    """The name without case, padding, leading zeros or a final .0, which spreadsheets and typists often change."""
     return name.strip().lower().removesuffix(".0").lstrip("0") or name
 
 

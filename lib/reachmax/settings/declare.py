@@ -17,7 +17,7 @@ class Flag(NamedTuple):
     help: str
     repeats: bool = False  # given again, it adds to a list
     is_bare: bool = False  # it is typed without a flag, like the FILE in `summarize FILE`
-    is_place: bool = False  # its value may name a file or a folder
+    is_place: bool = False  # its value may be the path of a file or a folder
 
 
 class Parsed(Generic[Given, Settled]):

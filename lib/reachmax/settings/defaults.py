@@ -21,7 +21,7 @@ class SourceDefaults(Capacity):
     probability: float | None = option(
         "P", number(0, 1), f"the chance that a source's first unit wins a target (default: {BUILT_IN_PROBABILITY})"
     )
-    decay: float = option("D", number(), "each further unit has the chance of the one before, times this", 1)
+    decay: float = option("D", number(), "the chance of each further unit, as a multiple of the one before", 1)
     turnover: float = option(
-        "R", number(0, 1), "the factor on our chance of winning a target that the competitor holds", 0.2
+        "R", number(0, 1), "multiplies our chance of winning a target that the competitor holds", 0.2
     )

@@ -36,13 +36,13 @@ class Buying(OptionGroup):
     heading = "the buy"
 
     cpm: Parsed[float | str, float | None] = option(
-        "PRICE", values.amount, "the price of 1,000 impressions, for sources that --sources gives none"
+        "PRICE", values.amount, "the price of 1,000 impressions, for each source that has no price in --sources"
     )
     change: Parsed[float | str, float | None] = option(
-        "N%", _change, "keep each source within this of its current spend"
+        "N%", _change, "how far each source's spend may differ from its current spend"
     )
     max_scale: float = option(
-        "X", number(0, LARGEST_SCALE), "buy a source at most this many times as hard as in the log, up to 5", 1.5
+        "X", number(0, LARGEST_SCALE), "how far a source may grow, as a multiple of the log; at most 5", 1.5
     )
     cap: Parsed[int | str, Cap | None] = option(
         "N[/week|/day]", parse_cap, "each source shows a person at most this many impressions, such as 3 or 2/week"
@@ -56,7 +56,7 @@ class Buying(OptionGroup):
 class Counting(OptionGroup):
     heading = "what counts"
 
-    frequency: Parsed[int | str, int] = option("K", _frequency, "count a person only from the K-th impression on", 1)
+    frequency: Parsed[int | str, int] = option("K", _frequency, "count only the people with K or more impressions", 1)
     universe: Parsed[float | str, float | None] = option(
         "N", values.amount, "the whole population, for the share reached, GRPs and a --goal in percent"
     )
@@ -69,10 +69,10 @@ class MediaOptions(Report, ImpressionReading, EngineOptions, TargetAudience, Cou
     )
     current: PlanInput | None = table("today's plan: source, and impressions or spend (default: the log itself)")
     plan: PlanInput | None = table("instead of making a plan, value this one: source, and impressions or spend")
-    groups: Table | None = table("limits on sums of sources: group, min_spend, max_spend")
-    targets: Table | None = table("target, and its weight or segment")
+    groups: Table | None = table("limits on the spend of groups of sources: group, min_spend, max_spend")
+    targets: Table | None = table("each person's weight or segment: target, and weight or segment")
     holdout: Parsed[float | str, float] = option(
-        "N%", values.holdout, "also plan without this share of the people, and value that plan on them; 0 for none", 0.2
+        "N%", values.holdout, "check for overfitting on this share of the people; 0 for no check", 0.2
     )
 
     def own_files(self) -> list[str]:

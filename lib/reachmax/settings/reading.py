@@ -25,10 +25,10 @@ class TextReading(OptionGroup):
 
 @group
 class TableReading(TextReading):
-    """These apply to every table. They only decide what is ambiguous in a file, so they cannot spoil a clean one."""
+    """These apply to every table. They only settle what is ambiguous, so they never change how a clean file is read."""
 
     no_comments: bool = switch("read rows that start with # or % as data")
-    decimal: str | None = choice(("point", "comma"), "the decimal mark, where 1,200 could be either", has_default=False)
+    decimal: str | None = choice(("point", "comma"), "the decimal mark, for numbers like 1,200", has_default=False)
     sheet: str | None = option("NAME", text, "the sheet to read, if several in a workbook have the needed columns")
 
 
@@ -57,7 +57,9 @@ class LogReading(TableReading):
     )
     ignore_ids: Ids = option("A,B", items, "skip and count the rows of these targets, as in --ignore-ids=0,-1")
     ignore_sources: Ids = option("A,B", items, "skip and count the rows of these sources, such as NULL")
-    source_map: Table | Mapping[Any, Any] | None = table("rename sources: the log's value, and then its source")
+    source_map: Table | Mapping[Any, Any] | None = table(
+        "rename sources: each row has a value in the log and its new name"
+    )
     split: str | None = option("SEPARATOR", separator, "split each source cell into several sources at this text")
     undirected: bool = switch("each row is also an edge from its target to its source")
     table: str | None = option("NAME", text, "read the log from this table of Spark's catalog")
@@ -76,7 +78,7 @@ class EdgeReading(LogReading):
         "COLUMNS", text, "read each row as a target and these columns as sources: 27-36, tv,radio or 'q5*'"
     )
     ticked: Listed = option("VALUES", text, "with --wide, the only cell values that count as selected, such as 1,2")
-    weight_col: str | int | None = option("COLUMN", column, "the column that weighs each respondent or target")
+    weight_col: str | int | None = option("COLUMN", column, "the column with each respondent's or target's weight")
 
 
 @group
@@ -91,7 +93,7 @@ class ImpressionReading(LogReading):
     )
     cost_col: str | int | None = option("COLUMN", column, "take each source's price from this column of the log")
     cost_per: float | None = option(
-        "N", number(1), "how many impressions --cost-col is the price of: 1000 for a CPM (default: 1)"
+        "N", number(1), "the number of impressions that each price in --cost-col is for: 1000 for a CPM (default: 1)"
     )
     missing_ids: Ids = option("A,B", items, "further values that mean a missing id, as in --missing-ids=0,-1")
     unidentified: str | None = choice(
@@ -100,10 +102,10 @@ class ImpressionReading(LogReading):
         has_default=False,
     )
     visit_gap: Parsed[str | float | timedelta, float | None] = option(
-        "TIME", duration, "count a source's impressions on a person as one visit if they are this close: 2s, 30m, 1h"
+        "TIME", duration, "count a person's impressions from one source as one visit if this close: 2s, 30m, 1h"
     )
     audience_where: Where = option(
-        "COLUMN=A,B", conditions, "count only the people who have such a row in the log", repeats=True
+        "COLUMN=A,B", conditions, "count only the people who have a row with one of these values", repeats=True
     )
 
 

@@ -37,5 +37,5 @@ class Holdout(OptionGroup):
     heading = "solver"
 
     holdout: Parsed[float | str, float | None] = option(
-        "N%", holdout, "also plan without this share of the targets, and value that plan on them"
+        "N%", holdout, "check for overfitting: also plan without this share of the targets, and test on them"
     )

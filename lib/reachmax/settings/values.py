@@ -72,7 +72,7 @@ def share(value: Any) -> float:
 
 def holdout(value: Any) -> float:
     if share(value) == 1:
-        raise ValueError("less than 100%, or nobody is left to plan on")
+        raise ValueError("less than 100%, so that some people are left to plan for")
     return share(value)
 
 

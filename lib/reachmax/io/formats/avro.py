@@ -34,7 +34,7 @@ class AvroFile:
         return rows and rows * (size - blocks[0].offset) // stored
 
     def splits(self) -> list[None]:
-        """fastavro holds the interpreter's lock, so threads would gain nothing."""
+        """The file is never split: fastavro holds the GIL, so threads would gain nothing."""
         return [None]
 
     def chunks(
@@ -75,7 +75,7 @@ def _opened(stream: BinaryIO, path: str) -> Iterator[Any]:
 
 
 def _tree(schema: Any, named: dict[str, dict[str, Tree]]) -> Tree:
-    """A record's type may be used again by its name, even inside itself."""
+    """The schema's fields. `named` collects the record types, since Avro may refer to one again by its name."""
     if isinstance(schema, str):
         return named.get(schema, {})
     if isinstance(schema, list):

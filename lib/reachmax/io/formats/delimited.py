@@ -34,13 +34,13 @@ UNCLOSED_QUOTE = "a quote opens here and is never closed"
 class DelimitedParser:
     dialect: Dialect
     no_comments: bool
-    # In a small table, "# tv,3" is read as a row. If it was a comment, the warning about its unknown id shows that.
+    # In a small table, "# tv,3" is read as a row. If it was meant as a comment, the user is warned of its unknown id.
     is_small: bool
     # Where every column is a survey's answer, a respondent's row may be empty or may equal the header.
     is_all_answers: bool = False
 
     def cut(self, lines: bytes, is_last: bool) -> Records:
-        """Lines that look like a footer wait for the next block, and are skipped only if none comes."""
+        """The block's whole records. Lines that look like a footer are held back, and skipped if no block follows."""
         width = len(self.dialect.names)
         may_have_footer = width > 1 and not self.is_all_answers
         end = footer_start(lines, self.dialect.delimiter, width) if may_have_footer else len(lines)
@@ -84,7 +84,7 @@ class DelimitedParser:
     def _parse(
         self, records: bytes, unclosed: Sequence[int], positions: Sequence[int], row_counts: RowCounts
     ) -> ParsedRows:
-        """Lines are blanked and never removed, so that a row's number can be found afterwards."""
+        """Unwanted lines are emptied instead of removed, so that every row keeps its line number."""
         faults = [(line, UNCLOSED_QUOTE) for line in unclosed]
         if b"\0" in records:
             records = self._without_nuls(records, faults)
@@ -188,7 +188,7 @@ class DelimitedParser:
         return _rewritten(records, suspects, self._delimiter, partial(self._if_data, row_counts))
 
     def _may_have_non_data(self, records: bytes) -> bool:
-        """A quick look at the first bytes of each line, as a regular expression is slower than Arrow."""
+        """Judges by the first bytes of each line, since the regular expression would take longer than the parsing."""
         data = np.frombuffer(b"\n" + records + b"\n" * 4, np.uint8)
         starts = np.flatnonzero(data[: len(records)] == NEWLINE) + 1
         starts += data[starts] == ord('"')
@@ -239,7 +239,7 @@ class DelimitedParser:
         return _rewritten(records, bounds[:-1][has_wrong_width], self._delimiter, rewrite)
 
     def _without_nuls(self, records: bytes, faults: list[tuple[int, str]]) -> bytes:
-        """A crash or a cut-off download leaves NUL bytes behind."""
+        """Blank out the rows with NUL bytes, which a crash or a cut-off download leaves behind."""
         bounds = _record_bounds(records)
         damaged = np.unique(np.searchsorted(bounds, np.flatnonzero(np.frombuffer(records, np.uint8) == 0), "right") - 1)
 

@@ -53,7 +53,8 @@ class _Candidate(NamedTuple):
     delimiter: bytes
     titles: list[_Row]
     rows: list[_Row]
-    named_roles: int
+    named_roles: int  # how many of the wanted columns its first row names
+    # The share of rows that are as wide as the first, plus 1 if most are and the delimiter is not a run of blanks.
     fit: float
 
 
@@ -174,6 +175,7 @@ def _sample_rows(sample: bytes, start: int, delimiter: bytes, no_comments: bool)
 
 
 def _unmarked(row: _Row) -> _Row:
+    """The row without a leading # or %."""
     return row._replace(cells=[row.cells[0].lstrip("#%"), *row.cells[1:]])
 
 
@@ -201,7 +203,7 @@ def _has_header(candidate: _Candidate, table: str, request: ColumnRequest, optio
         return False
     verdict = _looks_like_header(candidate.rows, request)
     if verdict is None and request.is_list and len(first) == 1:
-        # The first row is one more id, unless it names a kind of id or stands above ids of a regular shape.
+        # The first row is an id too, unless it names a kind of id or all the ids below it follow a pattern.
         patterns = {_id_pattern(row.cells[0]) for row in candidate.rows[1:]}
         is_regular = 0 < len(patterns) <= 2 and all("0" in pattern for pattern in patterns)
         return is_regular or bool(re.fullmatch(r"[a-z_ ]*(mail|hash|[_ ]id|uuid)s?", first[0], re.I))
@@ -212,7 +214,7 @@ def _has_header(candidate: _Candidate, table: str, request: ColumnRequest, optio
 
 
 def _looks_like_header(rows: list[_Row], request: ColumnRequest) -> bool | None:
-    """Compare the first row with those below. None if that does not settle it."""
+    """Whether the first row is a header, judged by the rows below it. None if they do not show it."""
     first = rows[0].cells
     below = [row.cells for row in rows[1:] if len(row.cells) == len(first) and row.cells != first]
     columns = [(top, [cells[i] for cells in below if cells[i]]) for i, top in enumerate(first) if top]
@@ -226,10 +228,11 @@ def _looks_like_header(rows: list[_Row], request: ColumnRequest) -> bool | None:
         return False
     if any(rest and all(map(_NUMERIC.fullmatch, rest)) for _, rest in columns):
         return True
-    # Generated ids share a shape, such as u17 or 32 hex digits.
+    # Generated ids follow a pattern, such as u17 or 32 hex digits.
     patterns = [(_id_pattern(top), set(map(_id_pattern, rest))) for top, rest in columns]
     return False if any("0" in top and top in rest for top, rest in patterns) else None
 
 
 def _id_pattern(cell: str) -> str:
+    """The cell with each run of digits or hex digits replaced by 0, so that u17 and u204 are both u0."""
     return re.sub(r"[0-9a-f-]{8,}|\d+", "0", cell)

@@ -28,7 +28,7 @@ def whole_header(rows: Sequence[Row], is_wide: bool) -> tuple[tuple[str, ...], i
 
 
 def is_import_ids(row: Row) -> bool:
-    """The last header row of a CSV file from Qualtrics."""
+    """Whether this is the row of ImportIds, with which Qualtrics ends the header of a CSV file."""
     return any(row) and all(re.match(r"""\{['"]ImportId['"]""", cell) for cell in row if cell)
 
 

@@ -63,7 +63,7 @@ def read_blocks(file: BinaryIO, compression: str | None, size: int = BLOCK_BYTES
 
 
 def read_blocks_quickly(file: BinaryIO, compression: str | None, size: int) -> Iterator[bytes]:
-    """Like `read_blocks`, but with ISA-L for gzip. It loses the block that holds damage, so zlib then takes over."""
+    """Like `read_blocks`, but with the faster ISA-L for gzip. At damage it falls back to zlib, which recovers more."""
     done = 0
     if compression == "gzip":
         from isal import igzip, isal_zlib

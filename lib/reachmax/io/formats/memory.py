@@ -187,7 +187,7 @@ def _text(value: Any) -> str:
 
 
 def _collect(frame: Any) -> pa.Table:
-    """As `toArrow`, which Spark 3.5 lacks."""
+    """A Spark table as an Arrow table. Spark 3.5 has no `toArrow`."""
 
     def pack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:

@@ -42,7 +42,10 @@ def with_fields(header: Header, tree: Tree, request: ColumnRequest) -> tuple[Hea
 
 
 def field_path(name: str, tree: Tree, above: Path = ()) -> Path:
-    """A name may hold dots of its own. The LookupError has a message if the name starts with that of a record."""
+    """The keys that lead to the field, each of which may itself hold dots.
+
+    Raises LookupError if there is no such field. The error has a message only if the name's record was found.
+    """
     parts = name.split(".")
     for count in range(len(parts) - (not above), 0, -1):
         head, rest = ".".join(parts[:count]), ".".join(parts[count:])
@@ -59,7 +62,7 @@ def field_path(name: str, tree: Tree, above: Path = ()) -> Path:
 
 
 def refuse_records(table: str, tree: Tree, paths: Sequence[Path]) -> None:
-    """A whole record is no cell."""
+    """Refuses a path that ends at a whole record instead of one of its fields."""
     for path in paths:
         below = tree
         for key in path:
@@ -76,7 +79,7 @@ def type_at(kind: pa.DataType, keys: Path) -> pa.DataType:
 
 
 def cells_at(column: pa.Array | pa.ChunkedArray, keys: Path) -> pa.Array | pa.ChunkedArray:
-    """A cell is null where a record on the way to it is."""
+    """The field that the keys lead to. A cell is null if any record that contains it is null."""
     for key in keys:
         if pa.types.is_map(column.type):
             column = pc.map_lookup(column, from_texts([key]).cast(column.type.key_type)[0], "last")

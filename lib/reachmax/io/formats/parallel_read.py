@@ -20,7 +20,7 @@ _BLOCKS_AT_ONCE, _CHUNKS_AT_ONCE = 6, 2
 
 
 def leaves_threads_idle(stored: Stored, size: int, log_size: int, n_threads: int) -> bool:
-    """Whether one split of the file is far more than a thread's share of the log."""
+    """Whether each split of the file is much larger than one thread's share of the log."""
     # A survey must be read in order: row numbers may serve as its ids, and each column is checked as a whole.
     has_independent_rows = "target" in stored.shape.choice.roles and not stored.shape.choice.wide
     if not isinstance(stored, TextFile | ParquetFile | ArrowFile) or not has_independent_rows or size < _LEAST_BYTES:

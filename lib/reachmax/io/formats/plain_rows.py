@@ -105,7 +105,7 @@ def _are_rows(data: Array, ends: Array) -> bool:
 def _measure(
     data: Array, ends: Array, column: int, name: Array, starts: Array, offsets: Array, is_empty: Array, is_header: Array
 ) -> bool:
-    """Find each cell's text, and clear a row's two flags if the cell disproves them. False if a cell is padded."""
+    """Finds where each cell's text lies, and updates `is_empty` and `is_header`. Returns False if a cell is padded."""
     separators, width = ends.ravel(), ends.shape[1]
     for row in range(len(ends)):
         cell = row * width + column

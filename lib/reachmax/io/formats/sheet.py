@@ -27,7 +27,7 @@ class Cell(NamedTuple):
 
 
 def sheet_rows(values: Any, formulas: Any, is_stale: bool) -> list[list[Cell]]:
-    """`is_stale` says that the program which wrote the workbook left its formulas for a spreadsheet to work out."""
+    """`is_stale` means that the workbook was written by a program that does not calculate formulas."""
     # Some programs write a wrong size into the sheet.
     values.reset_dimensions()
     formulas.reset_dimensions()
@@ -41,7 +41,7 @@ def sheet_rows(values: Any, formulas: Any, is_stale: bool) -> list[list[Cell]]:
 
 
 def _cell(cell: Any, formula: Any, is_stale: bool) -> Cell:
-    # Such programs store nothing for a formula, or a 0.
+    # A formula that was never calculated is stored with no value, or with 0.
     is_unknown = (cell.value is None and cell.data_type != "str") or (is_stale and cell.value == 0)
     if formula.data_type == "f" and is_unknown:
         return Cell(str(getattr(formula.value, "text", formula.value)), is_uncalculated=True)
@@ -56,7 +56,7 @@ def _cell(cell: Any, formula: Any, is_stale: bool) -> Cell:
 
 @cache
 def _currency(number_format: str) -> str:
-    """As in `[$€-407]#,##0`, `"$"#,##0.00_)` or `0\\ "kr"`. After `_` a sign only reserves its width."""
+    """The currency in a format such as `[$€-407]#,##0` or `0\\ "kr"`. A sign after `_` is only padding."""
     positive = re.sub(r"[_*].|\[(?!\$)[^\]]*\]", "", number_format.split(";")[0])
     literal = re.sub(r"\[\$([^\]-]*)[^\]]*\]", r"\1", positive).replace("General", "0")
     for sign in re.split(r"[#0?][#0?,.]*|[\s()/]", re.sub(r'["\\]', "", literal)):

@@ -1,7 +1,7 @@
 """SPSS system files (.sav and .zsav), read with pyreadstat.
 
-A variable stores codes, and may give them labels. A name or an answer is read as its label, since 1 and 2 say nothing
-of which is yes. Amounts and the ids of people are read as they are stored.
+A variable stores codes, and may give them labels. A name or an answer is read as its label, since the codes 1 and 2 do
+not say which is yes. Amounts and the ids of people are read as they are stored.
 """
 
 import shutil
@@ -76,7 +76,7 @@ def _reads_labels(labels: Labels, ticked: str | None) -> bool:
 
 
 def _cells(values: Any, labels: Labels | None) -> pa.Array:
-    """What the file declares missing is an empty cell."""
+    """A value that the file declares missing becomes an empty cell."""
     cells = pa.array(values, from_pandas=True)
     if labels is None:
         return cells

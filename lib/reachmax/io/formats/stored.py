@@ -42,7 +42,7 @@ def examine(
 ) -> Stored | None:
     """None for a text file that holds neither a header nor rows."""
     if "filename" in str(request.given.get("source")).split(","):
-        # The name serves as a partition key, so a real column of that name comes first.
+        # The file's name is added as a partition key, so that a real column named `filename` takes precedence.
         file = replace(file, partition={"filename": file_stem(file.path), **file.partition})
     start = stream.read(8)
     if start.startswith(b"PAR1") and (start[4:5] < b" " or file.path.endswith(".parquet")):

@@ -28,14 +28,14 @@ class LazyRows(NamedTuple):
 
 
 class Stream:
-    """`head` has every column, and the first rows if they can be seen without being lost. `read` takes column names."""
+    """`head` has every column, and the first rows if reading them does not use them up. `read` takes column names."""
 
     def __init__(self, head: pa.Table, read: Callable[[list[str]], Iterable[Any]]) -> None:
         self.head, self._read = head, read
         self._spilled: dict[tuple[str, ...], list[LazyRows]] = {}
 
     def spilled(self, names: list[str]) -> list[LazyRows]:
-        """These columns. A run that moves on to Spark asks for them a second time."""
+        """Copies these columns to a temporary file. It is kept, since a run that moves on to Spark asks again."""
         if tuple(names) not in self._spilled:
             file = _SpillFile()
             self._spilled[tuple(names)] = [file.add(rows) for rows in _regrouped(self._read(names), names)]

@@ -102,7 +102,7 @@ def _choose_sheet(
 
 
 def _line(cells: list[Cell], bare: Collection[int] = ()) -> bytes:
-    """One line a row, so that messages give Excel's row numbers, unless a cell holds a line break."""
+    """The row as a line of CSV. A comment becomes an empty line, so that messages give Excel's row numbers."""
     encoded = [(cell.text if at in bare else cell.shown()).encode() for at, cell in enumerate(cells)]
     if re.match(rb"[#%]+ ", encoded[0]) and not any(encoded[1:]):
         return b"\n"

@@ -1,1 +1,1 @@
-"""Delta and Iceberg tables. Their libraries say which files, rows and columns count in the Parquet files."""
+"""Delta and Iceberg tables. Their own libraries say which Parquet files, rows and columns are current."""

@@ -1,4 +1,4 @@
-"""Tell a table's folder from a plain one. A table's files keep deleted rows, so they are never read by themselves."""
+"""Recognise Delta, Iceberg and Hudi tables. Their files still hold deleted rows, so they are never read directly."""
 
 import re
 from collections.abc import Sequence
@@ -32,12 +32,12 @@ def table_files(entry: Entry, storage: Storage) -> list[File] | None:
 
 
 def is_like_table_part(file: Entry) -> bool:
-    """A CSV file that someone left in a table's folder is no part of it."""
+    """Whether the file could belong to a table. A CSV file that someone left in a table's folder does not."""
     return bool(_TABLE_FILE.fullmatch(file.path)) or "=" in name_of(parent_of(file.path))
 
 
 def refuse_table(folder: str, storage: Storage, children: Sequence[Entry] | None = None) -> None:
-    """Raises if the folder is a table's. `children` spares the look-ups where the folder has been listed."""
+    """Raises if the folder holds a table. Pass its `children` if they are known, to save requests."""
 
     def holds(name: str) -> bool:
         if children is None:
@@ -60,7 +60,7 @@ def refuse_table(folder: str, storage: Storage, children: Sequence[Entry] | None
 
 
 def _is_iceberg_metadata(file: Entry, storage: Storage) -> bool:
-    """Exporters leave notes whose names end in the same way."""
+    """The name is not always enough, since export tools also write files that end in .metadata.json."""
     if file.is_folder or not _METADATA.fullmatch(file.path):
         return False
     if _NUMBERED_METADATA.fullmatch(name_of(file.path)) and re.search("(^|/)metadata$", parent_of(file.path)):
@@ -70,7 +70,7 @@ def _is_iceberg_metadata(file: Entry, storage: Storage) -> bool:
 
 
 def _hinted_metadata(folder: str, storage: Storage) -> Entry | None:
-    """Only a table with no catalog says in its own folder which metadata file is the current one."""
+    """The current metadata file according to version-hint.text, which only a table with no catalog has."""
     if not has_child(storage, folder, "metadata/version-hint.text"):
         return None
     hint = storage.read(join(folder, "metadata/version-hint.text")).decode(errors="replace").strip()

@@ -121,7 +121,7 @@ class _TableFiles(FileIO):
         self._storage, self._is_on_s3 = storage, is_on_s3
 
     def local_path(self, location: str) -> str:
-        """Iceberg's locations are not escaped, and a table that Spark wrote has Hadoop's name for S3."""
+        """The path for our storage. Iceberg does not escape its locations, and Spark writes s3a:// for s3://."""
         location = re.sub("^file:/+", "file:/", location)
         return re.sub("^s3[an]:", "s3:", location) if self._is_on_s3 else location
 

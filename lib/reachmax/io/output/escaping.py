@@ -15,7 +15,7 @@ if TYPE_CHECKING:  # The command line imports this module before it handles Ctrl
 Column: TypeAlias = "Sequence[Any] | NDArray[Any]"
 
 EXACT_COLUMN = "source_exact"
-_EXACT_PREFIX = "id:"  # names the encoding, and keeps a spreadsheet from taking the cell for a number
+_EXACT_PREFIX = "id:"  # keeps a spreadsheet from taking the cell for a number
 _MONEY_FORMAT = ".15g"
 _MONEY_COLUMNS = frozenset({"cost", "spend", "spent", "current_spend", "budget"})
 _ID_COLUMNS = ("source", "sources", "target", "segment", "group")
@@ -38,7 +38,7 @@ def printable(text: str) -> str:
 
 
 def tidy_money(amount: float) -> str:
-    """The decimal that the amount stands for: a double holds 15 digits, and the rest is noise from arithmetic."""
+    """The amount rounded to 15 digits. In a double, any further digits are rounding noise."""
     return format(amount, _MONEY_FORMAT)
 
 

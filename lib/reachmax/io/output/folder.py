@@ -18,7 +18,7 @@ from reachmax.io.output.writable import STAGING, require_writable
 from reachmax.io.storage.base import Storage
 from reachmax.io.storage.paths import join, name_of
 
-# While files are being replaced there is no marker to list them, so this file does.
+# This file lists the run's files while they are being replaced, when the folder has no marker.
 _JOURNAL = "_reachmax_unfinished"
 
 
@@ -132,7 +132,7 @@ def _replace_files(storage: Storage, path: str, run: str, overwrite: bool, folde
             arrived.append(name)
             storage.rename(join(new, name), join(path, name))
     except BaseException:
-        with suppress(OSError):  # if this fails too, it stops short of bringing the marker back
+        with suppress(OSError):  # if this fails too, the marker stays away, so the folder is not taken as complete
             for name in reversed(arrived):
                 storage.delete(join(path, name))
             _remove_empty_folders(storage, path, arrived)
@@ -154,7 +154,7 @@ def _journal(marker: str, names: set[str]) -> bytes:
 def _matches(storage: Storage, folder: str, patterns: Iterable[str]) -> Iterator[tuple[str, bool]]:
     """The relative name of each entry that a pattern matches or must pass through, and whether it is a folder.
 
-    `Storage.glob` would misread a `[` in the folder's name.
+    It does not use `Storage.glob`, which would misread a `[` in the folder's name.
     """
     split = [pattern.partition("/") for pattern in patterns]
     for child in storage.children(folder):

@@ -23,7 +23,7 @@ def exclusive(storage: Storage, folder: str) -> AbstractContextManager[bool]:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[bool]:
-    """A thread that holds the lock may take it again."""
+    """Yields whether the folder is new. A thread that holds the lock may take it again."""
     holder = (threading.get_ident(), folder.resolve())
     if holder in _held:
         yield False

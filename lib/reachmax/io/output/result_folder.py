@@ -1,4 +1,4 @@
-"""Write a result folder. Its summary.json lists every other file with a checksum, and the result owns only those."""
+"""Write a result folder. Its summary.json has a checksum for every other file, and only those may be replaced later."""
 
 import hashlib
 import json
@@ -17,7 +17,7 @@ _FIRST_RELEASE_FILES = ("allocation.csv", "steps.csv", "report.html")
 
 
 def result_format(names: Iterable[str], known: Mapping[str, bytes] | None = None) -> FolderFormat:
-    """A result folder with these files. A file that already holds its `known` content is never in the way."""
+    """A result folder with these files. A file whose content is the same as in `known` may always be replaced."""
     return FolderFormat(SUMMARY, [*names, SUMMARY], partial(_own_files, known=known or {}))
 
 

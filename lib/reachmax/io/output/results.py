@@ -111,7 +111,7 @@ def _of_distances(outcome: Outcome) -> dict[str, Any]:
 
 
 def _with_distances(outcome: Outcome, columns: Columns) -> Columns:
-    """Adds the total distance to a table of plans, where that is what the objective stands for."""
+    """Adds each plan's total distance to the table, if the run minimises distance."""
     if outcome.distances is None:
         return columns
     return columns | {"total_distance": outcome.distances.total_at(np.array(columns["objective"], float)).tolist()}

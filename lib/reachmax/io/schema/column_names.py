@@ -1,4 +1,4 @@
-"""A look at a table's column names alone, where they decide what kind of table it is."""
+"""Reading only a table's column names, for the commands that need them to tell what kind of table it is."""
 
 from dataclasses import fields
 from typing import Any, NoReturn
@@ -25,7 +25,7 @@ class _OnlyHeader(ColumnRequest):
 
 
 def column_names(table: Any, request: ColumnRequest, options: ReadOptions, storage: Storage) -> tuple[str, ...]:
-    """Empty if it has none. What is wrong with the table is left for its real reading to tell."""
+    """Empty if the table has no header or cannot be read. Its faults are reported when it is read in full."""
     if isinstance(table, Stream):
         return tuple(table.head.column_names)
     only_header = _OnlyHeader(**{field.name: getattr(request, field.name) for field in fields(request) if field.init})

@@ -40,24 +40,24 @@ class Choice:
 
 @dataclass(frozen=True)
 class ColumnRequest:
-    """The roles to look for in a table."""
+    """The roles to look for in a table. A role is what a column means, such as `source`, `time` or `cost`."""
 
     title: str
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
     # The columns that the user named, by role.
     given: Mapping[str, str | int] = field(default_factory=dict)
-    # Further synonyms, by role. The first comes before the usual synonyms, and the others after them.
+    # Further names for a role. The first is tried before the usual synonyms, and the others after them.
     synonyms: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     wide: str | None = None
     is_log: bool = False
-    # A window of whole days can be cut along a partition key, so that the files outside it are never opened.
+    # Whether to take the time from a partition key first. Files outside a window of whole days are then never opened.
     prefers_partition: bool = False
     # What was chosen in a table's first file. Its other files must have the same columns.
     first: tuple[Header, Choice] | None = None
-    # The table needs one of these, and the first that it has counts.
+    # The table must have one of these roles. If it has several, the first is used.
     one_of: tuple[str, ...] = ()
-    # These are read where a file has them under a plain name, and nothing is said where it does not.
+    # These roles are read if a column has one of their usual names. Nothing is said if none has.
     if_present: tuple[str, ...] = ()
     checks: tuple[LogCheck, ...] = ()
     sample: FirstRows = field(default_factory=FirstRows)
@@ -86,7 +86,7 @@ class ColumnRequest:
         return self.roles == ("target",) and not self.is_log
 
     def dispensable_roles(self, roles: Mapping[str, object]) -> set[str]:
-        """The if_present roles that a table with these roles could do without."""
+        """The roles whose cells may be missing or unreadable, in a table that has these roles."""
         if "original_spend" in roles:  # the sheet of plan.xlsx, where an edited spend counts
             return set(self.if_present) - {"spend"}
         return {*self.if_present, IMPRESSION_TIME} - {next((role for role in self.one_of if role in roles), None)}
@@ -101,6 +101,7 @@ class ColumnRequest:
         return sum(not names.isdisjoint(spellings) for spellings in self._all_spellings)
 
     def choose(self, header: Header, notices: Notices) -> Choice:
+        """Gives each role its column, says which, and warns of unused columns that may matter."""
         if self.is_list and len(header.names) == 1:
             self._announce(header, {"target": 0}, notices)
             return Choice({"target": 0})

@@ -22,7 +22,7 @@ class Shape:
     choice: Choice
     marks: Marks
     time_parser: TimeParser
-    # The decimal marks that a column's own cells show, which come before those of the whole table.
+    # The decimal marks that a column's own cells show. They override those of the whole table.
     column_marks: Mapping[str, Marks] = field(default_factory=dict)
 
     @classmethod
@@ -41,7 +41,7 @@ class Shape:
     def seen_in(self, sample: Chunk, has_typed_numbers: bool) -> "Shape":
         """Learn the decimal mark and the order of day and month from the first rows.
 
-        Where a format stores typed numbers, they reach us with a decimal point, whatever its text cells use.
+        With `has_typed_numbers`, a point is always a decimal mark, since typed numbers are turned into text with one.
         """
         texts = {
             role: distinct(sample.columns[column][:2000])[0]

@@ -42,7 +42,7 @@ SYNONYMS = {
     "x": "xlocation xcoordinate xcoord xposition xpos easting",
     "y": "ylocation ycoordinate ycoord yposition ypos northing",
 }
-# In a survey each row is one person, so its id must be one that people do not share, as they do a household.
+# The names of a survey's id column. Each row is one person, so an id that people share, such as a household, is wrong.
 PERSON = {name + end for name in ("respondent", "person", "user", "customer") for end in ("", "id")}
 PERSON |= {"responseid", "id"}
 KNOWN = {
@@ -53,5 +53,5 @@ KNOWN = {
     }
     for role, names in SYNONYMS.items()
 }
-# Outside `media`, a count of impressions matters only where it is 0. A column `impression` may number them from 0.
+# Outside `media`, a count of impressions matters only where it is 0. A column `impression` may be a running number.
 KNOWN["nonzero"] = {"impressions", "imps", "impr"}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from reachmax.errors import InputError, shown
 from reachmax.io.schema.header import Header, given_column, plain
 
-# The role of this column. It differs from the role `time`, which cuts the window and may be a partition key of days.
+# The role of this column. The role `time` is another: it serves --since and --until, and may hold only the day.
 IMPRESSION_TIME = "impression time"
 
 # The names, in `plain` spelling, from the finest times to the coarsest.
@@ -26,7 +26,7 @@ _NAMES = (
 
 class TimeColumn(NamedTuple):
     column: int | str | None  # a position or a partition key
-    why_none: str = ""  # a clause for messages
+    why_none: str = ""  # the reason, as part of a sentence
 
 
 def find_time_column(given: str | int | None, header: Header) -> TimeColumn:

@@ -50,13 +50,13 @@ def read_competitor(table: Any, options: ReadOptions, storage: Storage, notices:
 
 
 def read_plan(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
-    """It has either `units` or `spend`."""
+    """A plan has either `units` or `spend`."""
     request = _plan_columns("plan", ("units", "spend"), (), options)
     return read_rows(_plan_as_table(table), request, options, storage, notices)
 
 
 def read_rate_card(tables: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
-    """A delivery report, which has spend and impressions in place of a CPM, comes out with the CPM alone."""
+    """A delivery report may serve as the rate card. Its spend and impressions are then turned into a CPM."""
     optional = ("cpm", "flat_fee", *_SPEND_LIMITS, "locked", "frequency_cap", "logged_cap", "group", "probability")
     request = requested_columns("rates", ("source",), optional, options)
     rows = _read_joined(listed(tables), request, options, storage, notices)
@@ -75,7 +75,7 @@ def read_groups(table: Any, options: ReadOptions, storage: Storage, notices: Not
 
 
 def read_media_plan(table: Any, options: ReadOptions, storage: Storage, notices: Notices) -> Rows:
-    """It has `units`, `impressions` or `spend`. Beside one of the first two, a `spend` is kept for comparison."""
+    """A plan has `units`, `impressions` or `spend`. A `spend` beside one of the first two is kept for comparison."""
     request = _plan_columns("plan", ("units", "impressions", "spend"), (), options)
     request = replace(
         request, if_present=("spend", *ORIGINALS), synonyms={"source": (*request.synonyms["source"], "line")}
@@ -107,7 +107,7 @@ def requested_columns(
     options: ReadOptions,
     ids: tuple[str, ...] = ANY_ID,
 ) -> ColumnRequest:
-    """The id column may be named as it is in the log."""
+    """The request for a small table. Its first role is the id, whose column may have the same name as in the log."""
     key = required[0]
     as_in_log = getattr(options, f"{key}_col") or key
     exact = (EXACT_COLUMN,) if key == "source" else ()
@@ -122,6 +122,7 @@ def _plan_columns(
 
 
 def _plan_as_table(plan: Any) -> Any:
+    """Turns a Series, or a dict from sources to units, into a table."""
     is_series = hasattr(plan, "items") and getattr(plan, "ndim", 0) == 1
     if is_series or (
         isinstance(plan, Mapping) and not any(hasattr(v, "__len__") and not isinstance(v, str) for v in plan.values())
@@ -162,7 +163,7 @@ def _read(
     is_path = isinstance(table, str | os.PathLike)
     table = collected(table)
     request = with_sample_rows(request, table, options, storage)
-    # A rate card may list the sources that are ignored. A plan's money for them must not vanish in silence.
+    # --ignore-sources drops rows of a rate card but not of a plan, whose money would then vanish in silence.
     ignored = options.ignore_sources if request.required == ("source",) and not request.one_of else None
     builder = RowsBuilder(os.fspath(table) if is_path else request.table_name, request, ignored or ())
     if is_path:
@@ -189,4 +190,4 @@ def _stored_parts(
                 yield stored.shape, stored.chunks(stream, row_counts)
                 request = request if request.first else request.following(stored.shape.header, stored.shape.choice)
     if not request.first:
-        raise InputError(f"{path} is empty: it has not even a header")
+        raise InputError(f"{path} is empty: it does not even have a header")

@@ -97,7 +97,7 @@ class RowsBuilder:
         once = without_repeats(rows, self._key)
         amounts = columns.keys() & {"spend", "impressions"} - self._request.dispensable_roles(columns)
         if len(once.ids) < len(ids) and amounts:
-            # Equal rows of a plan by month would have to be added up, and not counted once.
+            # In a plan by month, equal rows are separate amounts, so keeping one of them would lose money.
             [(name, _)] = Counter(ids.to_pylist()).most_common(1)
             raise InputError(
                 f"{self.name}: {shown(str(name))} has several rows. Add up each source's {min(amounts)} in one row"
@@ -199,7 +199,7 @@ class RowsBuilder:
                 self.row_counts.totals += row_filter.drop(has_no_id)
 
     def _drop_totals(self, ids: pa.Array, cells: dict[str, pa.Array], shape: Shape, row_filter: RowFilter) -> None:
-        """A plain `Total` may be a source. It is kept for the log to decide, unless it repeats or cannot be read."""
+        """Drops the rows labelled as totals. A plain `Total` may be a source, so it stays if unique and readable."""
 
         def is_readable(row: int) -> bool:
             trial = RowFilter(row_filter.table, Chunk({}, 1, None), RowCounts(), True)
@@ -223,7 +223,7 @@ class RowsBuilder:
 
 
 def _cap_text(cell: str) -> str:
-    """pandas turns a column of whole numbers into floats as soon as one is missing."""
+    """Reads 3.0 as 3 and nan as empty, since pandas turns whole numbers into floats as soon as one is missing."""
     return re.sub(r"^nan$|(?<=\d)[.,]00?$", "", cell.strip())
 
 

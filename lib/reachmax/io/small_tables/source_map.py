@@ -12,7 +12,7 @@ from reachmax.settings.reading import ReadOptions
 
 
 def read_source_map(options: ReadOptions, storage: Storage) -> dict[str, str]:
-    """A file's header is read like any other row. It maps a value that no log has, so a file need not have one."""
+    """The file needs no header. If it has one, that is read as a row, which is harmless: no log has that value."""
     table: Any = options.source_map
     if isinstance(table, Mapping) and all(isinstance(name, str | int) for name in table.values()):
         table = {"value": list(map(str, table)), "source": list(map(str, table.values()))}

@@ -16,7 +16,7 @@ class BadPathError(OSError):
     """The path cannot be reached as it is given, or with these settings."""
 
 
-# The user must mend these. Any other OSError may pass by itself.
+# The user must fix these. Any other OSError may be temporary.
 LASTING_ERRORS = (BadPathError, FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
 
 

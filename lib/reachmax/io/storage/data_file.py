@@ -55,7 +55,7 @@ class File:
 
 @contextmanager
 def readable(path: str) -> Iterator[None]:
-    """Name the path in any failure of the storage, and report one that the user must mend as bad input."""
+    """Name the path in any failure of the storage, and report it as bad input if the user must fix it."""
     try:
         yield
     except ReadError:
@@ -67,9 +67,9 @@ def readable(path: str) -> Iterator[None]:
 
 @contextmanager
 def open_file(storage: Storage, file: File) -> Iterator[BinaryIO]:
-    """A stream of the file. If a read fails or the file changes, that is raised at the end of the block.
+    """A stream of the file. If a read fails or the file changes, an error is raised at the end of the `with` block.
 
-    It takes the place of any other error, since decoders report both as damage, which --skip-bad-rows passes over.
+    That error replaces any other. Decoders would report either cause as damage, which --skip-bad-rows ignores.
     """
     with readable(file.path):
         if file.version is None:

@@ -47,12 +47,12 @@ def find_files(paths: Sequence[str], storage: Storage, notices: Notices | None =
 
 
 def is_hidden(path: str) -> bool:
-    """By Spark's rule, which covers markers, checksums and unfinished copies."""
+    """Whether Spark skips this file, as it does markers, checksums and unfinished copies."""
     return bool(re.search(r"/(\.[^/]*|_[^/=]*)$|\._COPYING_$", path))
 
 
 class _ParentFolders:
-    """A path may name only a part of a table or a stream, so each folder above its files is checked, once."""
+    """Checks each folder above a file once, since a path may name only a part of a table or of a stream's output."""
 
     def __init__(self, storage: Storage) -> None:
         self._above = cache(lambda folder: list(_upwards(storage, folder)))
@@ -107,7 +107,7 @@ def _matches(path: str, storage: Storage) -> list[Entry]:
 
 
 def expand_braces(pattern: str) -> list[str]:
-    """Hadoop's globs have {a,b} and Python's do not."""
+    """Turns a pattern with {a,b} into one for each choice. Hadoop's globs have such braces, but Python's do not."""
     braces = re.search(r"\{([^{}]*)\}", pattern)
     if not braces:
         return [pattern]
@@ -130,6 +130,7 @@ def _is_data(entry: Entry) -> bool:
 
 
 def _partition(path: str) -> dict[str, str]:
+    """The path's `key=value` folders. Those of the year, month, day and hour are joined into `date` and `time`."""
     pairs = (folder.split("=", 1) for folder in path.split("/")[:-1] if "=" in folder)
     values = {unquote(key): "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value) for key, value in pairs}
     if "date" not in values and all(values.get(key, "").isdecimal() for key in ("year", "month", "day")):

@@ -43,7 +43,7 @@ def committed(stream: str, files: Sequence[Entry], storage: Storage, is_whole: b
 
 
 def without_manifests(files: Sequence[Entry], storage: Storage, notices: Notices | None) -> list[Entry]:
-    """Warns where the manifests and the files disagree, as after an export that failed or replaced a larger one."""
+    """The data files. Warns if they differ from those that the manifests list, as after an export that failed."""
     listed = {file: names for file in files if (names := _listed_in(file, storage)) is not None}
     data = [file for file in files if file not in listed]
     if notices and (promised := set().union(*listed.values())):

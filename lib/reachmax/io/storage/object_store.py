@@ -13,7 +13,7 @@ from reachmax.io.storage.range_reader import RangeReader
 
 _READ_AHEAD_BYTES = 1 << 18
 
-# pyarrow raises one class for every failure, so only its words tell which of them another try would not mend.
+# pyarrow raises one class for every failure, so only its message shows whether another try could work.
 _LASTING_CAUSES = {
     PermissionError: r"ACCESS_DENIED|INVALID_ACCESS_KEY|SIGNATURE_DOES_NOT|status 40[13]|PERMISSION_DENIED"
     r"|UNAUTHENTICATED|\] 40[13] |Failed to get token",

@@ -60,6 +60,7 @@ class RowFilter:
             self.stop(rows, role, cells, cause if self.skip_bad_rows is None else f"{cause}. {SKIP_HINT}")
 
     def stop(self, rows: np.ndarray, role: str, cells: pa.Array, cause: str) -> None:
+        """Raises an error for the first of these rows that is still kept, even under --skip-bad-rows."""
         faulty = np.flatnonzero(rows & self.keep)
         if len(faulty):
             cell = cells[int(faulty[0])].as_py()

@@ -1,4 +1,4 @@
-"""What the user asks of a log's rows: --where and --ignore-ids."""
+"""Selecting a log's rows by their cells, for --where, --audience-where and lists such as --ignore-ids."""
 
 import re
 from collections.abc import Sequence

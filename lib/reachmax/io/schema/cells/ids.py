@@ -1,4 +1,4 @@
-"""Columns of ids. An id is text, and is held as an int64 only where that number's digits spell it exactly."""
+"""Columns of ids. An id is text. It is held as an int64 only if that gives back the same text, which 007 does not."""
 
 import numpy as np
 import pyarrow as pa
@@ -20,7 +20,7 @@ MAX_ID_BYTES = 16_384
 
 
 def unpacked_ids(role: str, cells: pa.Array, row_filter: RowFilter) -> pa.Array:
-    """A dictionary of a few valid sources stays as it is, which saves checking the text of each row."""
+    """As `RowFilter.unpacked`, but a small dictionary of valid sources is kept, which saves checking each row."""
     if role == "source" and pa.types.is_dictionary(cells.type) and is_text(names := cells.dictionary):
         is_small, lengths = 0 < len(names) < len(cells) // 4, text_lengths(names)
         if is_small and not names.null_count and lengths.min() > 0 and lengths.max() <= MAX_ID_BYTES:
@@ -75,7 +75,7 @@ def _checked_texts(role: str, cells: pa.Array, row_filter: RowFilter) -> pa.Arra
 
 
 def _from_floats(role: str, cells: pa.Array, row_filter: RowFilter) -> pa.Array:
-    """pandas turns a column of integers into floats as soon as one is missing."""
+    """Reads 7.0 as the id 7, since pandas turns a column of integers into floats as soon as one is missing."""
     values = np.where(row_filter.keep, to_numpy(cells), 0)
     row_filter.row_counts.empty_ids += row_filter.drop(np.isnan(values))
     values[np.isnan(values)] = 0

@@ -68,7 +68,7 @@ def read_distances(site: str, cells: pa.Array, marks: Marks, row_filter: RowFilt
 
 
 def without_placeholders(cells: pa.Array) -> pa.Array:
-    """Empties the cells that say that no number applies, for columns in which that is usual."""
+    """Empties the cells that stand for no number, such as `n/a`, a dash or infinity."""
     if is_text(cells):
         return pc.replace_substring_regex(cells, r"(?i)^([-–—]|n/?a|nan|null|inf(inity)?)$", "")
     if pa.types.is_floating(cells.type):
@@ -113,7 +113,7 @@ def read_lists(role: str, cells: pa.Array, marks: Marks, row_filter: RowFilter) 
 
 
 def _split(texts: pa.Array) -> pa.Array:
-    """`0.3|0.2`, or a list as pandas and JSON print one, or the same with semicolons."""
+    """Splits each text into a list. It may be written `0.3|0.2`, `0.3;0.2`, `[0.3, 0.2]` or `[0.3 0.2]`."""
     texts = pc.utf8_trim(texts, " |")
     if matches(texts, r"^[\[{]|;").any():
         bracketed = pc.replace_substring_regex(pc.utf8_trim(texts, "[]{} "), r"\s*,\s*|\s+", "|")

@@ -22,7 +22,7 @@ _NUMBER = r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?"
 _YEAR_LAST = r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\b"
 _MICROSECONDS = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
 _DAY = 86_400e6
-# Keeps the hour, on which AM, PM and the zone depend, and takes out the minutes and the seconds.
+# Separates the minutes and seconds of a time from the rest, which holds the date, the hour, AM or PM, and the zone.
 _PAST_THE_HOUR = r"^(?P<start>[^:+]*\d):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:\.\d+)?))?(?P<end>[^\d:.].*|)$"
 _COMPACT_FORMATS = {8: "%y%m%d%H", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}  # by their digits
 _ORDERS = {"day-first": True, "month-first": False}
@@ -36,7 +36,7 @@ class TimeParser:
     day_first: bool | None = None
     since: float = -math.inf
     until: float = math.inf
-    # Bounds typed as dates turn a column of numbers into dates; bounds typed as numbers compare with it as it is.
+    # Whether --since or --until was typed as a date. If so, a column of numbers is read as dates too.
     needs_dates: bool = False
 
     @classmethod
@@ -50,7 +50,7 @@ class TimeParser:
         bounds = {name: time_parser._bound(name, text) for name, text in typed.items()}
         time_parser = replace(time_parser, since=bounds.get("since", -math.inf), until=bounds.get("until", math.inf))
         if time_parser.since >= time_parser.until:
-            raise InputError(f"--until {options.until} must be later than --since {options.since}, as it is left out")
+            raise InputError(f"--until {options.until} must be later than --since {options.since}")
         return time_parser
 
     @property
@@ -74,7 +74,7 @@ class TimeParser:
         return self._read(cells, row_filter)[0]
 
     def read_microseconds(self, cells: pa.Array, row_filter: RowFilter) -> tuple[np.ndarray, bool]:
-        """The times as int64 whatever the window is, and whether they are dates. Plain numbers count as seconds."""
+        """The times as int64, and whether they are dates. The window is ignored, and plain numbers count as seconds."""
         time_parser = TimeParser(self.pattern, self.day_first)
         times, are_dates = time_parser._read(cells, row_filter)
         if not are_dates:
@@ -82,7 +82,7 @@ class TimeParser:
             dates = _numbers_as_dates(numbers)
             if np.isnan(dates).any() and (compact := _compact_dates(numbers)) is not None:
                 dates = compact
-            are_dates = bool(4 * np.count_nonzero(np.isnan(dates)) <= len(dates))  # a few others are faults
+            are_dates = bool(4 * np.count_nonzero(np.isnan(dates)) <= len(dates))  # up to a quarter may be faults
             times[row_filter.keep] = dates if are_dates else numbers * (1e6 if np.abs(numbers).max() < 1e12 else 1)
             row_filter.refuse(np.isnan(times), "time", cells, "is a number among dates")
         row_filter.refuse(np.abs(times) > 2.0**62, "time", cells, "is too large")
@@ -217,7 +217,7 @@ def _parse_plain_number(text: str) -> float:
 
 
 def _numbers_as_dates(numbers: np.ndarray) -> np.ndarray:
-    """20250301, or Unix time from 2001 to 2033 in any unit, which its size shows. NaN for anything else."""
+    """Reads dates such as 20250301, and Unix times from 2001 to 2033 in any unit. Any other number gives NaN."""
     dates = np.full(len(numbers), np.nan)
     for unit in _MICROSECONDS.values():
         fits = (numbers * unit >= 1e15) & (numbers * unit < 1.99e15)

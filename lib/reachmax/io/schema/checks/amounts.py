@@ -34,7 +34,7 @@ def currencies_in(cells: pa.Array) -> dict[str, int]:
 
 
 def require_all_money(role: str, cells: pa.Array, row_filter: RowFilter) -> None:
-    """Beside `$200`, a bare 3 could be dollars or units. A 0 or `unlimited` means the same in both."""
+    """Refuses a bare 3 beside `$200`, as it could be dollars or units. A 0 or `unlimited` means the same in both."""
     texts, codes = distinct(cells)
     is_bare = np.array([bool(re.search("[1-9]", text)) and not currency_beside(text) for text in texts])
     cause = f"could be units or money, since others have a currency. For money, name the column {AS_MONEY[role]!r}"
@@ -42,7 +42,7 @@ def require_all_money(role: str, cells: pa.Array, row_filter: RowFilter) -> None
 
 
 def refuse_shares(role: str, cells: pa.Array, row_filter: RowFilter) -> None:
-    """`20%` as an amount means a share of the budget, and never 0.20."""
+    """Refuses an amount such as `20%`. Its writer meant a share of the budget, but it would be read as 0.20."""
     if is_text(cells) and len(cells):
         row_filter.stop(matches(cells, "%"), role, cells, "is a share. Give it as an amount of money")
 

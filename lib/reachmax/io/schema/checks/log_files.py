@@ -33,7 +33,7 @@ def file_warnings(
 
 
 def _files_of_other_events(files: Sequence[File], used_keys: Collection[object]) -> Iterator[str]:
-    """An ad server's files of clicks have the same columns as its impressions, so only their names tell."""
+    """An ad server's files of clicks have the same columns as its impressions, so they are recognised by name."""
 
     def events_in(file: File) -> set[str]:
         parts = [part for part in file.path.split("/") if part.partition("=")[0] not in used_keys]
@@ -51,7 +51,7 @@ def _files_of_other_events(files: Sequence[File], used_keys: Collection[object])
 
 
 def _copied_files(files: Sequence[File], sample_of: Callable[[File], FirstRows]) -> Iterator[str]:
-    """Only files of one name or one size are opened, so that a clean log costs nothing."""
+    """Only files that share their name or their size with another are opened, so that a clean log costs nothing."""
     alike: dict[object, list[File]] = defaultdict(list)
     for key in (lambda file: _COPY_MARK.sub("", file_stem(file.path)), lambda file: file.size):
         for file in files:

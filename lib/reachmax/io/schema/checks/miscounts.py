@@ -40,7 +40,7 @@ _QUALTRICS_TEST_CODES = ("1", "2", "8", "9", "17")  # previews, tests and spam
 def zero_impressions(table: SampledTable) -> Iterator[str]:
     for column in table.unused:
         is_named = any(word.startswith(("impres", "imps")) for word in column.words) and not column.is_id_or_time
-        # A column `impression` may number them from 0, and under the plain names the zeros are skipped already.
+        # A column `impression` may be a running number. Under the usual names, rows with 0 are skipped already.
         is_settled = len(column.words) == 1 and column.words <= {"impression", *KNOWN["nonzero"]}
         if is_named and not is_settled and not column.words & _NOT_THE_COUNT and 0 in column.numbers.values():
             yield (
@@ -75,7 +75,7 @@ def repeated_ids(table: SampledTable) -> Iterator[str]:
 
 
 def mixed_events(table: SampledTable, counts_repeats: bool = False) -> Iterator[str]:
-    """Rows of a video's progress matter only where repeats count, since their person saw the video anyway."""
+    """Warns of clicks among the impressions. A video's progress events distort a log only if repeats are counted."""
     for column in table.unused if "outcome" not in table.used else ():
         kinds = [] if column.is_id_or_time else sorted(set(column.cells))
         shows = list(filter(_IMPRESSION.fullmatch, kinds))
@@ -140,7 +140,7 @@ def _may_identify_rows(column: SampledColumn) -> bool:
 
 
 def _has_a_row_for_each_impression(table: SampledTable, frequency: SampledColumn) -> bool:
-    """Then a `frequency` is not a count of the row's own: it numbers the person's impressions, or is their total."""
+    """Whether the `frequency` column numbers a person's impressions or repeats their total, so is no row's count."""
     if any(_may_identify_rows(column) and len(column.words) > 1 for column in table.unused):
         return True
     ids = [table.used[role] for role in ("target", "source") if role in table.used]

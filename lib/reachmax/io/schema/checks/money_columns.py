@@ -135,14 +135,14 @@ def names_a_price(column: SampledColumn) -> bool:
 
 
 def names_a_chance(column: SampledColumn, is_for_media: bool) -> bool:
-    """In `media` the chance is that an impression is seen, so a rate of clicks is not one."""
+    """For `media`, the probability is that of an impression being seen, so a rate of clicks does not count."""
     if is_for_media and column.words & _RESULTS:
         return False
     return bool(column.words & _RESPONSE - {"reach", "clicks", "click", "view"} or column.words & _RATE)
 
 
 def names_what_was_paid(column: SampledColumn) -> bool:
-    """In a log, where a floor or a bid is a price that nobody paid."""
+    """Whether a log's column may hold what each row cost. A floor or a bid is a price that nobody paid."""
     is_offer = column.words & {"floor", "reserve", "bid", "max"} and not column.words & {"win", "winning", "clearing"}
     is_other_price = column.words & {"product", "item", "exchange"}
     return bool(names_a_price(column) or column.words & _PAID) and not (is_offer or is_other_price)
@@ -243,6 +243,7 @@ def _says_cpm(cell: str) -> bool:
 
 
 def _is_scaled(column: SampledColumn) -> bool:
+    """Whether its name says that the amounts are in another unit than the budget, such as cents or thousands."""
     return any(map(_SCALES.fullmatch, column.words)) or bool(re.search(r"¢|[x×*] ?10+\b|[\W_1]e\d", column.name))
 
 

@@ -35,7 +35,7 @@ for _firsts, _seconds in (
 class OddIds(NamedTuple):
     """The rows of each kind of odd id."""
 
-    labels: Ints = _NO_ROWS  # They start as a total's label does, or as the dashes beside one do.
+    labels: Ints = _NO_ROWS  # Total, Grand total, or the dashes beside such a label
     zeros: Ints = _NO_ROWS  # 00000000-0000-0000-0000-000000000000
     nulls: Ints = _NO_ROWS  # \N
     rounded: Ints = _NO_ROWS  # 1.23457E+17
@@ -65,7 +65,7 @@ def _kinds(texts: pa.Array) -> Array | None:
 
 
 def _matching_rows(texts: pa.Array) -> Ints:
-    """This runs on every row of a log. A look at two bytes is several times quicker than the pattern."""
+    """Filters by the first two bytes before it tries the pattern, which is several times quicker on a large log."""
     starts, data = text_offsets(texts)[:-1], text_bytes(texts)
     if not len(data):
         return _NO_ROWS

@@ -28,7 +28,11 @@ class IdCheck:
         self._odd = {role: odd_ids(cells) for role, cells in ids.items()}
 
     def drop_totals(self, impressions: pa.Array | None, is_wide: bool) -> None:
-        """A plain `Total` needs a second sign: no id beside it, a place among a report's targets, or the sum."""
+        """Drops the rows that are labelled as totals.
+
+        A plain `Total` could be an id. It is dropped only if the row's other id is missing, if it is the target in
+        a survey or in a report of impressions, or if its count is the sum of the other rows.
+        """
         if not any(len(odd.labels) for odd in self._odd.values()):
             return
         rows = np.concatenate([odd.labels for odd in self._odd.values()])
@@ -48,7 +52,7 @@ class IdCheck:
             self._row_filter.row_counts.totals += self._drop(self._summing_the_others(rows, impressions))
 
     def drop_totals_without_ids(self, sources: pa.Array, impressions: pa.Array | None, times: pa.Array | None) -> None:
-        """A total's label may stand in the column of dates, or in no column that is read."""
+        """Drops the totals that have no target. Their label is in the column of dates, or in one that is not read."""
         row_filter = self._row_filter
         if (impressions is None and times is None) or not (has_no_target := self.has_no_target).any():
             return
@@ -70,7 +74,7 @@ class IdCheck:
         return rows[2 * counts[rows] == counts.sum()] if np.count_nonzero(counts) > 2 else rows[:0]
 
     def _counts(self, impressions: pa.Array) -> Floats:
-        """The digits of each kept row's count. The counts are checked later, once the totals are gone."""
+        """Each row's count, read leniently, or 0 for a dropped row. Counts are checked once the totals are gone."""
         texts, codes = distinct(self._row_filter.unpacked("impressions", impressions).cast(pa.large_string()))
         values = np.array([float(re.sub(r"[.,]0{1,2}$|\D", "", text) or 0) for text in texts])
         return values[codes] * self._row_filter.keep
@@ -104,7 +108,7 @@ class IdCheck:
 
 
 def drop_zero_impressions(impressions: pa.Array, row_filter: RowFilter) -> None:
-    """Drops the rows with 0 impressions. This is for commands that do not count them, so other cells are no fault."""
+    """Drops the rows with 0 impressions, for commands that do not count impressions. Any other cell is accepted."""
     cells = row_filter.unpacked("impressions", impressions)
     if (numbers := as_floats(cells)) is not None:
         row_filter.row_counts.no_impressions += row_filter.drop((to_numpy(numbers) == 0) & ~is_null(numbers))

@@ -40,7 +40,7 @@ def source_warnings(names: Sequence[str], sizes: Ints) -> Iterator[str]:
                 f"own. To take them apart, pass --split '{separator}'"
             )
             break
-    # A `Total` beside an ordinary id was kept as a source. A single row, or half of all impressions, gives it away.
+    # A `Total` beside an ordinary id was kept as a source. It is suspect if it has one row, or half of all impressions.
     for source in np.flatnonzero((sizes == 1) | (2 * sizes == sizes.sum())).tolist():
         if names[source].casefold() in TOTAL_WORDS and not re.match(LOWER_CASE, names[source]):
             yield f"{names[source]!r} counts as a source. If its row is the total of the others, delete that row"
@@ -102,7 +102,7 @@ def _spelt_two_ways(names: Sequence[str]) -> Iterator[str]:
 
 
 def _list_of_others(names: Sequence[str], separator: str) -> str | None:
-    """The parts of a list also stand alone, or at either end of other lists. The parts of `Paris, TX` do not."""
+    """A name that lists other sources. Its parts also occur alone or elsewhere in a list, unlike in `Paris, TX`."""
     lists = {name: [part.strip() for part in name.split(separator)] for name in names if separator in name}
     if not lists:
         return None

@@ -1,4 +1,4 @@
-"""Names that differ where no reader would notice."""
+"""Finding names that differ only in ways that a reader would not notice."""
 
 import html
 import re

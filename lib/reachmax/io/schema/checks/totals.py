@@ -1,4 +1,4 @@
-"""How to know a report's totals, by their labels or their sums. The patterns work in both Python and Arrow."""
+"""Recognising a report's totals by their labels or their sums. The patterns work in both Python and Arrow."""
 
 import re
 

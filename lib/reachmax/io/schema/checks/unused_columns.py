@@ -17,7 +17,7 @@ from reachmax.notices import Notices
 
 PRICE_ROLES = ("cost", "cpm")
 _LIMITS = ("capacity", "minimum", "min_spend", "max_spend")
-# The first word of these roles is too common to suggest them.
+# These roles are not suggested for a column just because its name has their first word, which is a common one.
 _NOT_BY_A_WORD = ("currency", "min_spend", "max_spend", "frequency_cap", "logged_cap")
 _CURVES = {"probability", "probabilities"}
 # The columns that reachmax itself writes beside a plan's `units` and a curve's `probabilities`.
@@ -33,7 +33,7 @@ _FORCED = re.compile(
     r"pre(defined|selected|existing)|exist|requir|must|mandat|forced?$|oblig|pflicht|bestand|besteh|incumbent|frozen"
     r"|lock(ed)?$|pinned|exclud|forbid|prohibit|banned|blocked|abiert|ouvert|geöffnet"
 )
-# These say the same only by themselves, since `Open on Sundays` and `Fixed line` do not.
+# These words mark forced sources only as a column's whole name: `Open on Sundays` and `Fixed line` do not.
 _FORCED_ALONE = word_set("open opened fixed keep current built include included active enabled eligible closed")
 _FLAG_FILLER = word_set("is already always currently in plan flag site facility store location loc")
 _MOST_NAMED = 12
@@ -217,7 +217,7 @@ def _forces_sources(column: SampledColumn) -> bool:
 
 
 def _refuse_misspelt(table: str, column: SampledColumn, open_roles: Sequence[str]) -> None:
-    """A misspelt optional column would otherwise quietly leave its default in force."""
+    """Refuses a column that nearly has a role's name. If it were ignored, the role's default would be used."""
     likeness, role = _nearest_role(column, [role for role in open_roles if role != "currency"])
     if 0.85 <= likeness < 1 and not ("spend" in role and money.certain_limit(column)):
         raise InputError(f"{table}: is the column {column} meant to be {role!r}? Please rename it")

@@ -27,7 +27,7 @@ def survey_weights(table: SampledTable) -> Iterator[str]:
 
 
 def weights_of_answers(table: SampledTable) -> Iterator[str]:
-    """A survey may have a row for each answer. A graph's edges also have a `weight`, so the name is not enough."""
+    """For a survey with a row for each answer. A graph's edges have a `weight` too, so the values must average 1."""
     for column in table.unused:
         if _names_a_weight(column) and _averages_one(column):
             yield _advice(column, "a survey weight")
@@ -49,7 +49,7 @@ def demand_of_targets(table: SampledTable) -> Iterator[str]:
 
 
 def people_in_targets(table: SampledTable) -> Iterator[str]:
-    """In other logs many columns describe the target, so the name must also speak of people."""
+    """Outside a table of offers, many columns describe the target, so the column's name must also mention people."""
     for column in table.unused:
         if counts_people(column) and _depends_only_on(column, table.used.get("target"), is_named=False):
             yield _advice(column, "the number of people in each target")
@@ -65,7 +65,7 @@ def costs_of_sites(table: SampledTable) -> Iterator[str]:
 
 
 def _depends_only_on(column: SampledColumn, key: SampledColumn | None, is_named: bool) -> bool:
-    """Unless the column's name points that way, the sample must hold several rows of each key to show it."""
+    """Whether rows with the same key have the same number. Unless `is_named`, at least two keys must repeat."""
     if column.is_id_or_time or column.is_location or not column.is_numeric:
         return False
     if len(set(column.numbers.values())) < 2 or min(column.numbers.values()) < 0:

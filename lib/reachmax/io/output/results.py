@@ -145,7 +145,7 @@ def alternatives(outcome: Outcome) -> Columns | None:
     if not plans:
         return None
     numbers = {name: [float(getattr(plan, name)) for plan in plans] for name in ("objective", "spent", "frequency")}
-    columns = {"rank": list(range(1, len(plans) + 1)), "sources": list(map(_sources_of, plans)), **numbers}
+    columns: Columns = {"rank": list(range(1, len(plans) + 1)), "sources": list(map(_sources_of, plans)), **numbers}
     return _with_distances(outcome, columns)
 
 

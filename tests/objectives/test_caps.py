@@ -195,3 +195,24 @@ def test_a_lifted_cap_is_warned_of_and_its_interval_holds_the_truth(world):
 
 def test_a_cap_that_cannot_reach_the_goal_is_named():
     assert "the plan for the cap 1 misses the goal" in " ".join(worked(goal=2, frequency=2, caps="none,1").warnings)
+
+
+@pytest.mark.parametrize("cap", ["1/day", "1/week"])
+def test_a_logged_cap_of_one_a_period_is_undone_from_the_people_who_come_back(cap):
+    world = Market(5, 100_000, n_sources=5)
+    log, card = world.log(cap=cap), world.rate_card | {"logged_cap": [cap] * 5}
+    half = reachmax.media(log, sources=card, plan={name: n // 2 for name, n in world.logged.items()}, strict=True)
+    best = reachmax.media(log, sources=card, max_scale=3, strict=True)
+    real = [world.buy(each.allocation, cap).reach[0] for each in (half, best)]
+    assert [half.objective, best.objective] == approx(real, rel=0.02)
+    assert best.summary["current_objective"] == approx(len(set(log["target"].to_pylist())))
+    assert real[1] > 1.08 * best.summary["current_objective"]
+
+
+def test_a_cap_of_one_a_week_needs_two_weeks_to_grow_and_more_for_a_backtest():
+    for weeks in (1, 2):
+        world = Market(3, 20_000, n_sources=3, weeks=weeks)
+        card = world.rate_card | {"logged_cap": ["1/week"] * 3}
+        result = reachmax.media(world.log(cap="1/week"), 1e6, sources=card, strict=True)
+        assert (result.summary["impressions"] > 20_000) == (weeks == 2)
+        assert "backtest" not in result.summary

@@ -63,9 +63,10 @@ def _as_logged(store: Store) -> LogModel:
 def _with_caps_undone(model: LogModel, caps: SourceCaps) -> LogModel:
     histograms, n_sources = logged_caps.histograms_under(caps, model.observed, model.sample), len(caps.most)
     below = summed_by(histograms.source, histograms.impressions < caps.most[histograms.source], n_sources)
-    model = replace(model, logged_caps=caps, is_full=np.isin(np.arange(n_sources), histograms.source) & (below == 0))
-    tails = logged_caps.fitted_tails(caps, histograms)
-    if not len(tails.sources):
+    tails = logged_caps.fitted_tails(caps, histograms, model.sample)
+    is_full = np.isin(np.arange(n_sources), histograms.source) & (below == 0) & ~tails.is_known
+    model = replace(model, logged_caps=caps, is_full=is_full)
+    if not tails.is_known.any():
         return model
     restored = logged_caps.uncensored(model.sample, caps, tails) if model.sample else None
     censored, counts = logged_caps.true_counts(caps, tails, model.sample, restored)

@@ -120,8 +120,14 @@ def backtest(model: LogModel, notices: Notices) -> Backtest | str:
         middle = np.sort(sample.time)[len(sample.time) // 2]
         is_early = min(sample.time < middle, sample.time <= middle, key=lambda early: abs(early.mean() - 0.5))
     whole, early = (summed_by(sample.source, sample.count * each, n_sources) for each in (1, is_early))
-    # A source that started late is left out of both sides.
-    is_used = (whole <= LARGEST_SCALE * early)[sample.source]
+    caps = model.logged_caps
+    # Under a cap of 1 a period, a half with only one period shows nobody who comes back.
+    is_too_short = (caps.most == 1) & (caps.days > 0)
+    is_too_short &= logged_caps.periods_under_cap_of_one(caps, rows_of(sample, is_early)) == 0
+    if is_too_short @ whole > whole.sum() / 2:
+        return "the log has too few periods of its frequency cap"
+    # Such a source, or one that started late, is left out of both sides.
+    is_used = ((whole <= LARGEST_SCALE * early) & ~is_too_short)[sample.source]
     if is_early[is_used].all() or np.average(is_used, weights=sample.count) < 0.5:
         return "the log's times cannot be split into two halves that have the same lines"
     expected = _forecast(model, rows_of(sample, is_early & is_used), whole)
@@ -145,8 +151,8 @@ def _forecast(model: LogModel, early: TimedSample, whole: Floats) -> float:
         rows = has_cap_in_all[counts.source]
         return logged_caps.histograms_of(counts.source[rows], counts.impressions[rows])
 
-    tails = logged_caps.fitted_tails(caps, logged_caps.histograms_under(caps, under_caps_in_all(counts), early))
-    if len(tails.sources):
+    tails = logged_caps.fitted_tails(caps, logged_caps.histograms_under(caps, under_caps_in_all(counts), early), early)
+    if tails.is_known.any():
         counts = counts_by_period(logged_caps.uncensored(early, caps, tails))
     # A cap by period starts anew in the second half, so only a cap in all bends the delivery.
     scales = Delivery.of(np.maximum(logged, 1), caps.most, under_caps_in_all(counts)).scales(whole * (logged > 0))

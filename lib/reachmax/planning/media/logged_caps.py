@@ -4,8 +4,9 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
-from reachmax.model.arrays import Floats, Ints, summed_by
+from reachmax.model.arrays import Flags, Floats, Ints, summed_by
 from reachmax.model.caps import SourceCaps
 from reachmax.model.impression_log import TimedSample
 from reachmax.objectives.reach.delivery import Histograms
@@ -18,14 +19,22 @@ _HIGHEST_DETECTED = 30
 _SURELY_MISSING = 20  # so many people are expected just above a cap, where chance would leave none once in e^20 times
 _LEAK = 0.02  # ad servers let a few impressions past a cap
 _SHAPES = np.concatenate([np.linspace(-0.79, 1.01, 46), np.geomspace(1.1, 40, 24)])
+_USUAL_SHAPE = 0.25  # of the gamma law of people's rates in an ad log
 _LONGEST_TAIL = 400
+_FEWEST_PERIODS = 1.5
 
 
 class Tails(NamedTuple):
-    """For each source under a cap: equally likely counts that a person at the cap would have had without it."""
+    """What a log tells of the counts that its caps cut off."""
 
-    sources: Ints
-    counts: Ints  # a row for each of those sources
+    sources: Ints  # those with people below the cap
+    counts: Ints  # a row for each of them: equally likely counts that a person at the cap would have had without it
+    # Nobody is below a cap of 1 a period, but heavy users show by coming back in more of the periods.
+    n_periods: Floats  # of each source under such a cap; 0 for the others, and where the periods are too few
+
+    @property
+    def is_known(self) -> Flags:
+        return np.isin(np.arange(len(self.n_periods)), self.sources) | (self.n_periods > 0)
 
 
 def detected_caps(in_all: Histograms, sample: TimedSample | None, n_sources: int) -> SourceCaps:
@@ -107,7 +116,7 @@ def share_above(caps: SourceCaps, histograms: Histograms) -> Floats:
     return above / np.maximum(total, 1)
 
 
-def fitted_tails(caps: SourceCaps, histograms: Histograms) -> Tails:
+def fitted_tails(caps: SourceCaps, histograms: Histograms, sample: TimedSample | None) -> Tails:
     """A source gets no tail if nobody is below its cap, since the log then tells nothing of what lies beyond."""
     starts = np.searchsorted(histograms.source, np.arange(len(caps.most) + 1))
     sources, tails = [], []
@@ -117,7 +126,20 @@ def fitted_tails(caps: SourceCaps, histograms: Histograms) -> Tails:
         if people[-1] and people[:-1].any():
             sources.append(source)
             tails.append(_tail(people))
-    return Tails(np.array(sources, np.int64), np.array(tails, np.int64).reshape(-1, N_QUANTILES))
+    counts = np.array(tails, np.int64).reshape(-1, N_QUANTILES)
+    return Tails(np.array(sources, np.int64), counts, periods_under_cap_of_one(caps, sample))
+
+
+def periods_under_cap_of_one(caps: SourceCaps, sample: TimedSample | None) -> Floats:
+    """This is `Tails.n_periods`. A period in which the source ran only for a part counts as less than one."""
+    is_chosen = (caps.most == 1) & (caps.days > 0)
+    if sample is None or not is_chosen.any() or not is_chosen[sample.source].any():
+        return np.zeros(len(is_chosen))
+    counts = counts_by_period(rows_of(sample, is_chosen[sample.source]), caps.days)
+    source, _, people = histograms_of(counts.source, counts.period - counts.period.min())
+    total, in_same_period = (summed_by(source, each, len(is_chosen)) for each in (people, people * (people - 1)))
+    n_periods = (total * (total - 1) + 1) / (in_same_period + 1)
+    return n_periods * (n_periods >= _FEWEST_PERIODS)
 
 
 def _tail(people: Floats) -> Ints:
@@ -141,27 +163,63 @@ def _tail(people: Floats) -> Ints:
     laws = chances(high)
     censored = np.column_stack([laws[:, : cap - 1], laws[:, cap - 1 :].sum(axis=1)])
     # Where the counts cannot tell the shapes apart, as under a cap of 2, take one that is usual for ad logs.
-    score = np.log(np.maximum(censored, 1e-300)) @ people - np.log((1 + _SHAPES) / 1.25) ** 2
+    score = np.log(np.maximum(censored, 1e-300)) @ people - np.log((1 + _SHAPES) / (1 + _USUAL_SHAPE)) ** 2
     tail = np.cumsum(laws[score.argmax(), cap - 1 :])
     return cap + np.searchsorted(tail, (np.arange(N_QUANTILES) + 0.5) / N_QUANTILES * tail[-1])
 
 
 def uncensored(sample: TimedSample, caps: SourceCaps, tails: Tails) -> TimedSample:
     """The sample with the impressions that the caps held back, each at a random time of its period."""
-    if not len(tails.sources):
+    if not tails.is_known.any():
         return sample
     random, counts = np.random.default_rng(0), counts_by_period(sample, caps.days)
+    pair = np.cumsum(~continues_pair(sample))[counts.first_row]
+    elsewhere = summed_by(pair, counts.impressions)[pair] - counts.impressions
+    held = [_held_by_tails(counts, elsewhere, caps, tails, random)]
+    for source in np.flatnonzero(tails.n_periods).tolist():
+        rows = np.flatnonzero(counts.source == source)
+        held.append(np.repeat(rows, _held_by_cap_of_one(pair[rows], tails.n_periods[source], random)))
+    return _with_more_in(sample, caps, counts, np.concatenate(held), random)
+
+
+def _held_by_tails(counts: PeriodCounts, elsewhere: Floats, caps: SourceCaps, tails: Tails, random: Generator) -> Ints:
+    """The row of `counts` of each impression that was held back."""
     row = np.full(len(caps.most), -1)
     row[tails.sources] = np.arange(len(tails.sources))
     full = np.flatnonzero((row[counts.source] >= 0) & (counts.impressions == caps.most[counts.source]))
     # People who came often in their other periods get the higher counts, give or take chance.
-    pair = np.cumsum(~continues_pair(sample))[counts.first_row]
-    elsewhere = (summed_by(pair, counts.impressions)[pair] - counts.impressions)[full]
-    full = full[np.lexsort((random.gamma(elsewhere + 1), counts.source[full]))]
+    full = full[np.lexsort((random.gamma(elsewhere[full] + 1), counts.source[full]))]
     source = counts.source[full]
     first, last = (np.searchsorted(source, source, side) for side in ("left", "right"))
     drawn = tails.counts[row[source], ((np.arange(len(full)) - first + 0.5) / (last - first) * N_QUANTILES).astype(int)]
-    held = np.repeat(full, drawn - counts.impressions[full])
+    return np.repeat(full, drawn - counts.impressions[full])
+
+
+def _held_by_cap_of_one(person: Ints, n_periods: float, random: Generator) -> Ints:
+    """How many impressions one source held back, for each period in which it showed a person one.
+
+    A beta law is fitted to the chance that such a person comes in another period. Each person's own chance is drawn
+    from it, given the periods in which they came. A steady rate of -log(1 - chance) gives that chance.
+    """
+    _, person, periods_seen = np.unique(person, return_inverse=True, return_counts=True)
+    others, n_others = periods_seen[person] - 1, n_periods - 1
+    mean = float(np.clip(others.mean() / n_others, 1e-6, 0.99))
+    # It takes three periods to show how much people differ.
+    concentration = (1 + _USUAL_SHAPE) / mean
+    if n_others >= _FEWEST_PERIODS:
+        variance = (others * (others - 1)).mean() / (n_others * (n_others - 1)) - mean**2
+        concentration = 1 / np.clip(variance / (mean * (1 - mean)), 1e-6, 0.9) - 1
+    came, stayed_away = periods_seen - 1, np.maximum(n_periods - periods_seen, 0)
+    chance = random.beta(mean * concentration + came, (1 - mean) * concentration + stayed_away)[person]
+    chance = chance.clip(max=1 - 1e-15)
+    # The first impression comes at some point of the period, and the others in what is left of it.
+    return random.poisson(np.log1p(-chance * random.random(len(chance))) - np.log1p(-chance))
+
+
+def _with_more_in(
+    sample: TimedSample, caps: SourceCaps, counts: PeriodCounts, held: Ints, random: Generator
+) -> TimedSample:
+    """Adds one impression for each of these rows of `counts`."""
     days, earliest, latest = caps.days[counts.source[held]], sample.time.min(), sample.time.max()
     start = start_of(counts.period[held], days)
     first = np.where(days > 0, np.maximum(start, earliest), earliest)
@@ -177,9 +235,10 @@ def true_counts(
     """The tables for `with_caps_undone`. Under a cap by period, the sample shows what each total in the log hides."""
     in_all = caps.days[tails.sources] == 0
     keys, counts = tails.sources[in_all] << 32 | caps.most[tails.sources[in_all]], tails.counts[in_all]
-    if sample is not None and restored is not None and not in_all.all():
+    by_period = tails.is_known & (caps.days > 0)
+    if sample is not None and restored is not None and by_period.any():
         seen, hidden = counts_by_period(sample), counts_by_period(restored).impressions
-        chosen = np.isin(seen.source, tails.sources[~in_all])
+        chosen = by_period[seen.source]
         key, hidden = (seen.source << 32 | seen.impressions)[chosen], hidden[chosen]
         more, sizes = np.unique(key, return_counts=True)
         places = (np.cumsum(sizes) - sizes)[:, None] + sizes[:, None] * (2 * np.arange(N_QUANTILES) + 1) // (

@@ -89,6 +89,11 @@ def test_the_backtest_is_close_on_a_steady_log_and_warns_of_renewed_ids(world):
     assert renewed.interval[1] / renewed.objective - 1 == approx(-error, rel=0.05)
 
 
+@pytest.mark.parametrize(("days", "life"), [(0.25, "6 hours"), (2, "2 days")])
+def test_ids_that_are_renewed_too_often_for_the_backtest_are_warned_of(world, days, life):
+    assert f"almost no id in the log lasts longer than {life}." in warnings_of(world.log(cookie_days=days))
+
+
 def test_the_backtest_leaves_out_a_source_that_started_late(world):
     log = world.log()
     is_early = np.arange(len(log)) < 0.7 * len(log)

@@ -13,7 +13,15 @@ from reachmax.objectives.reach.polynomials import Response
 from reachmax.planning.media import logged_caps
 from reachmax.planning.media.log_model import LogModel, laws_for
 from reachmax.planning.media.rate_card import named
-from reachmax.planning.media.timelines import SECOND, PeriodCounts, continues_pair, counts_by_period, reach_in, rows_of
+from reachmax.planning.media.timelines import (
+    DAY,
+    SECOND,
+    PeriodCounts,
+    continues_pair,
+    counts_by_period,
+    reach_in,
+    rows_of,
+)
 from reachmax.planning.sources import SourceIndex
 from reachmax.settings.media import LARGEST_SCALE
 
@@ -22,7 +30,9 @@ _REPEATS_THAT_MUST_SHOW = 10
 _LARGE_SOURCE_PEOPLE, _LARGE_SOURCE_SHARE = 200, 0.02
 _NO_OVERLAP, _OVERLAP_THAT_MUST_SHOW = 0.001, 30
 _VISIT_GAPS = {"2s": 2 * SECOND, "30m": 1800 * SECOND}
-_ROWS_FOR_VISITS, _VISITS_THAT_MUST_SHOW, _VISITS_THAT_MATTER = 100_000, 50, 0.03
+_VISITS_THAT_MUST_SHOW, _VISITS_THAT_MATTER = 50, 0.03
+_ROWS_FOR_TIMES = 100_000
+_SEEN_TWICE_ENOUGH, _SHORT_LIFE = 200, 1 / 8  # people, and a share of the log's time
 _BACKTEST_WARNS = 0.05
 
 
@@ -35,8 +45,11 @@ def check_log(model: LogModel, index: SourceIndex, is_bought: Flags, notices: No
             f"no impression of {named(index, blind)} has an id, so the log cannot tell whom they reach. They are paid "
             "for and stay as they are today, and their people are not in the reach."
         )
-    if model.sample is not None and model.sample.has_dates and model.log.visit_gap is None:
-        _warn_of_visits(rows_of(model.sample, slice(_ROWS_FOR_VISITS)), notices)
+    if model.sample is not None and model.sample.has_dates:
+        some_people = rows_of(model.sample, slice(_ROWS_FOR_TIMES))
+        _warn_of_short_lived_ids(some_people, notices)
+        if model.log.visit_gap is None:
+            _warn_of_visits(some_people, notices)
 
 
 def _warn_of_skipped_impressions(rows: dict[str, int], notices: Notices) -> None:
@@ -83,6 +96,21 @@ def _warn_of_separate_ids(model: LogModel, index: SourceIndex, notices: Notices)
             f"{'have' if len(sources) > 1 else 'has'} almost no overlap with the other lines. If each publisher makes "
             "up its own ids, one person is counted once on each, and the reach and the gain are too high. Use a log "
             "with one id across publishers, unless these audiences really are separate."
+        )
+
+
+def _warn_of_short_lived_ids(sample: TimedSample, notices: Notices) -> None:
+    """The backtest misses these, since both halves of the log find new ids at the same pace."""
+    _, starts, n_rows = np.unique(sample.person, return_index=True, return_counts=True)
+    lives = (np.maximum.reduceat(sample.time, starts) - np.minimum.reduceat(sample.time, starts))[n_rows > 1]
+    first, last = np.quantile(sample.time, [0.02, 0.98])
+    if len(lives) >= _SEEN_TWICE_ENOUGH and (longest := np.quantile(lives, 0.995)) < _SHORT_LIFE * (last - first):
+        unit, length = ("day", DAY) if longest >= DAY else ("hour", DAY / 24)
+        life = max(math.ceil(longest / length), 1)
+        notices.warn(
+            f"almost no id in the log lasts longer than {life} {unit}{'s' * (life > 1)}. If these are the ids of "
+            "sessions, or are renewed that often, one person is counted many times, and the reach is far too high. "
+            "Use a log with lasting ids, unless people really come only once."
         )
 
 

@@ -150,8 +150,7 @@ def _logged_caps(
     if found := detected.by_cap():
         which = "; ".join(f"{cap.in_words()} on {named(index, sources)}" for cap, sources in list(found.items())[:4])
         notices.warn(
-            f"the log seems to have been bought under a frequency cap of {which}. The plan keeps that cap, and the "
-            "impressions that it held back are estimated. To confirm it, or to say none, add a logged_cap column to "
-            "the rate card."
+            f"the log seems to have been bought under a frequency cap of {which}. It stays in force unless a new "
+            "cap replaces it. To confirm it, or to say that there was none, add a logged_cap column to the rate card."
         )
     return detected.replaced(is_declared & ~is_flat, declared)

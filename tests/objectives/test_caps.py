@@ -130,6 +130,17 @@ def test_caps_side_by_side_are_the_plans_that_each_gets_alone(tmp_path):
     assert 0.9 * gain <= advice["gain"] <= 1.001 * gain
 
 
+@pytest.mark.parametrize("logged_cap", ["8", "2/week"])
+def test_a_logged_cap_does_not_hide_what_goes_past_the_third_impression(logged_cap):
+    world = Market(6, 20_000, n_sources=5)
+    log = world.log(cap={"s000": logged_cap})
+    card = {"source": world.names, "cpm": [5] * 5, "logged_cap": [logged_cap, "", "", "", ""]}
+    advice = reachmax.media(log, sources=card).summary["cap_advice"]
+    counts = Counter(zip(log["source"].to_pylist(), log["target"].to_pylist(), strict=True))
+    assert advice["excess_spend"] == approx(sum(max(n - 3, 0) for n in counts.values()) * 0.005, rel=1e-4)
+    assert bool(advice["gain"]) == (logged_cap == "8")
+
+
 def test_a_goal_is_met_under_a_cap_by_the_week():
     world = Market(7, 10_000, n_sources=4)
     for frequency, goal in ((1, 3500), (2, 900)):

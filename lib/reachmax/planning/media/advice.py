@@ -6,8 +6,10 @@ Each figure is the gain of a real plan that a few more rounds found, so a full s
 import numpy as np
 
 from reachmax.errors import InputError
+from reachmax.model.arrays import Floats
 from reachmax.model.caps import Cap
 from reachmax.model.media_outcome import CapAdvice, Headroom
+from reachmax.objectives.reach.delivery import Delivery
 from reachmax.planning.media.market import Market
 from reachmax.planning.media.plans import MediaPlans
 from reachmax.settings.media import LARGEST_SCALE
@@ -35,19 +37,15 @@ def cap_advice(market: Market, plans: MediaPlans) -> QuerySteps[CapAdvice | None
     model, current, offer, best = market.model, market.current, plans.main.offer, plans.main.best
     if market.buying.cap or market.buying.caps or not offer.caps.equals(model.logged_caps).all():
         return None
-    if (
-        model.logged_caps.most.any()
-        or market.counting.frequency > _USUAL_CAP.most
-        or model.observed.impressions.max() <= 3
-    ):
+    if market.counting.frequency > _USUAL_CAP.most or model.observed.impressions.max() <= _USUAL_CAP.most:
         return None
-    caps = model.logged_caps.replaced(market.is_resizable, _USUAL_CAP)
-    within_cap = model.delivery(caps, current.problem.size).units(current.scales)
-    excess = float(market.prices.spends(np.maximum(current.plan - within_cap, 0)).sum())
+    excess = float(market.prices.spends(current.plan * _share_past_usual_cap(market) * market.is_resizable).sum())
     if excess <= _MATERIAL_EXCESS * market.prices.money.amount(market.current_spend):
         return None
     advice = CapAdvice(_USUAL_CAP.most, excess, None)
-    if plans.is_given or offer.problem.goal is not None:
+    # The usual cap would replace a lower one in the log, and what that lets through is hard to estimate.
+    loosens_a_cap = np.any((model.logged_caps.most > 0) & (model.logged_caps.most < _USUAL_CAP.most))
+    if plans.is_given or offer.problem.goal is not None or loosens_a_cap:
         return advice
     try:
         capped = market.funded(market.offer(_USUAL_CAP), offer.problem.budget).problem
@@ -59,3 +57,13 @@ def cap_advice(market: Market, plans: MediaPlans) -> QuerySteps[CapAdvice | None
     if not capped.limits.allows(found.plan, capped.budget):
         return advice
     return advice._replace(gain=max(min(found.value, market.most_people) - best.value, 0.0))
+
+
+def _share_past_usual_cap(market: Market) -> Floats:
+    """Of each source's impressions in the current plan. It rests on the counts as logged, under whatever cap."""
+    model, current = market.model, market.current
+    times_logged, counts = current.plan / current.problem.size, np.maximum(model.counts, 1)
+    within_cap = Delivery.of(counts, np.full(len(counts), _USUAL_CAP.most), model.observed).units(times_logged)
+    return 1 - np.divide(within_cap, counts * times_logged, out=np.ones(len(counts)), where=times_logged > 0).clip(
+        max=1
+    )

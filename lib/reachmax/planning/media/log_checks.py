@@ -143,6 +143,8 @@ def backtest(model: LogModel, notices: Notices) -> Backtest | str:
     sample, n_sources = model.sample, len(model.is_full)
     if sample is None:
         return model.log.why_no_sample
+    if sample.time.min() == sample.time.max():
+        return "all the log's impressions have the same time"
     is_early = sample.time <= int(sample.time.min()) + (int(sample.time.max()) - int(sample.time.min())) // 2
     if not 0.25 <= np.average(is_early, weights=sample.count) <= 0.75:  # a few stray times would move the middle
         middle = np.sort(sample.time)[len(sample.time) // 2]

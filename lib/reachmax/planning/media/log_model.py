@@ -181,9 +181,7 @@ def laws_for(light_people: Floats) -> Ints:
 def require_dates(log: ImpressionLog, what: str) -> None:
     if log.sample is None or not log.sample.has_dates:
         why = log.why_no_sample if log.sample is None else "the log's times are plain numbers"
-        raise InputError(
-            f"{what} needs the date of each impression, but {why}. Name a column of dates with --time-col."
-        )
+        raise InputError(f"{what} needs the date of each impression (see --time-col), but {why}")
 
 
 def is_listed(log: ImpressionLog) -> bool:

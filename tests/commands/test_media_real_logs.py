@@ -79,6 +79,11 @@ def test_pairs_of_impressions_are_a_daily_cap_only_if_people_come_back_often(day
     assert ("cap of 2 a day" in " ".join(result.warnings)) == is_capped
 
 
+@pytest.mark.parametrize("gap", ["12h", "1d", "7d"])
+def test_a_long_visit_gap_is_not_taken_for_a_cap(world, gap):
+    assert "frequency cap" not in warnings_of(world.log(), visit_gap=gap)
+
+
 def test_the_backtest_is_close_on_a_steady_log_and_warns_of_renewed_ids(world):
     steady, renewed = (reachmax.media(world.log(cookie_days=days), sources=world.rate_card) for days in (None, 7))
     assert steady.warnings == []

@@ -146,7 +146,7 @@ def _logged_caps(
             "cap was not in force and is ignored. Check the cap and its period."
         )
         is_declared &= ~is_broken
-    detected = logged_caps.detected_caps(observed, log.sample, len(index)).replaced(is_declared | is_flat, NO_CAP)
+    detected = logged_caps.detected_caps(observed, log).replaced(is_declared | is_flat, NO_CAP)
     if found := detected.by_cap():
         which = "; ".join(f"{cap.in_words()} on {named(index, sources)}" for cap, sources in list(found.items())[:4])
         notices.warn(

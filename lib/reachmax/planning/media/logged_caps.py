@@ -8,14 +8,22 @@ from numpy.random import Generator
 
 from reachmax.model.arrays import Flags, Floats, Ints, summed_by
 from reachmax.model.caps import SourceCaps
-from reachmax.model.impression_log import TimedSample
+from reachmax.model.impression_log import ImpressionLog, TimedSample
 from reachmax.objectives.reach.delivery import Histograms
-from reachmax.planning.media.timelines import DAY, PeriodCounts, continues_pair, counts_by_period, rows_of, start_of
+from reachmax.planning.media.timelines import (
+    DAY,
+    SECOND,
+    PeriodCounts,
+    continues_pair,
+    counts_by_period,
+    rows_of,
+    start_of,
+)
 from reachmax.threads import parallel_map
 
 N_QUANTILES = 128
 
-_HIGHEST_DETECTED = 30
+_HIGHEST_DETECTED, _GAPS_IN_A_PERIOD = 30, 12
 _SURELY_MISSING = 20  # so many people are expected just above a cap, where chance would leave none once in e^20 times
 _LEAK = 0.02  # ad servers let a few impressions past a cap
 _SHAPES = np.concatenate([np.linspace(-0.79, 1.01, 46), np.geomspace(1.1, 40, 24)])
@@ -37,12 +45,15 @@ class Tails(NamedTuple):
         return np.isin(np.arange(len(self.n_periods)), self.sources) | (self.n_periods > 0)
 
 
-def detected_caps(in_all: Histograms, sample: TimedSample | None, n_sources: int) -> SourceCaps:
+def detected_caps(in_all: Histograms, log: ImpressionLog) -> SourceCaps:
     """A cap in all also limits each week, and one by the week each day. So a shorter period must have a lower cap."""
+    sample, n_sources = log.sample, len(log.impressions)
     caps = SourceCaps(_piles(in_all, n_sources), np.zeros(n_sources, np.int64))
     if sample is None or not sample.has_dates:
         return caps
-    for by_period in parallel_map(partial(_caps_by_period, sample, counts_by_period(sample), n_sources), (7, 1)):
+    # A long visit gap leaves room for only a few visits in a period, which would look like a cap.
+    periods = [days for days in (7, 1) if days * DAY >= _GAPS_IN_A_PERIOD * (log.visit_gap or 0) * SECOND]
+    for by_period in parallel_map(partial(_caps_by_period, sample, counts_by_period(sample), n_sources), periods):
         is_lower = (by_period.most > 0) & ((caps.most == 0) | (by_period.most < caps.most))
         caps = caps.replaced(is_lower, by_period)
     return caps

@@ -109,6 +109,12 @@ def test_a_line_that_cannot_be_resized_is_named(options, message):
         worked(**options)
 
 
+def test_a_line_that_a_cap_leaves_alone_is_named(caplog):
+    with caplog.at_level("INFO", "reachmax"):
+        worked(sources=card(locked=["yes", ""]), cap=1)
+    assert "no new frequency cap is applied to 'tv', which" in caplog.text
+
+
 def test_flat_fees_are_kept_or_dropped_as_well_as_any_choice_of_them(monkeypatch):
     monkeypatch.setattr("reachmax.solve.continuous.strategy._SMALL_LOG_EDGES", 0)
     for seed in range(4):

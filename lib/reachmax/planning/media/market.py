@@ -120,7 +120,8 @@ def market_of(
     has_own_cap, own_caps = caps_in(index, "frequency_cap")
     for source in np.flatnonzero(own_caps.days)[:1].tolist():
         require_dates(log, f"{index.describe('sources', source)} has the frequency_cap {own_caps.of(source)}, which")
-    for cap in (buying.cap or NO_CAP, *(buying.caps or ())):
+    asked_caps = (buying.cap or NO_CAP, *(buying.caps or ()))
+    for cap in asked_caps:
         if cap.days:
             require_dates(log, f"{'--cap' if cap == buying.cap else '--caps'} {cap}")
 
@@ -135,8 +136,9 @@ def market_of(
         require_deliverable(index, "current", current, model, problem, model.logged_caps)
     limits, is_locked = group_limits(index, groups, prices, notices), locked_sources(index, prices)
     market = Market(index, model, prices, probability, limits, buying, counting, is_locked, Buy(problem, current))
-    if len(fixed := np.flatnonzero(has_own_cap & ~market.is_resizable & ~own_caps.equals(model.logged_caps))):
-        notices.say(f"the frequency_cap of {named(index, fixed)} is not applied, as these lines cannot be resized")
+    has_new_cap = np.where(has_own_cap, ~own_caps.equals(model.logged_caps), any(cap.most for cap in asked_caps))
+    if len(fixed := np.flatnonzero(has_new_cap & ~market.is_resizable & (current > 0))):
+        notices.say(f"no new frequency cap is applied to {named(index, fixed)}, which cannot be resized")
     highest = model.highest_frequencies(probability, market.caps_for(buying.cap))
     if len(held := np.flatnonzero(highest < counting.frequency)):
         notices.say(

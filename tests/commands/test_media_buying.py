@@ -46,6 +46,13 @@ def test_on_target_reach_is_what_a_capped_buy_gets_and_never_passes_the_list():
     assert reachmax.media(log, 1e6, sources=world.rate_card, audience=seen).objective == 2000
 
 
+def test_the_total_reach_is_no_less_than_the_on_target_reach_under_a_cap_by_period():
+    # Each person comes once in each of four weeks, so a cap of 1 a week takes nothing from them.
+    log = {"source": ["a"] * 40, "target": list(range(1, 11)) * 4, "time": FIRST_MONDAY + WEEK * (np.arange(40) // 10)}
+    summary = reachmax.media(log, cpm=5, audience=list(range(1, 11)), cap="1/week", frequency=4, max_scale=1).summary
+    assert (summary["objective"], summary["total_reach"]) == approx((10, 10))
+
+
 def test_a_group_counts_a_person_once(tmp_path):
     rates, rate_card = market(2, n_people=300)
     counts, groups = drawn(rates, 2), np.array(["video", "video", "news", "", "news", "video"])

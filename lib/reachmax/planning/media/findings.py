@@ -102,7 +102,7 @@ def findings_of(market: Market, plans: MediaPlans) -> Findings:
         more_room,
         advice,
         min(identified / main.best.value, 1.0) if main.best.value else 1.0,
-        _audience(market, buys[:2]),
+        _audience(market, buys[:2], [plan, current]),
     )
 
 
@@ -139,7 +139,7 @@ def _proof(market: Market, solved: SolvedOffer, was_searched: bool) -> QueryStep
     return Proof(max(best.value, bound.most_value(frontiers, spent)), least_spend)
 
 
-def _audience(market: Market, buys: list[ValuedBuy]) -> AudienceReach | None:
+def _audience(market: Market, buys: list[ValuedBuy], on_target: list[ReachFigures]) -> AudienceReach | None:
     model, audience = market.model, market.model.log.audience
     if audience is None or model.everyone is None or model.on_target is None:
         return None
@@ -148,5 +148,7 @@ def _audience(market: Market, buys: list[ValuedBuy]) -> AudienceReach | None:
         share = model.mean_weights(caps, model.on_target, buy.scales) * (model.id_share if is_listed(model.log) else 1)
         impressions = buy.plan * market.prices.impressions
         shares.append(float(np.average(share, weights=impressions)) if impressions.any() else 0.0)
-    total, current_total = _values_in(model.everyone, [valued.buy for valued in buys])
+    # Only the on-target reach is corrected for a cap's real periods, which can lift it past the total.
+    totals = _values_in(model.everyone, [valued.buy for valued in buys])
+    total, current_total = (max(each, part.overall.objective) for each, part in zip(totals, on_target, strict=True))
     return AudienceReach(audience.name, audience.listed, (total, current_total), (shares[0], shares[1]))

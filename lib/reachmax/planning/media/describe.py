@@ -107,11 +107,8 @@ def figures_of(market: Market, plans: MediaPlans, findings: Findings, backtest: 
     """`backtest` may be the reason why there is none."""
     model, prices, assessment, universe = market.model, market.prices, findings.assessment, market.counting.universe
     ours, caps, rows = buy_of(plans.main), plans.main.offer.caps, _rows(market, plans.main.best.plan)
-    plan, current, tested = (
-        findings.plan.overall,
-        findings.current.overall,
-        backtest if isinstance(backtest, Backtest) else None,
-    )
+    plan, current = findings.plan.overall, findings.current.overall
+    tested = backtest if isinstance(backtest, Backtest) else None
     lead = Lead(plan.objective, current.objective, assessment.against_current.gain_error)
     shown = exposures(market, findings.plan.counted)[rows]
     # Each source's reach is an estimate of its own, which must agree with its impressions, its cap and the whole plan.

@@ -13,7 +13,6 @@ from reachmax.model.media_outcome import AudienceReach, CapAdvice, Group, Headro
 from reachmax.model.report_data import Overlap
 from reachmax.planning.media.advice import cap_advice, headroom
 from reachmax.planning.media.breakdowns import by_group
-from reachmax.planning.media.log_model import is_listed
 from reachmax.planning.media.market import Market
 from reachmax.planning.media.plans import MediaPlans, SolvedOffer
 from reachmax.planning.media.reach_figures import ReachFigures, ValuedBuy, reach_figures, with_real_periods
@@ -145,7 +144,7 @@ def _audience(market: Market, buys: list[ValuedBuy], on_target: list[ReachFigure
         return None
     shares = []
     for buy, caps, _ in buys:
-        share = model.mean_weights(caps, model.on_target, buy.scales) * (model.id_share if is_listed(model.log) else 1)
+        share = model.mean_weights(caps, model.on_target, buy.scales)
         impressions = buy.plan * market.prices.impressions
         shares.append(float(np.average(share, weights=impressions)) if impressions.any() else 0.0)
     # Only the on-target reach is corrected for a cap's real periods, which can lift it past the total.

@@ -113,15 +113,13 @@ def limits_of(index: SourceIndex, prices: Prices, supply: Supply, groups: GroupL
     spend = SpendLimits(prices.cost, least, most, groups.group, groups.least, groups.most, 0 * groups.least)
 
     floor = np.array(list(floors))[np.argmax(list(floors.values()), axis=0)]
+    is_set_by_min_spend = (floor == "min_spend") & (at_least > floors.get("change", 0))
     limits = NamedLimits(
         spend._replace(most=_supported_units(spend, supply)),
         floor,
         most,
         np.array(list(ceilings))[np.argmin(list(ceilings.values()), axis=0)],
-        (at_least * cost > least_money)
-        & (floor == "min_spend")
-        & (at_least > floors.get("change", 0))
-        & ~prices.is_flat,
+        is_set_by_min_spend & (at_least * cost > least_money) & ~prices.is_flat,
         groups.names,
         buying,
     )

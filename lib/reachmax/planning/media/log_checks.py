@@ -172,10 +172,8 @@ def backtest(model: LogModel, notices: Notices) -> Backtest | str:
 def _forecast(model: LogModel, early: TimedSample, whole: Floats) -> float:
     """The reach of as many impressions of each source as the whole log has, under the same caps."""
     caps, counts = model.logged_caps, counts_by_period(early)
-    logged, has_cap_in_all = (
-        summed_by(counts.source, counts.impressions, len(whole)),
-        (caps.most > 0) & (caps.days == 0),
-    )
+    logged = summed_by(counts.source, counts.impressions, len(whole))
+    has_cap_in_all = (caps.most > 0) & (caps.days == 0)
 
     def under_caps_in_all(counts: PeriodCounts) -> Histograms:
         rows = has_cap_in_all[counts.source]
@@ -194,9 +192,10 @@ def _backtest_warning(error: float, may_have_visits: bool) -> str:
     if error > 0:
         causes = "a cap or retargeting that kept to the same people, or an audience that narrowed"
     else:
-        causes = "ids that are renewed (one person then counts as several), visitors who pass only once"
-        causes += (
-            ", impressions that come in bursts (see --visit-gap)" * may_have_visits + ", or an audience that drifts"
+        bursts = "impressions that come in bursts (see --visit-gap), " if may_have_visits else ""
+        causes = (
+            f"ids that are renewed (one person then counts as several), visitors who pass only once, {bursts}or an "
+            "audience that drifts"
         )
     return (
         f"the backtest missed by {abs(error):.0%}: from the first half of the log, the reach of the whole was forecast "

@@ -65,6 +65,10 @@ class LogModel:
         return 1 - self.log.unidentified / np.maximum(self.log.impressions, 1)
 
     @property
+    def everyone_alike(self) -> Weighting:
+        return Weighting(self.audiences.people.astype(np.float64), None)
+
+    @property
     def evidence(self) -> Floats:
         """The scale up to which each source's log supports a search. Beyond it, the search would follow the noise."""
         return 1 + np.sqrt(self.audiences.people[self.bins.offsets[:-1]]) / _EVIDENCE
@@ -98,8 +102,8 @@ class LogModel:
 
     def delivery(self, caps: SourceCaps, logged_units: Ints) -> Delivery:
         """Impressions with no id, and the further impressions of a visit, are billed in proportion to the rest."""
-        people, counts = Weighting(self.audiences.people.astype(np.float64), None), self.counts
-        chances, histograms = self._histograms(caps, people)
+        counts = self.counts
+        chances, histograms = self._histograms(caps, self.everyone_alike)
         delivered = summed_by(
             histograms.source,
             histograms.people * np.minimum(histograms.impressions, caps.most[histograms.source]),
@@ -115,14 +119,18 @@ class LogModel:
 
     def mean_weights(self, caps: SourceCaps, weighting: Weighting, scales: Floats) -> Floats:
         """For each source, the mean weight of the people who get its impressions. A cap shifts it to light users."""
-        people = Weighting(self.audiences.people.astype(np.float64), None)
-        if np.array_equal(weighting.by_bin, people.by_bin):
-            return np.ones(len(scales))
+        could_count = self.id_share if is_listed(self.log) else np.ones(len(scales))
+        if np.array_equal(weighting.by_bin, self.everyone_alike.by_bin):
+            return could_count
         weighted, plain = (
             Delivery.of(chances, caps.most, histograms).units(np.maximum(scales, 1e-6))
-            for chances, histograms in (self._histograms(caps, each) for each in (weighting, people))
+            for chances, histograms in (self._histograms(caps, each) for each in (weighting, self.everyone_alike))
         )
-        return np.divide(weighted, plain, out=np.zeros(len(plain)), where=plain > 0)
+        return np.divide(weighted, plain, out=np.zeros(len(plain)), where=plain > 0) * could_count
+
+    def _periods_of(self, caps: SourceCaps) -> list[int]:
+        """Their lengths in days."""
+        return np.unique(caps.days[caps.days > 0]).tolist() if self.restored else []
 
     def _same_period(self, caps: SourceCaps) -> Floats:
         """For each source, the chance that two of a person's impressions fall in the same period of its cap.
@@ -130,7 +138,7 @@ class LogModel:
         People who come in bursts raise it. It is rounded to steps of a tenth, so that sources can share their tables.
         """
         chances, n_sources = np.ones(len(caps.most)), len(caps.most)
-        for days in np.unique(caps.days[caps.days > 0]).tolist() if self.restored else ():
+        for days in self._periods_of(caps):
             assert self.restored is not None
             in_all, by_period = counts_by_period(self.restored), counts_by_period(self.restored, days)
             # Only light users count, since a few heavy ones would have most of the pairs.
@@ -150,7 +158,7 @@ class LogModel:
         in_all = histograms_of_bins(self.bins, self.audiences, weighting.by_bin)
         by_period = [
             self._period_histograms((caps.days == days) & (chances > 0), days, weighting, chances)
-            for days in (np.unique(caps.days[caps.days > 0]).tolist() if self.restored else ())
+            for days in self._periods_of(caps)
         ]
         return chances, logged_caps.capped_histograms(caps, in_all, by_period)
 

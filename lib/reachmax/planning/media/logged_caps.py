@@ -22,7 +22,7 @@ from reachmax.planning.media.timelines import (
 from reachmax.threads import parallel_map
 
 N_QUANTILES = 128
-
+_QUANTILES = (np.arange(N_QUANTILES) + 0.5) / N_QUANTILES
 _HIGHEST_DETECTED, _GAPS_IN_A_PERIOD = 30, 12
 _SURELY_MISSING = 20  # so many people are expected just above a cap, where chance would leave none once in e^20 times
 _LEAK = 0.02  # ad servers let a few impressions past a cap
@@ -176,7 +176,7 @@ def _tail(people: Floats) -> Ints:
     # Where the counts cannot tell the shapes apart, as under a cap of 2, take one that is usual for ad logs.
     score = np.log(np.maximum(censored, 1e-300)) @ people - np.log((1 + _SHAPES) / (1 + _USUAL_SHAPE)) ** 2
     tail = np.cumsum(laws[score.argmax(), cap - 1 :])
-    return cap + np.searchsorted(tail, (np.arange(N_QUANTILES) + 0.5) / N_QUANTILES * tail[-1])
+    return cap + np.searchsorted(tail, _QUANTILES * tail[-1])
 
 
 def uncensored(sample: TimedSample, caps: SourceCaps, tails: Tails) -> TimedSample:
@@ -252,9 +252,7 @@ def true_counts(
         chosen = by_period[seen.source]
         key, hidden = (seen.source << 32 | seen.impressions)[chosen], hidden[chosen]
         more, sizes = np.unique(key, return_counts=True)
-        places = (np.cumsum(sizes) - sizes)[:, None] + sizes[:, None] * (2 * np.arange(N_QUANTILES) + 1) // (
-            2 * N_QUANTILES
-        )
+        places = (np.cumsum(sizes) - sizes)[:, None] + (sizes[:, None] * _QUANTILES).astype(np.int64)
         keys, counts = np.append(keys, more), np.vstack([counts, hidden[np.lexsort((hidden, key))][places]])
     order = np.argsort(keys)
     return keys[order], counts[order]

@@ -72,7 +72,9 @@ def solve(market: Market, aim: Aim, holdout: float, notices: Notices) -> MediaPl
         valued = offers.get("main") or offer._replace(problem=replace(offer.problem, budget=budget))
         main = SolvedOffer(valued, answered(valued.problem.evaluate(given), store.sums), {})
     else:
-        main = solved["main"] = solved["main"] if goal is None else _meeting_goal(market, solved["main"], goal)
+        if goal is not None:
+            solved["main"] = _meeting_goal(market, solved["main"], goal)
+        main = solved["main"]
     return MediaPlans(
         main,
         given is not None,

@@ -14,7 +14,6 @@ from reachmax.model.caps import SourceCaps
 from reachmax.model.media_outcome import PlanReach, Segment
 from reachmax.objectives.reach.frequencies import FrequencyQuery, FrequencySums, frequency_sums, joined
 from reachmax.objectives.reach.growth import Series
-from reachmax.planning.media.log_model import is_listed
 from reachmax.planning.media.market import Market
 from reachmax.planning.media.timelines import counts_by_period, reach_in
 from reachmax.solve.continuous.assessment import Buy
@@ -41,8 +40,7 @@ class ReachFigures:
 
 def counted_impressions(market: Market, buy: Buy, caps: SourceCaps) -> Floats:
     """Each source's impressions that count, by the weight of the people whom they reach."""
-    model = market.model
-    share = model.mean_weights(caps, model.counting, buy.scales) * (model.id_share if is_listed(model.log) else 1)
+    share = market.model.mean_weights(caps, market.model.counting, buy.scales)
     return buy.plan * market.prices.impressions * market.probability * share
 
 

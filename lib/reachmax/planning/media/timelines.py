@@ -87,13 +87,8 @@ def _fill_counts(person: Array, source: Array, time: Ints, count: Ints, days: In
         key = (np.int64(person[row]), np.int64(source[row]), _period_of(time[row], days[source[row]]))
         if key != previous:
             at, previous = at + 1, key
-            columns[0, at], columns[1, at], columns[2, at], columns[3, at], columns[4, at] = (
-                key[0],
-                key[1],
-                key[2],
-                0,
-                row,
-            )
+            columns[0, at], columns[1, at], columns[2, at] = key
+            columns[3, at], columns[4, at] = 0, row
         columns[3, at] += count[row]
     return at + 1
 

@@ -71,6 +71,22 @@ def test_a_group_counts_a_person_once(tmp_path):
         assert float(row["current_reach"]) == approx(counts[:, is_member].any(axis=1).sum())
 
 
+def test_a_group_reaches_no_more_people_than_it_has_impressions(tmp_path):
+    # With missing ids, the people of a source are weighed a little differently from its impressions.
+    world = Market(135, 5000, n_sources=3, unidentified=0.3)
+    reachmax.media(world.log(), sources=world.rate_card | {"group": ["a", "b", "c"]}, cap=1, out=tmp_path)
+    shares = [float(row["reach"]) / int(row["units"]) for row in table(tmp_path, "groups.csv")]
+    assert max(shares) == approx(1)
+
+
+def test_the_holdout_s_reach_stays_within_the_universe():
+    for seed in range(4):
+        log = Market(seed, 1000, n_sources=3).log()
+        universe = len(set(log["target"].to_pylist()))
+        summary = reachmax.media(log, cpm=5, max_scale=1, universe=universe).summary
+        assert max(summary["holdout_objective"], summary["holdout_current_objective"]) <= universe
+
+
 def test_the_weekly_build_is_the_log_s_own_and_close_to_the_plan_s(tmp_path):
     world = Market(2, 60_000, n_sources=5)
     log = world.log()

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from reachmax.model.arrays import Floats, Ints
-from reachmax.model.media_outcome import Backtest, CapScenario, Lead, MediaFigures, ReachCurve
+from reachmax.model.arrays import Floats, Ints, summed_by
+from reachmax.model.media_outcome import Backtest, CapScenario, Group, Lead, MediaFigures, ReachCurve
 from reachmax.model.outcome import Baseline, Outcome, PlanTable, Scenario, Steps
 from reachmax.model.report_data import Overlap
 from reachmax.model.terms import Terms
@@ -16,7 +16,7 @@ from reachmax.planning.media.limits import stop_reason
 from reachmax.planning.media.market import Market
 from reachmax.planning.media.plans import MediaPlans, SolvedOffer
 from reachmax.planning.media.rate_card import groups_in
-from reachmax.planning.media.reach_figures import exposures, segments_of
+from reachmax.planning.media.reach_figures import ReachFigures, exposures, segments_of
 from reachmax.planning.media.timelines import dates_of
 from reachmax.solve.continuous.assessment import n_choices
 from reachmax.solve.problem import TIE
@@ -115,7 +115,6 @@ def figures_of(market: Market, plans: MediaPlans, findings: Findings, backtest: 
     fewest = shown / np.where((caps.most > 0) & (caps.days == 0), caps.most, np.inf)[rows]
     own_reach = np.maximum(assessment.own_reach[rows], fewest * (1 - 1e-12))
     own_reach = np.minimum(own_reach, np.minimum(shown, findings.plan.at_least_once) * (1 + 1e-12))
-    factor, current_factor = findings.adjustments
     unit_price, (group, group_names) = prices.spends(np.ones(len(ours.plan))), groups_in(market.index)
     grps = [100 * float(each.counted.sum()) / (universe or math.inf) for each in (findings.plan, findings.current)]
     rival = plans.best_for_same_money
@@ -126,10 +125,7 @@ def figures_of(market: Market, plans: MediaPlans, findings: Findings, backtest: 
         interval=uncertainty.interval_of(market, plans, findings, tested),
         lead=lead,
         is_lead_clear=uncertainty.is_clear(lead, 0 if plans.is_given else n_choices(ours, market.current)),
-        holdout=findings.holdout
-        and Lead(
-            findings.holdout.value * factor, findings.holdout.other_value * current_factor, findings.holdout.error
-        ),
+        holdout=_holdout(market, findings),
         universe=universe,
         grps=(grps[0], grps[1]) if universe else None,
         segments=segments_of(findings.plan, findings.current),
@@ -153,14 +149,7 @@ def figures_of(market: Market, plans: MediaPlans, findings: Findings, backtest: 
         dates=dates_of(model.sample),
         backtest=tested,
         why_no_backtest=backtest if isinstance(backtest, str) else None,
-        groups=[
-            each._replace(
-                reach=min(each.reach * factor, plan.objective),
-                exclusive=min(each.exclusive * factor, plan.objective),
-                current_reach=min(each.current_reach * current_factor, current.objective),
-            )
-            for each in findings.groups
-        ],
+        groups=_groups(market, findings),
         group_overlap=findings.group_overlap,
         weekly=by_week(market, ours, plan.objective, current.objective),
         caps=[
@@ -178,6 +167,37 @@ def figures_of(market: Market, plans: MediaPlans, findings: Findings, backtest: 
         audience=findings.audience,
         best_for_same_money=None if rival is None else value_of(market, rival),
     )
+
+
+def _holdout(market: Market, findings: Findings) -> Lead | None:
+    """Both figures are scaled up from a part of the people, so they are held alike if that passes all there are."""
+    if (lead := findings.holdout) is None:
+        return None
+    values = np.multiply((lead.value, lead.other_value), findings.adjustments)
+    if values.max() > market.most_people:
+        values = values / values.max() * market.most_people
+    return Lead(float(values[0]), float(values[1]), lead.error)
+
+
+def _groups(market: Market, findings: Findings) -> list[Group]:
+    """Each group's reach is an estimate of its own, which must agree with its impressions and the whole plan."""
+    place, names = groups_in(market.index)
+
+    def most_reached(figures: ReachFigures) -> dict[str, float]:
+        shown = summed_by(place, exposures(market, figures.counted), len(names)) * (1 + 1e-12)
+        most = np.minimum(shown / market.counting.frequency, figures.overall.objective)
+        return dict(zip(names, most.tolist(), strict=True))
+
+    most, current_most = most_reached(findings.plan), most_reached(findings.current)
+    factor, current_factor = findings.adjustments
+    return [
+        group._replace(
+            reach=min(group.reach * factor, most[group.name]),
+            exclusive=min(group.exclusive * factor, most[group.name]),
+            current_reach=min(group.current_reach * current_factor, current_most[group.name]),
+        )
+        for group in findings.groups
+    ]
 
 
 def _rows(market: Market, plan: Ints) -> Ints:

@@ -184,7 +184,7 @@ def uncensored(sample: TimedSample, caps: SourceCaps, tails: Tails) -> TimedSamp
     if not tails.is_known.any():
         return sample
     random, counts = np.random.default_rng(0), counts_by_period(sample, caps.days)
-    pair = np.cumsum(~continues_pair(sample))[counts.first_row]
+    pair = np.cumsum(~continues_pair(sample), dtype=np.int64)[counts.first_row]
     elsewhere = summed_by(pair, counts.impressions)[pair] - counts.impressions
     held = [_held_by_tails(counts, elsewhere, caps, tails, random)]
     for source in np.flatnonzero(tails.n_periods).tolist():

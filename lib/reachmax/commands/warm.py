@@ -9,7 +9,7 @@ from typing import Any
 
 import reachmax
 from reachmax.apps.ad_server import site_names
-from reachmax.apps.tour import large_logs, small_log, small_map, small_tables
+from reachmax.apps.warm_inputs import large_logs, small_log, small_map, small_tables
 from reachmax.commands.command import command
 from reachmax.errors import InputError
 from reachmax.kernels.folders import cache_folders

@@ -59,7 +59,7 @@ class SavingsStore(Store):
         return float(f"{math.ceil(least / step) * step:.15g}")
 
     def capped(self, total: float) -> "SavingsStore":
-        """Caps what each target adds to the total distance at twice `total`. `solve/distances.py` says why."""
+        """Caps what each target adds to the total distance at twice `total`. `solve/distance_caps.py` says why."""
         cap = 2 * max(total, self._least_cost)
         if self.total_unserved <= _PRECISE_RATIO * cap / 2 or cap > self._cap / 16:
             return self

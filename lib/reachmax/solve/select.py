@@ -24,15 +24,15 @@ from reachmax.errors import InputError
 from reachmax.model.plan import Path
 from reachmax.objectives.base import HasCompetitor
 from reachmax.settings.search import BASELINES, Search
-from reachmax.solve import distances
+from reachmax.solve import distance_caps
 from reachmax.solve.evaluation.baselines import baseline_steps
 from reachmax.solve.exact import branch_and_bound, mip
 from reachmax.solve.exact.presolve import UnitSupply, open_sources, supply_of
 from reachmax.solve.exact.prove import Deadline, ExactMethods, ProvenPlan, is_too_large, n_entries, prove
 from reachmax.solve.greedy import enumeration
 from reachmax.solve.greedy.batched import greedy, reorder_and_extend, required_path, safeguarded_greedy
+from reachmax.solve.local_search.annealing import simulated_annealing
 from reachmax.solve.local_search.goal_search import BISECTIONS, GoalSearch
-from reachmax.solve.local_search.improve import simulated_annealing
 from reachmax.solve.local_search.swap_search import swap_search
 from reachmax.solve.problem import Problem
 from reachmax.solve.queries import path_of_steps, revalued
@@ -62,19 +62,19 @@ def best_plan(problem: Problem, asked: Search, required: Path, current: Path | N
         search = _decided(problem, asked)
         return Solution(search, ProvenPlan(_heuristic(problem, search, required, current)))
     deadline = Deadline(asked.time_limit)
-    capped, path = distances.capped_for_plan(problem, _heuristic(problem, _GREEDY, required, current))
+    capped, path = distance_caps.capped_for_plan(problem, _heuristic(problem, _GREEDY, required, current))
     while True:
         its_required = required if capped is problem else required_path(capped)
         search, proof = _best_from(capped, asked, its_required, path, deadline)
         # A plan with a far smaller total distance needs a more precise proof. Any other problem leaves the loop here.
-        searched, (capped, path) = capped, distances.capped_for_plan(capped, proof.path)
+        searched, (capped, path) = capped, distance_caps.capped_for_plan(capped, proof.path)
         if capped is searched:
             return Solution(search, _uncapped(problem, capped, proof))
 
 
 def cheapest_plan(problem: Problem, asked: Search, required: Path, goal: float, current: Path | None) -> Solution:
     """The cheapest plan found that reaches the goal. The problem's budget is no limit here."""
-    capped, goal = distances.capped_for_goal(problem, goal)
+    capped, goal = distance_caps.capped_for_goal(problem, goal)
     if capped is not problem:
         required, current = required_path(capped), current and revalued(capped, current)
     search, proof = _cheapest(capped, asked, required, goal, current)
@@ -268,5 +268,5 @@ def _uncapped(problem: Problem, capped: Problem, proof: ProvenPlan) -> ProvenPla
         return proof
     path = revalued(problem, proof.path)
     return proof._replace(
-        path=path, value_bound=distances.bound_above(path.value, proof.value_bound - proof.path.value)
+        path=path, value_bound=distance_caps.bound_above(path.value, proof.value_bound - proof.path.value)
     )

@@ -15,7 +15,7 @@ import numpy as np
 from reachmax.model.arrays import Floats, Ints, best_first, offsets_of, runs, union
 from reachmax.model.plan import Path, Plan
 from reachmax.objectives.base import HasLagrangianBound, HasTangentBound, State
-from reachmax.solve import distances
+from reachmax.solve import distance_caps
 from reachmax.solve.bounds.knapsack import KnapsackItems, LinearBound
 from reachmax.solve.bounds.lagrangian import lagrangian_bounds
 from reachmax.solve.greedy.batched import MOST_STEPS, required_path
@@ -47,16 +47,16 @@ def bounds(
     problem: Problem, required: Path, path: Path, effort: TangentPasses, goal: float | None, is_integer: bool
 ) -> Bounds:
     """With a goal, the path must reach it within the budget. `is_integer` is whether all values are integers."""
-    capped, capped_path = distances.capped_for_plan(problem, path)
+    capped, capped_path = distance_caps.capped_for_plan(problem, path)
     if capped is problem:
         needed = math.ceil(goal * (1 - _GOAL_SLACK)) if is_integer and goal is not None else goal
         return _bounds(problem, path, required.value, effort, needed)
     gap = _bounds(capped, capped_path, required_path(capped).value, effort, None).value - capped_path.value
     spend = 0
     if goal is not None:
-        capped, goal = distances.capped_for_goal(problem, goal)
+        capped, goal = distance_caps.capped_for_goal(problem, goal)
         spend = _bounds(capped, revalued(capped, path), required_path(capped).value, effort, goal).spend
-    return Bounds(distances.bound_above(path.value, gap), spend)
+    return Bounds(distance_caps.bound_above(path.value, gap), spend)
 
 
 def _bounds(problem: Problem, path: Path, required_value: float, effort: TangentPasses, goal: float | None) -> Bounds:

@@ -37,9 +37,9 @@ def test_levels_follow_the_distance_along_the_surface(middle, spread, radii):
     distances = np.array([[metres(site, point) for point in points] for site in sites])
     levels = {pair: 1 + sum(distance > radius for radius in radii) for pair, distance in np.ndenumerate(distances)}
     globe = Globe(sites, points, radii)
-    found = {(site, point): level for site, point, level in zip(*globe.links(), strict=True)}
+    found = {(site, point): level for site, point, level in zip(*globe.edges(), strict=True)}
     assert found == {pair: level for pair, level in levels.items() if level <= len(radii)}
-    assert globe.gaps(np.arange(len(points))) == pytest.approx(distances.min(axis=0))
+    assert globe.distances_to_sites(np.arange(len(points))) == pytest.approx(distances.min(axis=0))
 
 
 def test_the_map_keeps_distances_with_north_up():

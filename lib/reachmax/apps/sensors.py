@@ -12,7 +12,7 @@ _ROUNDING = 4 * np.finfo(np.float64).eps
 EARTH_RADIUS = 6_371_008.8  # the mean, in metres
 
 
-class Field:
+class Plane:
     """Sites and points, as rows of x and y, and the ascending radii of the power levels."""
 
     def __init__(self, sites: Floats, points: Floats, radii: Sequence[float]) -> None:
@@ -20,18 +20,18 @@ class Field:
         self._slack = _ROUNDING * (np.abs(sites).max(axis=1) + radii[-1])
         self._farthest = radii[-1] + self._slack.max()
 
-    def count_links(self) -> int:
+    def count_edges(self) -> int:
         """Counts the pairs within the largest radius without storing them."""
         return int(self._sites.count_neighbors(self._points, self._farthest))
 
-    def links(self) -> tuple[Ints, Ints, Ints]:
+    def edges(self) -> tuple[Ints, Ints, Ints]:
         """The site, the point and the level of each pair within the largest radius."""
         pairs = self._sites.sparse_distance_matrix(self._points, self._farthest, output_type="ndarray")
         level = 1 + np.searchsorted(self._radii, pairs["v"] - self._slack[pairs["i"]])
         reached = level <= len(self._radii)
         return pairs["i"][reached], pairs["j"][reached], level[reached]
 
-    def gaps(self, points: Ints) -> Floats:
+    def distances_to_sites(self, points: Ints) -> Floats:
         """The distance from each of these points to its nearest site."""
         return self._sites.query(self._points.data[points])[0]
 
@@ -40,7 +40,7 @@ class Field:
         return self._sites.data, self._points.data
 
 
-class Globe(Field):
+class Globe(Plane):
     """Rows of longitude and latitude, and radii in metres along the surface of a sphere.
 
     The nearer of two points along the surface is also the nearer through the earth, so the trees measure chords.
@@ -50,8 +50,8 @@ class Globe(Field):
         half_angles = np.minimum(np.array(radii) / (2 * EARTH_RADIUS), np.pi / 2)
         super().__init__(_in_space(sites), _in_space(points), (2 * EARTH_RADIUS * np.sin(half_angles)).tolist())
 
-    def gaps(self, points: Ints) -> Floats:
-        return 2 * EARTH_RADIUS * np.arcsin(np.minimum(super().gaps(points) / (2 * EARTH_RADIUS), 1))
+    def distances_to_sites(self, points: Ints) -> Floats:
+        return 2 * EARTH_RADIUS * np.arcsin(np.minimum(super().distances_to_sites(points) / (2 * EARTH_RADIUS), 1))
 
     def flat(self) -> tuple[Floats, Floats]:
         """An azimuthal equidistant projection about the middle of the points, with north up."""

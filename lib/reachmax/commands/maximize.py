@@ -118,7 +118,7 @@ def _of_array(function: Callable[[dict[str, int]], float], names: list[str]) -> 
 class _NoEdges:
     """Stands in for a log with one empty block, since only the user's function knows what a plan is worth."""
 
-    n_blocks, n_edges, n_targets, entry_limit, is_near = 1, 0, 0, 2**62, True
+    n_blocks, n_edges, n_targets, entry_limit, is_in_process = 1, 0, 0, 2**62, True
 
     def __init__(self, n_sources: int) -> None:
         none = np.zeros(n_sources, np.int64)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from reachmax.apps.sensors import Field, Globe
+from reachmax.apps.sensors import Globe, Plane
 from reachmax.blocks.keys import as_text
 from reachmax.commands.command import command, require
 from reachmax.engines.local.memory import machine_memory
@@ -37,7 +37,7 @@ from reachmax.settings.reading import TableReading
 from reachmax.settings.search import Search
 from reachmax.settings.tables import Current, Sources, Table
 
-_BYTES_PER_LINK = 128  # at the peak, while the links are sorted
+_BYTES_PER_EDGE = 128  # at the peak, while the edges are sorted
 
 TERMS = Terms(
     "sensors",
@@ -96,17 +96,17 @@ class _SensorPlanner(CoveragePlanner):
             _require_levels(tables["sources"], len(radii))
         assumptions = _assumptions(sites, points, tables.get("sources"), radii)
         tables["sources"] = _with_site_costs(tables["sources"], sites) if "sources" in tables else sites
-        self._field = _field(sites, points, radii, notices)
-        coverage, self._details = _coverage(self._field, sites, points, radii, notices)
+        self._surface = _surface(sites, points, radii, notices)
+        coverage, self._details = _coverage(self._surface, sites, points, radii, notices)
         return replace(self.task_of(coverage, tables), assumptions=assumptions)
 
     def assess(self, engine: Engine, task: Task, plans: Plans) -> Outcome:
         outcome = super().assess(engine, task, plans)
-        site_map = _site_map(outcome, self._field, self.coverage, self._radii)
+        site_map = _site_map(outcome, self._surface, self.coverage, self._radii)
         return replace(outcome, site_map=site_map, details=outcome.details | self._details)
 
 
-def _field(sites: Rows, points: Rows, radii: Sequence[float], notices: Notices) -> Field:
+def _surface(sites: Rows, points: Rows, radii: Sequence[float], notices: Notices) -> Plane:
     positions = _positions(sites), _positions(points)
     if "lat" in sites.numbers:
         return Globe(*positions, radii)
@@ -117,36 +117,36 @@ def _field(sites: Rows, points: Rows, radii: Sequence[float], notices: Notices) 
             f"{sites.name}: every site covers every point, as x and y are taken in the unit of --radii. If they are "
             "degrees, name the columns lon and lat"
         )
-    return Field(*positions, radii)
+    return Plane(*positions, radii)
 
 
 def _coverage(
-    field: Field, sites: Rows, points: Rows, radii: Sequence[float], notices: Notices
+    surface: Plane, sites: Rows, points: Rows, radii: Sequence[float], notices: Notices
 ) -> tuple[Coverage, dict[str, Any]]:
     """The coverage problem, and the keys of summary.json about the points that no site can reach."""
-    most_links = machine_memory() // _BYTES_PER_LINK
-    if len(sites.ids) * len(points.ids) > most_links and (count := field.count_links()) > most_links:
+    most_edges = machine_memory() // _BYTES_PER_EDGE
+    if len(sites.ids) * len(points.ids) > most_edges and (count := surface.count_edges()) > most_edges:
         raise InputError(
             f"{count:,} pairs of a site and a point lie within {radii[-1]:g} of each other, and memory holds about "
-            f"{most_links:,}. Use smaller --radii, or merge nearby points into one with their total weight."
+            f"{most_edges:,}. Use smaller --radii, or merge nearby points into one with their total weight."
         )
     weights = np.nan_to_num(points.numbers.get("weight", np.ones(len(points.ids))), nan=1.0)
-    coverage = Coverage(sites.ids, weights, len(radii), *field.links())
+    coverage = Coverage(sites.ids, weights, len(radii), *surface.edges())
     beyond = np.flatnonzero(np.bincount(coverage.target, minlength=len(weights)) == 0)
-    gaps, lost = field.gaps(beyond), float(weights[beyond].sum())
-    unit = " m" if isinstance(field, Globe) else ""
+    distances, lost = surface.distances_to_sites(beyond), float(weights[beyond].sum())
+    unit = " m" if isinstance(surface, Globe) else ""
     if len(beyond) == len(weights):
         raise InputError(
             f"no site of {sites.name} reaches any point of {points.name}: the largest of --radii is {radii[-1]:g}, and "
-            f"the nearest pair is {gaps.min():.6g}{unit} apart. "
+            f"the nearest pair is {distances.min():.6g}{unit} apart. "
             + ("Give the radii in metres." if unit else "Give radii and coordinates in the same unit.")
         )
     if len(beyond):
-        farthest = str(points.ids[int(beyond[gaps.argmax()])].as_py())
+        farthest = str(points.ids[int(beyond[distances.argmax()])].as_py())
         notices.warn(
             f"{points.name}: no site can reach {len(beyond):,} of the {len(weights):,} points, so "
             f"{share(lost, weights.sum())} of the total stays uncovered at any budget. The farthest, {farthest!r}, is "
-            f"{gaps.max():.6g}{unit} from its nearest site, and the largest radius is {radii[-1]:g}{unit}."
+            f"{distances.max():.6g}{unit} from its nearest site, and the largest radius is {radii[-1]:g}{unit}."
         )
     return coverage, {"radii": list(radii), "unreachable_points": len(beyond), "unreachable_weight": lost}
 
@@ -157,17 +157,17 @@ def _positions(rows: Rows) -> Floats:
     return np.column_stack([rows.numbers[axis] for axis in (("lon", "lat") if "lat" in rows.numbers else ("x", "y"))])
 
 
-def _site_map(outcome: Outcome, field: Field, coverage: Coverage, radii: Sequence[float]) -> SiteMap:
+def _site_map(outcome: Outcome, surface: Plane, coverage: Coverage, radii: Sequence[float]) -> SiteMap:
     places = pc.index_in(from_texts(outcome.plan.source), as_text(coverage.ids))
     is_shown = (outcome.plan.units > 0) & ~is_null(places)
     chosen, levels = to_numpy(places)[is_shown].astype(np.int64), outcome.plan.units[is_shown]
     level, is_covered = np.zeros(len(coverage.ids), np.int64), np.zeros(len(coverage.weights), bool)
     level[chosen] = levels
     is_covered[coverage.target[coverage.level <= level[coverage.source]]] = True
-    sites, points = field.flat()
+    sites, points = surface.flat()
     names = [name for name, shown in zip(outcome.plan.source, is_shown, strict=True) if shown]
     radius = np.array(radii)[np.minimum(levels, len(radii)) - 1]
-    return SiteMap(points, is_covered, sites, sites[chosen], names, radius, isinstance(field, Globe))
+    return SiteMap(points, is_covered, sites, sites[chosen], names, radius, isinstance(surface, Globe))
 
 
 def _require_levels(sources: Rows, top_level: int) -> None:

@@ -43,7 +43,7 @@ class SavingsStore(Store):
                 f"--unserved-distance is {unserved_distance:,.15g}, but the table has a distance of "
                 f"{self.longest:,.15g}, so leaving a target unserved would look better than serving it. Raise it."
             )
-        self.unserved_distance, self.is_near = unserved_distance, distances.is_near
+        self.unserved_distance, self.is_in_process = unserved_distance, distances.is_in_process
         self.total_unserved = unserved_distance * distances.stats.totals.weight
         audience = self.sums([Query(everyone, audiences)])[0]
         super().__init__(replace(distances.stats, audience=audience), distances.n_blocks, distances.entry_limit)

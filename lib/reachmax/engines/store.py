@@ -107,7 +107,7 @@ class RoundCounter:
 
 class Store(ABC):
     whole: Graph | None = None
-    is_near = False
+    is_in_process = False
 
     def __init__(self, stats: GraphStats, n_blocks: int, entry_limit: int) -> None:
         self.stats, self.n_blocks, self.entry_limit = stats, n_blocks, entry_limit

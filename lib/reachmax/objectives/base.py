@@ -49,12 +49,12 @@ class Objective(ABC):
     diminishing: Flags  # whether each source has diminishing returns, the paper's (2)
 
     @property
-    def context(self) -> Ints:
+    def competitor_sources(self) -> Ints:
         """The sources whose edges `states` needs for any plan, such as a competitor's."""
         return np.empty(0, np.int64)
 
     @property
-    def width(self) -> int:
+    def n_layers(self) -> int:
         """How many numbers all the states together hold for each target."""
         return 1
 
@@ -164,7 +164,7 @@ class HasCompetitor(Protocol):
     """An objective with a competitor."""
 
     @property
-    def rival(self) -> Plan:
+    def competitor_plan(self) -> Plan:
         """The competitor's plan."""
 
     def unaware(self) -> Objective:

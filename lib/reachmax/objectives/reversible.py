@@ -40,16 +40,16 @@ def reversible(state: State, base: Ints) -> State:
     raise NotImplementedError(f"{type(state).__name__} has no reversible form")
 
 
-def with_gains_of_now(state_type: type[Reversible]) -> type[Reversible]:
-    """Decorates a reversible state whose gains are those of the ordinary state in its field `now`."""
-    GAIN_BOUNDS.of(state_type)(GAINS.of(state_type)(_gains_now))
-    TOTAL.of(state_type)(_total_now)
+def with_inner_gains(state_type: type[Reversible]) -> type[Reversible]:
+    """Decorates a reversible state whose gains are those of the ordinary state in its field `inner`."""
+    GAIN_BOUNDS.of(state_type)(GAINS.of(state_type)(_inner_gains))
+    TOTAL.of(state_type)(_inner_total)
     return state_type
 
 
-def _gains_now(state: State, source: int, units: int, gains: Floats) -> None:
-    next_gains(state.now, source, units, gains)
+def _inner_gains(state: State, source: int, units: int, gains: Floats) -> None:
+    next_gains(state.inner, source, units, gains)
 
 
-def _total_now(state: State, source: int, units: int, added: int) -> float:
-    return total_gain(state.now, source, units, added)
+def _inner_total(state: State, source: int, units: int, added: int) -> float:
+    return total_gain(state.inner, source, units, added)

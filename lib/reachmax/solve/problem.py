@@ -41,7 +41,7 @@ class EdgeStore(Protocol):
     degree: Array  # each source's number of edges, in 32 or 64 bits
     audience: Floats  # each source's sum of weight times value
     entry_limit: int  # the most edge entries that one round may bring to the solver
-    is_near: bool  # whether the blocks are in this process, so that edges are cheap to fetch
+    is_in_process: bool  # whether the blocks are in this process, so that edges are cheap to fetch
     whole: Graph | None  # the graph of all sources, if it is one block in this process
 
     def sums(self, queries: Sequence[Query]) -> list[Floats]:
@@ -94,7 +94,7 @@ class Problem:
         affordable = self.left_after(plan) // np.maximum(self.cost[sources], 1)
         return np.maximum(0, np.minimum(self.capacity[sources] - plan.units_of(sources), affordable))
 
-    def open_sources(self, plan: Plan) -> Flags:
+    def can_grow(self, plan: Plan) -> Flags:
         """Which sources could take another unit."""
         is_open = (self.cost <= self.left_after(plan)) & (self.capacity > 0)
         is_open[plan.sources] &= plan.units < self.capacity[plan.sources]
@@ -103,7 +103,7 @@ class Problem:
     def ratio_bounds(self, plan: Plan) -> Floats:
         """Upper bounds on each source's ratio from this plan on. They need no pass over the edges."""
         bounds = self.objective.max_unit_gains(self.edges.audience)
-        is_open = self.open_sources(plan)
+        is_open = self.can_grow(plan)
         np.divide(bounds, self.cost, out=bounds, where=is_open)
         bounds[~is_open] = 0
         return bounds
@@ -117,12 +117,12 @@ class Problem:
             return np.arange(self.n_sources), 0.0
         bounds = self.ratio_bounds(plan)
         other_ratio = least_of_best(bounds, count)
-        needed = plan.sources, self.required.sources, self.objective.context
+        needed = plan.sources, self.required.sources, self.objective.competitor_sources
         return union(np.flatnonzero(bounds > other_ratio), *needed), other_ratio
 
     def is_uniform(self) -> bool:
         """Whether Theorem 2.4 applies: the sources that can be bought have equal costs and diminishing returns."""
-        is_open = self.open_sources(self.required)
+        is_open = self.can_grow(self.required)
         is_exception = ~self.objective.diminishing | (self.cost != self.cost[is_open.argmax()])
         return not is_exception.any(where=is_open)
 

@@ -28,7 +28,7 @@ class QueryScope:
 
     @staticmethod
     def of(objective: Objective, plan: Plan, *asked: Ints) -> "QueryScope":
-        sources = union(plan.sources, objective.context, *asked)
+        sources = union(plan.sources, objective.competitor_sources, *asked)
         return QueryScope(sources, objective.take(sources), Plan(np.searchsorted(sources, plan.sources), plan.units))
 
     def local(self, sources: Ints) -> Ints:

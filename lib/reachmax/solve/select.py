@@ -27,7 +27,7 @@ from reachmax.settings.search import BASELINES, Search
 from reachmax.solve import distance_caps
 from reachmax.solve.evaluation.baselines import baseline_steps
 from reachmax.solve.exact import branch_and_bound, mip
-from reachmax.solve.exact.presolve import UnitSupply, open_sources, supply_of
+from reachmax.solve.exact.presolve import UnitSupply, kept_sources, supply_of
 from reachmax.solve.exact.prove import Deadline, ExactMethods, ProvenPlan, is_too_large, n_entries, prove
 from reachmax.solve.greedy import enumeration
 from reachmax.solve.greedy.batched import greedy, reorder_and_extend, required_path, safeguarded_greedy
@@ -165,7 +165,7 @@ def _decided(problem: Problem, asked: Search, runs: int = 1) -> Search:
         raise InputError(f"--depth is for --method enumerate, not for {method}")
     if method == "auto" and depth is None:
         # The work is at least the square of the number of sources, which saves a closer estimate for millions of them.
-        are_few = int(problem.open_sources(problem.required).sum()) ** 2 <= _AUTO_ENUMERATION_WORK
+        are_few = int(problem.can_grow(problem.required).sum()) ** 2 <= _AUTO_ENUMERATION_WORK
         would_help = are_few and not problem.is_uniform()
         if would_help and runs * enumeration.estimated_work(problem, 3) <= _AUTO_ENUMERATION_WORK:
             return replace(asked, method="enumerate", depth=3)
@@ -217,7 +217,7 @@ def _prove(
     # A user's own function may be slow, so it gets an exact search only when the user asks for one.
     if is_short and (problem.edges.n_edges > _SHORT_SEARCH_EDGES or not problem.objective.has_targets):
         return ProvenPlan(path)
-    sources = open_sources(problem)
+    sources = kept_sources(problem)
     entries = n_entries(problem, sources)
     if is_short and (entries > _SHORT_SEARCH_ENTRIES or len(sources) > _SHORT_SEARCH_UNITS):
         return ProvenPlan(path)
@@ -253,7 +253,7 @@ def _branching_work(problem: Problem, supply: UnitSupply, n_edges: int, is_linea
     if not problem.objective.has_targets:  # There is no integer program to fall back on.
         return math.inf
     allowed = _BRANCHING_WORK if is_short else 10 * _BRANCHING_WORK
-    unpruned = branch_and_bound.unpruned_work(supply, n_edges * problem.objective.width, is_linear)
+    unpruned = branch_and_bound.unpruned_work(supply, n_edges * problem.objective.n_layers, is_linear)
     if unpruned <= allowed:  # It is sure to finish soon, so it may run past the estimate.
         return 4 * allowed
     if unpruned <= allowed * (_USUAL_PRUNING if is_linear else math.sqrt(_USUAL_PRUNING)):

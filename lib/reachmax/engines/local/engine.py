@@ -46,7 +46,7 @@ class LocalStore(Store):
     def __init__(self, stats: GraphStats, blocks: list[Block], entry_limit: int | None) -> None:
         # The default has room for every edge. Only a competitor can exceed it, as a target then has an entry a layer.
         super().__init__(stats, len(blocks), entry_limit or max(2 * stats.totals.n_edges, _LEAST_ENTRY_LIMIT))
-        self._blocks, self.is_near = blocks, entry_limit is None
+        self._blocks, self.is_in_process = blocks, entry_limit is None
         self._hold_whole()
 
     def add_sources(self, count: int) -> None:
@@ -60,7 +60,11 @@ class LocalStore(Store):
         return view
 
     def _hold_whole(self) -> None:
-        if len(self._blocks) == 1 and self.is_near and isinstance(whole := self._blocks[0].graph(self.keys), Graph):
+        if (
+            len(self._blocks) == 1
+            and self.is_in_process
+            and isinstance(whole := self._blocks[0].graph(self.keys), Graph)
+        ):
             self.whole = whole
 
     def sums(self, queries: Sequence[Query]) -> list[Floats]:

@@ -70,7 +70,7 @@ def _places(falling: Floats) -> Ints:
 
 
 @GAIN_BOUNDS.of(BitSets)
-def _ceilings(state: BitSets, source: int, units: int, gains: Floats) -> None:
+def _gain_bounds(state: BitSets, source: int, units: int, gains: Floats) -> None:
     uncovered = state.uncovered[state.n_added[0]]
     for unit in range(len(gains)):
         row, total = state.rows[state.first_row[source] + units + unit], 0.0

@@ -7,16 +7,16 @@ import numpy as np
 from reachmax.kernels.jit import shared
 from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.objectives.facility_location.objective import FacilityState, level_of
-from reachmax.objectives.reversible import SHIFT, reversible, with_gains_of_now
+from reachmax.objectives.reversible import SHIFT, reversible, with_inner_gains
 
 _NO_EDGE = -1
 
 
-@with_gains_of_now
+@with_inner_gains
 class ReversibleFacilities(NamedTuple):
     """Tracks each target's open offers above the base: their number if all are worth 1, or else a list of them."""
 
-    now: FacilityState
+    inner: FacilityState
     base_best: Floats
     n_open: Array
     first: Array  # the head of each target's doubly linked list of edges
@@ -37,7 +37,7 @@ def _reversible_offers(state: FacilityState, base: Ints) -> ReversibleFacilities
 
 @SHIFT.of(ReversibleFacilities)
 def _shift_offers(state: ReversibleFacilities, source: int, units: int, wanted: int) -> None:
-    graph = state.now.graph
+    graph = state.inner.graph
     for edge in range(graph.start[source], graph.stop[source]):
         level, target = level_of(graph, edge), graph.target[edge]
         if level > max(units, wanted):
@@ -46,7 +46,7 @@ def _shift_offers(state: ReversibleFacilities, source: int, units: int, wanted: 
             continue
         if not len(graph.value):
             state.n_open[target] += 1 if wanted > units else -1
-            state.now.best[target] = max(state.base_best[target], min(state.n_open[target], 1))
+            state.inner.best[target] = max(state.base_best[target], min(state.n_open[target], 1))
         elif wanted > units:
             _open_offer(state, edge, target)
         else:
@@ -59,20 +59,20 @@ def _open_offer(state: ReversibleFacilities, edge: int, target: int) -> None:
     state.links[edge, 0], state.links[edge, 1], state.first[target] = _NO_EDGE, after, edge
     if after != _NO_EDGE:
         state.links[after, 0] = edge
-    state.now.best[target] = max(state.now.best[target], state.now.graph.value[edge])
+    state.inner.best[target] = max(state.inner.best[target], state.inner.graph.value[edge])
 
 
 @shared
 def _close_offer(state: ReversibleFacilities, edge: int, target: int) -> None:
-    before, after, value = state.links[edge, 0], state.links[edge, 1], state.now.graph.value
+    before, after, value = state.links[edge, 0], state.links[edge, 1], state.inner.graph.value
     if before == _NO_EDGE:
         state.first[target] = after
     else:
         state.links[before, 1] = after
     if after != _NO_EDGE:
         state.links[after, 0] = before
-    if value[edge] == state.now.best[target]:
+    if value[edge] == state.inner.best[target]:
         best, other = state.base_best[target], state.first[target]
         while other != _NO_EDGE and best < value[edge]:
             best, other = max(best, value[other]), state.links[other, 1]
-        state.now.best[target] = best
+        state.inner.best[target] = best

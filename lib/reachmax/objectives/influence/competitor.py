@@ -26,14 +26,14 @@ _LAYERS_AT_ONCE = 4
 
 
 @dataclass(frozen=True)
-class Contest(Influence):
-    rival: Plan
-    rival_curves: Curves  # of `rival.sources`, in that order
+class CompetitiveInfluence(Influence):
+    competitor_plan: Plan
+    competitor_curves: Curves  # of `competitor_plan.sources`, in that order
     steps: int  # The last layer also holds all later wins, since none of our trials follows them.
 
     @property
-    def context(self) -> Ints:
-        return self.rival.sources
+    def competitor_sources(self) -> Ints:
+        return self.competitor_plan.sources
 
     @property
     def switches(self) -> Ints:
@@ -41,31 +41,49 @@ class Contest(Influence):
 
     @property
     def has_one_state(self) -> bool:
-        return self.width <= _LAYERS_AT_ONCE
+        return self.n_layers <= _LAYERS_AT_ONCE
 
     def take(self, sources: Ints) -> Self:
-        units = self.rival.units_of(sources)
+        units = self.competitor_plan.units_of(sources)
         kept = np.flatnonzero(units)
-        curves = self.rival_curves.take(np.searchsorted(self.rival.sources, sources[kept]))
-        return replace(super().take(sources), rival=Plan(kept, units[kept]), rival_curves=curves)
+        curves = self.competitor_curves.take(np.searchsorted(self.competitor_plan.sources, sources[kept]))
+        return replace(super().take(sources), competitor_plan=Plan(kept, units[kept]), competitor_curves=curves)
 
     def unaware(self) -> Influence:
         return Influence(self.diminishing, self.trials, self.first)
 
     def states(self, graph: Graph) -> Iterator[InfluenceState]:
-        rival_graph = graph.take(self.rival.sources)
+        their_graph = graph.take(self.competitor_plan.sources)
         undecided = graph.weights()
-        for first in range(0, self.width, _LAYERS_AT_ONCE):
+        for first in range(0, self.n_layers, _LAYERS_AT_ONCE):
             switch = self.switches[first : first + _LAYERS_AT_ONCE]
             mass = np.zeros((graph.n_targets, len(switch)))
             for layer, step in enumerate(switch.tolist()):
                 if step == NEVER:
                     never_won = undecided.copy()
-                    _win(rival_graph, self.rival_curves, self.rival.units, 0, NEVER, never_won, mass, layer)
+                    _win(
+                        their_graph,
+                        self.competitor_curves,
+                        self.competitor_plan.units,
+                        0,
+                        NEVER,
+                        never_won,
+                        mass,
+                        layer,
+                    )
                     mass[:, layer] = never_won
                 else:
                     last = step + 1 if step + 1 < self.steps else NEVER
-                    _win(rival_graph, self.rival_curves, self.rival.units, step, last, undecided, mass, layer)
+                    _win(
+                        their_graph,
+                        self.competitor_curves,
+                        self.competitor_plan.units,
+                        step,
+                        last,
+                        undecided,
+                        mass,
+                        layer,
+                    )
             yield InfluenceState(graph.start, graph.stop, graph.target, self.trials, switch, mass)
 
     def held(self, state: InfluenceState) -> float:

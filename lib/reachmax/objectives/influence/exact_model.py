@@ -25,7 +25,7 @@ class InfluenceModel:
     is_integer = is_complete = False
 
     def __init__(self, state: InfluenceState, required: Ints, offsets: Ints) -> None:
-        self._state, self._floor, self._offsets = state, required, offsets
+        self._state, self._required, self._offsets = state, required, offsets
         n_targets = len(state.mass)
         n_terms = max(1, min(n_targets, _MOST_TERMS, _MOST_ENTRIES // max(int(offsets[-1]), 1)))
         largest_source = np.zeros(n_targets, np.int64)
@@ -40,7 +40,7 @@ class InfluenceModel:
         self.weight, self.maximum = np.where(most_won > 0, most_won, 1.0), (most_won > 0).astype(np.float64)
 
     def cuts_at(self, shares: Floats) -> Cuts:
-        constant, slopes = _cuts(self._state, self._floor, self._offsets, self._term, len(self.weight), shares)
+        constant, slopes = _cuts(self._state, self._required, self._offsets, self._term, len(self.weight), shares)
         term, variable = np.nonzero(slopes > 0)
         return Cuts(constant / self.weight, term, variable, slopes[term, variable] / self.weight[term])
 

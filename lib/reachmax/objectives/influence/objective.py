@@ -27,7 +27,7 @@ class Influence(Objective):
     first: Floats  # each source's first chance, kept apart so that a pass over all sources need not read their curves
 
     @property
-    def width(self) -> int:
+    def n_layers(self) -> int:
         return len(self.switches)
 
     @property
@@ -59,7 +59,7 @@ class Influence(Objective):
 
     def relaxation(self) -> "Influence | FacilityLocation":
         # Where every first trial is certain the objective is coverage, and tangents to it are useless.
-        is_coverage = self.width == 1 and bool(np.all(self.first == 1))
+        is_coverage = self.n_layers == 1 and bool(np.all(self.first == 1))
         return FacilityLocation(np.ones(len(self.diminishing), np.bool_)) if is_coverage else self
 
     def hazards(self, units: Ints, bundles: Ints, offsets: Ints) -> Floats:
@@ -72,17 +72,17 @@ class Influence(Objective):
         return InfluenceModel(state, required, offsets)
 
     def useful_units(self) -> Ints:
-        return np.where((self.first == 1) & (self.width == 1), 1, UNLIMITED)
+        return np.where((self.first == 1) & (self.n_layers == 1), 1, UNLIMITED)
 
     def falling_from(self, capacity: Ints) -> Ints:
         # The mass of a target that the competitor holds falls more slowly, so its gains peak later.
-        is_contested = self.width > 1
+        is_contested = self.n_layers > 1
         peaks = gain_peaks(self.trials.p, capacity, self.trials.turnover or 1.0 if is_contested else 1.0)
         return np.where(self.diminishing, 0, np.maximum(peaks, self.trials.q.length) if is_contested else peaks)
 
     def steady_units(self, capacity: Ints, fall: float) -> Ints:
         bundles = steady_trials(self.trials.p, capacity, fall)
-        return bundles if self.width == 1 else np.where(self.trials.q.length > 0, 1, bundles)
+        return bundles if self.n_layers == 1 else np.where(self.trials.q.length > 0, 1, bundles)
 
     def exclusive(self, graph: Graph, units: Ints) -> Floats:
         return sum((exclusive_gains(state, units) for state in self.states(graph)), np.zeros(len(units)))

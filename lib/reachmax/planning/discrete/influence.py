@@ -8,7 +8,7 @@ from reachmax.model.curves import GEOMETRIC, Curves, first_chances, never_rises
 from reachmax.model.plan import UNLIMITED
 from reachmax.model.terms import Terms
 from reachmax.notices import Notices
-from reachmax.objectives.influence.competitor import Contest, compare_turnover
+from reachmax.objectives.influence.competitor import CompetitiveInfluence, compare_turnover
 from reachmax.objectives.influence.mass import Trials
 from reachmax.objectives.influence.objective import EDGES, Influence
 from reachmax.planning.assumptions import Assumption, stated
@@ -50,20 +50,22 @@ def _influence(
         q = _with_lists(q, index.tables["sources"], "turnover_probabilities")
     trials = Trials(p, q, float(defaults.turnover))
     _check_turnover(index, trials, limits.capacity, diminishing)
-    rival = competitor.plan()
-    rival_curves = _rival_curves(competitor, rival.sources, p.take(rival.sources), defaults)
-    _require_chances(index, "competitor", rival_curves, rival.sources, rival.units)
-    is_cut = (rival_curves.length != GEOMETRIC) & (rival_curves.length < rival.units)
-    if len(cut := rival.sources[is_cut]):
+    competitor_plan = competitor.plan()
+    competitor_curves = _competitor_curves(
+        competitor, competitor_plan.sources, p.take(competitor_plan.sources), defaults
+    )
+    _require_chances(index, "competitor", competitor_curves, competitor_plan.sources, competitor_plan.units)
+    is_cut = (competitor_curves.length != GEOMETRIC) & (competitor_curves.length < competitor_plan.units)
+    if len(cut := competitor_plan.sources[is_cut]):
         notices.warn(f"{index.describe('competitor', cut[0])} has more units than probabilities; the rest win nobody")
-    their_most = np.where(is_cut, rival_curves.length, rival.units).max(initial=0)
+    their_most = np.where(is_cut, competitor_curves.length, competitor_plan.units).max(initial=0)
     steps = int(min(their_most, _most_units(index, limits, budget) + 1))
     if steps > MOST_COMPETITOR_STEPS:
         raise InputError(
             f"{competitor.rows.name}: both sides could put more than {MOST_COMPETITOR_STEPS:,} units on one "
             "source, which is the limit. Set a lower --capacity."
         )
-    return Contest(diminishing, trials, first, rival, rival_curves, steps)
+    return CompetitiveInfluence(diminishing, trials, first, competitor_plan, competitor_curves, steps)
 
 
 def _check_turnover(index: SourceIndex, trials: Trials, capacity: Ints, diminishing: Flags) -> None:
@@ -124,7 +126,7 @@ def _our_curves(index: SourceIndex, defaults: SourceDefaults, notices: Notices) 
     return curves
 
 
-def _rival_curves(table: SourceTable, funded: Ints, ours: Curves, defaults: SourceDefaults) -> Curves:
+def _competitor_curves(table: SourceTable, funded: Ints, ours: Curves, defaults: SourceDefaults) -> Curves:
     """The competitor's curves on the sources that it funds. `ours` are our curves on those, and are overwritten."""
     places = np.where(np.isin(table.sources, funded), np.searchsorted(funded, table.sources), -1)
     first, decay = table.column("probability"), table.column("decay")

@@ -58,9 +58,9 @@ def limits_of(
         minimum = table.plan("minimum")
     require_within_capacity(index, "sources", minimum, capacity, "has a minimum of")
     if top_level is not None:
-        today = index.tables["current"].plan() if has_higher_levels and "current" in index.tables else Plan()
-        is_allowed = today.units <= capacity[today.sources]
-        held = minimum.at_least(Plan(today.sources[is_allowed], today.units[is_allowed]))
+        current = index.tables["current"].plan() if has_higher_levels and "current" in index.tables else Plan()
+        is_allowed = current.units <= capacity[current.sources]
+        held = minimum.at_least(Plan(current.sources[is_allowed], current.units[is_allowed]))
         np.minimum(capacity, np.pad(top_level, (0, len(index) - len(top_level)), constant_values=1), out=capacity)
         capacity[held.sources] = np.maximum(capacity[held.sources], held.units)
 

@@ -12,7 +12,7 @@ from reachmax.planning.discrete.task import Task
 from reachmax.settings.search import Search
 from reachmax.solve.bounds.guarantee import guarantee
 from reachmax.solve.evaluation.assessment import Assessment
-from reachmax.solve.exact.ranking import Ranked
+from reachmax.solve.exact.ranking import RankedPlan
 from reachmax.solve.problem import Problem
 
 
@@ -26,7 +26,7 @@ def outcome_of(task: Task, solved: BoundedPlan, search: Search) -> Outcome:
     )
     code, reason = _stop_reason(problem, task, solved, is_optimal)
     depth = 0 if solved.search.method == "exact" else solved.search.depth  # a released key of summary.json
-    rival = problem.objective.rival if isinstance(problem.objective, HasCompetitor) else None
+    competitor_plan = problem.objective.competitor_plan if isinstance(problem.objective, HasCompetitor) else None
     return Outcome(
         terms=task.terms,
         is_given=task.given is not None,
@@ -50,7 +50,7 @@ def outcome_of(task: Task, solved: BoundedPlan, search: Search) -> Outcome:
         goal=solved.goal,
         optimal=is_optimal,
         spend_lower_bound=None if solved.least_spend is None else money.amount(solved.least_spend),
-        competitor_spent=None if rival is None else money.amount(rival.spend(problem.cost)),
+        competitor_spent=None if competitor_plan is None else money.amount(competitor_plan.spend(problem.cost)),
         competitor_objective=kept,
         competitor_unopposed=unopposed,
         current_objective=current.value if current else None,
@@ -70,7 +70,7 @@ def scenario_of(task: Task, budget: float, solved: BoundedPlan) -> Scenario:
     )
 
 
-def alternative_of(task: Task, ranked: Ranked) -> Alternative:
+def alternative_of(task: Task, ranked: RankedPlan) -> Alternative:
     units = dict(zip(task.ids(ranked.plan.sources), ranked.plan.units.tolist(), strict=True))
     return Alternative(units, ranked.value, _spent(task, ranked.plan), ranked.frequency)
 
@@ -94,8 +94,8 @@ def _running_totals(task: Task, path: Path) -> tuple[Floats, Floats]:
 
 
 def _plan_table(problem: Problem, task: Task, plan: Plan, assessment: Assessment, current: Plan | None) -> PlanTable:
-    order = _largest_spend_first(task, assessment.shown, plan.units_of(assessment.shown))
-    sources, audience = assessment.shown[order], assessment.audience[order]
+    order = _largest_spend_first(task, assessment.listed, plan.units_of(assessment.listed))
+    sources, audience = assessment.listed[order], assessment.audience[order]
     units = plan.units_of(sources)
     funded = np.searchsorted(plan.sources, sources[units > 0])
     own = np.zeros(len(sources))
@@ -103,7 +103,7 @@ def _plan_table(problem: Problem, task: Task, plan: Plan, assessment: Assessment
     at_minimum = (units > 0) & (units == task.limits.minimum.units_of(sources))
     at_capacity = (units > 0) & (units == problem.capacity[sources])
     limit = np.array(["", "minimum", "capacity", "pinned"])[at_minimum + 2 * at_capacity].tolist()
-    today = None if current is None else current.units_of(sources)
+    current_units = None if current is None else current.units_of(sources)
     return PlanTable(
         task.ids(sources),
         units,
@@ -111,8 +111,8 @@ def _plan_table(problem: Problem, task: Task, plan: Plan, assessment: Assessment
         audience if np.any(audience % 1) or audience.max(initial=0) > UNLIMITED else audience.astype(np.int64),
         own,
         limit,
-        today,
-        None if today is None else _spend(task, sources, today),
+        current_units,
+        None if current_units is None else _spend(task, sources, current_units),
     )
 
 
@@ -126,7 +126,7 @@ def _stop_reason(problem: Problem, task: Task, solved: BoundedPlan, is_optimal: 
         return "goal", "The goal is reached, and no cheaper plan was found that reaches it."
     if problem.left_after(plan) == 0:
         return "budget", "The budget is spent: not one more unit fits in it."
-    if problem.open_sources(plan).any():
+    if problem.can_grow(plan).any():
         return (
             "no_gain",
             "Nothing more can be gained: no unit that the rest of the budget could buy would add anything.",

@@ -16,7 +16,7 @@ from reachmax.solve.bounds.upper_bound import TangentPasses, bounds
 from reachmax.solve.evaluation.assessment import Assessment, assess
 from reachmax.solve.evaluation.holdout import holdout_value
 from reachmax.solve.exact.prove import ProvenPlan
-from reachmax.solve.exact.ranking import Ranked, top_plans
+from reachmax.solve.exact.ranking import RankedPlan, top_plans
 from reachmax.solve.greedy.batched import required_path
 from reachmax.solve.problem import TIE, Problem
 from reachmax.solve.queries import path_of_plan
@@ -45,7 +45,7 @@ class BoundedPlan:
 class Plans:
     main: BoundedPlan
     by_budget: dict[float, BoundedPlan]  # for --budgets
-    ranking: list[Ranked]  # for --top
+    ranking: list[RankedPlan]  # for --top
     holdout_value: float | None
 
 
@@ -56,8 +56,8 @@ def find_plans(task: Task, search: Search, holdout: float | None, notices: Notic
         problem = replace(problem, required=limits.minimum.at_most(task.given).at_least(limits.free()))
     if aim.main_budget is not None:
         problem = replace(problem, budget=limits.money.budget_ticks(aim.main_budget))
-    today = None if task.current is None else path_of_plan(problem, task.current)
-    solver = _Solver(task, search, notices, stopwatch, required_path(problem), today)
+    current = None if task.current is None else path_of_plan(problem, task.current)
+    solver = _Solver(task, search, notices, stopwatch, required_path(problem), current)
     goal = aim.goal and aim.goal.amount * (task.total_weight if aim.goal.is_share else 1)
     main = solver.answer(problem, aim.main_budget is not None, goal, task.given)
 
@@ -88,10 +88,10 @@ class _Solver:
     notices: Notices
     stopwatch: Stopwatch
     required: Path
-    today: Path | None
+    current: Path | None
 
     def answer(self, problem: Problem, has_budget: bool, goal: float | None, given: Plan | None) -> BoundedPlan:
-        fallback = None if self.today is None else _with_required(problem, self.today, self.task.limits.minimum)
+        fallback = None if self.current is None else _with_required(problem, self.current, self.task.limits.minimum)
         if given is not None:
             found = Solution(Search(method="evaluate"), ProvenPlan(path_of_plan(problem, given)))
         elif goal is not None:
@@ -114,9 +114,9 @@ class _Solver:
         search, proof = found
         bound, least_spend = self._bounds(problem, proof, goal, assessment.is_integer)
         is_feasible = fallback is not None
-        return BoundedPlan(problem, proof.path, search, assessment, bound, least_spend, goal, self.today, is_feasible)
+        return BoundedPlan(problem, proof.path, search, assessment, bound, least_spend, goal, self.current, is_feasible)
 
-    def ranking(self, problem: Problem, best: Path) -> list[Ranked]:
+    def ranking(self, problem: Problem, best: Path) -> list[RankedPlan]:
         ranking = top_plans(problem, self.required, best, self.search)
         if ranking is None:
             self.notices.warn(
@@ -132,7 +132,7 @@ class _Solver:
         return value
 
     def _assess(self, problem: Problem, path: Path) -> Assessment:
-        assessment = assess(problem, path.plan, self.today.plan if self.today else Plan(), self.search.seed)
+        assessment = assess(problem, path.plan, self.current.plan if self.current else Plan(), self.search.seed)
         self.stopwatch.lap("report")
         return assessment
 

@@ -16,8 +16,8 @@ def current_section(outcome: Outcome) -> Markup:
     if outcome.current_objective is None:
         return NOTHING
     bars = [
-        ("Current plan", wording.shown(outcome, outcome.current_objective), "other"),
-        (wording.plan_name(outcome), wording.shown(outcome, outcome.objective), "plan"),
+        ("Current plan", wording.reported(outcome, outcome.current_objective), "other"),
+        (wording.plan_name(outcome), wording.reported(outcome, outcome.objective), "plan"),
     ]
     return section(
         "Against the current plan",
@@ -32,8 +32,8 @@ def holdout_section(outcome: Outcome) -> Markup:
         return NOTHING
     targets = outcome.terms.targets
     bars = [
-        (f"On the {targets} it was made for", wording.shown(outcome, outcome.objective), "plan"),
-        (f"On {targets} it had not seen", wording.shown(outcome, outcome.holdout_objective), "other"),
+        (f"On the {targets} it was made for", wording.reported(outcome, outcome.objective), "plan"),
+        (f"On {targets} it had not seen", wording.reported(outcome, outcome.holdout_objective), "other"),
     ]
     meaning = f"The second figure is the better guide to other {targets} like these."
     if outcome.holdout_objective > outcome.objective:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from reachmax.model.outcome import Outcome
 from reachmax.report.discrete import wording
 from reachmax.report.figures import amount, brief, column, share, signed
-from reachmax.report.parts.chart import Dot, Level, Line, legend_key, line_chart
+from reachmax.report.parts.chart import Dot, GoalLine, Line, legend_key, line_chart
 from reachmax.report.parts.markup import NOTHING, row, section, table, tag
 
 _MAX_DOTS = 25  # with so few steps, the line between two of them is no plan that can be bought
@@ -70,14 +70,14 @@ def _halfway(outcome: Outcome) -> str:
     part, whole = wording.cash(outcome, steps.spent[early[-1]]), wording.cash(outcome, outcome.spent)
     first = f"The first {part} of the {whole} {outcome.terms.say('spent')}"
     if outcome.distances:
-        return f"{first} would leave a total of {amount(wording.shown(outcome, objective))}. "
+        return f"{first} would leave a total of {amount(wording.reported(outcome, objective))}. "
     return f"{first} would bring {share(objective, outcome.objective, 0)} of the result. "
 
 
 def _against_baselines(outcome: Outcome, baselines: list[_Series]) -> str:
-    if not baselines or (best := wording.shown(outcome, baselines[0].objective[-1])) <= 0:
+    if not baselines or (best := wording.reported(outcome, baselines[0].objective[-1])) <= 0:
         return ""
-    ours, rival = wording.shown(outcome, outcome.objective), "the best of the simpler strategies below"
+    ours, rival = wording.reported(outcome, outcome.objective), "the best of the simpler strategies below"
     if math.isclose(ours, best, rel_tol=1e-9):
         return f"{wording.plan_name(outcome)} does as well as {rival}."
     gap = f"{share(abs(ours - best), best)} {'more' if ours > best else 'less'}"
@@ -92,7 +92,7 @@ def _chart(outcome: Outcome, baselines: list[_Series]) -> Markup:
     highest = _MOST_TIMES_FINAL * outcome.distances.total if outcome.distances else math.inf
 
     def drawn(line: _Series) -> Line:
-        x, y = np.append(0, line.spent), wording.shown(outcome, np.append(0, line.objective))
+        x, y = np.append(0, line.spent), wording.reported(outcome, np.append(0, line.objective))
         kept = (y <= highest) & ((x > 0) | (outcome.distances is None))
         return Line(line.style, x[kept], y[kept])
 
@@ -101,15 +101,15 @@ def _chart(outcome: Outcome, baselines: list[_Series]) -> Markup:
         return NOTHING
     dots = [Dot("plan", x, y, 3) for x, y in zip(plan.x, plan.y, strict=True) if x and len(plan.x) <= _MAX_DOTS + 1]
     if outcome.current_objective is not None and outcome.current_spent is not None:
-        dots.append(Dot("current", outcome.current_spent, wording.shown(outcome, outcome.current_objective)))
-    dots.append(Dot("plan", outcome.spent, wording.shown(outcome, outcome.objective)))
-    goals = [] if outcome.goal is None else [wording.shown(outcome, outcome.goal)]
+        dots.append(Dot("current", outcome.current_spent, wording.reported(outcome, outcome.current_objective)))
+    dots.append(Dot("plan", outcome.spent, wording.reported(outcome, outcome.objective)))
+    goals = [] if outcome.goal is None else [wording.reported(outcome, outcome.goal)]
     return line_chart(
         terms.spend,
         terms.measure,
         [line for line in (*others, plan) if len(line.x)],
         [dot for dot in dots if dot.y <= highest],
-        [Level(f"Goal: {amount(goal)}", goal) for goal in goals],
+        [GoalLine(f"Goal: {amount(goal)}", goal) for goal in goals],
     )
 
 
@@ -120,7 +120,7 @@ def _legend(outcome: Outcome, baselines: list[_Series]) -> Markup:
     entries += [(legend_key(line.name, line.style), line.spent[-1], line.objective[-1]) for line in baselines]
     if len(entries) == 1:
         return NOTHING
-    values = [wording.shown(outcome, entry[2]) for entry in entries]
+    values = [wording.reported(outcome, entry[2]) for entry in entries]
     spend = column((entry[1] for entry in entries), is_money=True, narrow=True)
     result = column(values, narrow=True)
     rows = [

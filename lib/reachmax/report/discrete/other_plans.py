@@ -31,7 +31,7 @@ def budgets_section(outcome: Outcome) -> Markup:
     if not outcome.scenarios:
         return NOTHING
     (budget, *numbers), rows, _ = _budgets(outcome)
-    heights = [wording.shown(outcome, scenario.objective) for scenario in outcome.scenarios]
+    heights = [wording.reported(outcome, scenario.objective) for scenario in outcome.scenarios]
     top = outcome.total_weight if outcome.terms.is_share and outcome.total_weight < 4 * max(heights) else max(heights)
 
     def budget_row(place: int) -> Markup:
@@ -76,7 +76,7 @@ def runners_up_section(outcome: Outcome) -> Markup:
 
 def _budgets(outcome: Outcome) -> Table:
     plans = outcome.scenarios[:_MAX_BUDGETS]
-    values = [wording.shown(outcome, plan.objective) for plan in plans]
+    values = [wording.reported(outcome, plan.objective) for plan in plans]
     budget, value = column((plan.budget for plan in plans), is_money=True, narrow=True), column(values, narrow=True)
     is_share, has_proof = outcome.terms.is_share, any(math.isfinite(plan.upper_bound) for plan in plans)
     skipped = shared_question([source for plan in plans for source in plan.source])
@@ -101,7 +101,7 @@ def _proven(outcome: Outcome, plan: Scenario) -> str:
         return ""
     if plan.upper_bound <= plan.objective:
         return "optimal"
-    value, bound = wording.shown(outcome, plan.objective), wording.shown(outcome, plan.upper_bound)
+    value, bound = wording.reported(outcome, plan.objective), wording.reported(outcome, plan.upper_bound)
     return percent_at_least(min(min(value, bound) / (max(value, bound) or 1), 0.9995))
 
 
@@ -124,7 +124,7 @@ def _change(before: Scenario | None, after: Scenario, skipped: int) -> str:
 
 def _runners_up(outcome: Outcome, most: int) -> Table:
     plans, terms = outcome.alternatives[:most], outcome.terms
-    values = [wording.shown(outcome, plan.objective) for plan in plans]
+    values = [wording.reported(outcome, plan.objective) for plan in plans]
     value, spend = column(values, narrow=True), column((plan.spent for plan in plans), is_money=True, narrow=True)
     skipped = shared_question([source for plan in plans for source in plan.units])
 

@@ -35,7 +35,7 @@ def cash(outcome: Outcome, spend: float) -> str:
     return with_currency(money(spend), outcome.currency if outcome.sentences is None else None)
 
 
-def shown(outcome: Outcome, objective: Values) -> Values:
+def reported(outcome: Outcome, objective: Values) -> Values:
     """An objective as the user thinks of it: with distances, the total that is left."""
     return outcome.distances.total_at(objective) if outcome.distances else objective
 
@@ -104,7 +104,7 @@ def goal(outcome: Outcome) -> str | None:
         return None
     wanted = amount(outcome.goal)
     if outcome.distances:
-        wanted = f"a total distance of at most {amount(outcome.distances.goal or shown(outcome, outcome.goal))}"
+        wanted = f"a total distance of at most {amount(outcome.distances.goal or reported(outcome, outcome.goal))}"
     if outcome.terms.is_share:
         wanted += f" ({share(outcome.goal, outcome.total_weight)} of the total)"
     return f"The goal of {wanted} is {'met' if meets_goal(outcome) else 'not met'}."
@@ -114,7 +114,7 @@ def holdout(outcome: Outcome) -> str | None:
     """How a plan did on targets that it was not made for, about which the proof says nothing."""
     if outcome.holdout_objective is None:
         return None
-    theirs, ours = shown(outcome, outcome.holdout_objective), shown(outcome, outcome.objective)
+    theirs, ours = reported(outcome, outcome.holdout_objective), reported(outcome, outcome.objective)
     part = share(outcome.holdout_share, 1, 0) if outcome.holdout_share else "a part"
     gap = ""
     if ours and (order := _compare(theirs, ours)):
@@ -137,7 +137,7 @@ def limit_of_proof(outcome: Outcome) -> str | None:
 def against_current(outcome: Outcome) -> str | None:
     if outcome.current_objective is None:
         return None
-    ours, current = shown(outcome, outcome.objective), shown(outcome, outcome.current_objective)
+    ours, current = reported(outcome, outcome.objective), reported(outcome, outcome.current_objective)
     gap = abs(ours - current)
     size = f"{amount(gap)} ({share(gap, current)})" if current > 0 else amount(gap)
     change = (f"{size} less than", "the same as", f"{size} more than")[_compare(ours, current) + 1]

@@ -12,7 +12,7 @@ from reachmax.report.figures import brief
 from reachmax.report.media import tables, wording
 from reachmax.report.media.columns import Formats, people
 from reachmax.report.media.lines import NO_GROUP
-from reachmax.report.parts.chart import Dot, Level, Line, legend_key, line_chart
+from reachmax.report.parts.chart import Dot, GoalLine, Line, legend_key, line_chart
 from reachmax.report.parts.markup import NOTHING, bar, percent, row, section, table, tag
 from reachmax.report.parts.names import short_names
 from reachmax.report.parts.overlap import overlap_section
@@ -85,7 +85,7 @@ def budget_section(outcome: Outcome, media: MediaFigures) -> Markup:
     dots = [Dot("plan", plan.spent, plan.objective, 3) for plan in outcome.scenarios]
     dots += [Dot("current", outcome.current_spent or 0.0, media.current.objective, 4)]
     dots += [Dot("plan", outcome.spent, outcome.objective)]
-    goal = [] if outcome.goal is None else [Level(f"Goal: {people(outcome.goal)}", outcome.goal)]
+    goal = [] if outcome.goal is None else [GoalLine(f"Goal: {people(outcome.goal)}", outcome.goal)]
     simpler = [
         f" {_STRATEGIES[line.name]} would reach {people(line.objective[-1])}."
         for line in outcome.baselines

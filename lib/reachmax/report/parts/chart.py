@@ -32,7 +32,7 @@ class Dot(NamedTuple):
     radius: int = 5
 
 
-class Level(NamedTuple):
+class GoalLine(NamedTuple):
     """A dashed line across the chart, such as a goal."""
 
     label: str
@@ -49,12 +49,12 @@ def line_chart(
     y_title: str,
     lines: Sequence[Line],
     dots: Sequence[Dot] = (),
-    levels: Sequence[Level] = (),
+    goals: Sequence[GoalLine] = (),
     x_labels: Mapping[float, str] | None = None,
 ) -> Markup:
     """Both axes start at zero. Later lines and dots are drawn over earlier ones."""
     x = _axis(max([*(line.x.max() for line in lines), *(dot.x for dot in dots)]))
-    heights = [line.y.max() for line in lines] + [dot.y for dot in dots] + [level.y for level in levels]
+    heights = [line.y.max() for line in lines] + [dot.y for dot in dots] + [goal.y for goal in goals]
     y = _axis(max(heights), ends_on_gridline=True)
 
     def height(value: float) -> str:
@@ -67,8 +67,8 @@ def line_chart(
     parts += [tag("text.y", brief(value), x=-8, y=height(value), dy=".35em") for value in y.gridlines]
     x_labels = x_labels or {value: brief(value) for value in x.gridlines}
     parts += [tag("text.x", label, x=percent(place, x.end), y="100%", dy="1.7em") for place, label in x_labels.items()]
-    for level in levels:
-        parts += [across("goal", level.y), tag("text.label", level.label, x=4, y=height(level.y), dy=-6)]
+    for goal in goals:
+        parts += [across("goal", goal.y), tag("text.label", goal.label, x=4, y=height(goal.y), dy=-6)]
     strokes = (tag(f"polyline.{line.style}", points=_points(line, x, y)) for line in lines)
     parts.append(tag("svg", *strokes, viewBox=f"0 0 {_GRID} {_GRID}", preserveAspectRatio="none"))
     parts += [tag(f"circle.{dot.style}", cx=percent(dot.x, x.end), cy=height(dot.y), r=dot.radius) for dot in dots]

@@ -26,7 +26,7 @@ from reachmax.solve.subgraphs.batch import is_one_local_block
 _FEWEST_SOURCES, _MOST_SOURCES = 2048, 200_000
 _EXTRA_ROWS, _MOST_MARGINAL_ROWS = 6, 4096
 _SINGLE_ROWS, _LEAST_BUNDLES, _BUNDLE_FALL = 50_000, 1000, 1e-3
-_GOAL_SLACK, _SPEND_SLACK = 1e-11, 1e-9  # for rounding errors
+_GOAL_MARGIN, _SPEND_MARGIN = 1e-11, 1e-9  # for rounding errors
 _POOR, _GOOD_TANGENT, _CLOSE = 0.8, 0.96, 0.9999  # shares of the bound
 _LAGRANGIAN_WORK = 20_000_000
 
@@ -49,7 +49,7 @@ def bounds(
     """With a goal, the path must reach it within the budget. `is_integer` is whether all values are integers."""
     capped, capped_path = distance_caps.capped_for_plan(problem, path)
     if capped is problem:
-        needed = math.ceil(goal * (1 - _GOAL_SLACK)) if is_integer and goal is not None else goal
+        needed = math.ceil(goal * (1 - _GOAL_MARGIN)) if is_integer and goal is not None else goal
         return _bounds(problem, path, required.value, effort, needed)
     gap = _bounds(capped, capped_path, required_path(capped).value, effort, None).value - capped_path.value
     spend = 0
@@ -66,7 +66,7 @@ def _bounds(problem: Problem, path: Path, required_value: float, effort: Tangent
     if not len(sources):
         return Bounds(value, problem.budget - budget)
     bound, spend, relaxation = np.inf, 0.0, problem.objective.take(sources).relaxation()
-    needed = None if goal is None else goal * (1 - _GOAL_SLACK) - required_value
+    needed = None if goal is None else goal * (1 - _GOAL_MARGIN) - required_value
 
     def tighten(linear: LinearBound) -> None:
         nonlocal bound, spend
@@ -92,7 +92,7 @@ def _bounds(problem: Problem, path: Path, required_value: float, effort: Tangent
         for linear in lagrangian_bounds(problem, relaxation, sources, other_ratio, gain, needed, visits):
             tighten(linear)
     step = int(np.gcd.reduce(problem.cost)) or 1 if goal is not None else 1  # Every spend is a multiple of it.
-    least = problem.budget - budget + min(math.ceil(spend * (1 - _SPEND_SLACK) / step) * step, budget)
+    least = problem.budget - budget + min(math.ceil(spend * (1 - _SPEND_MARGIN) / step) * step, budget)
     return Bounds(value if bound <= value + problem.tolerance(value) else float(bound), least)
 
 

@@ -24,7 +24,7 @@ _MOST_EDGES_FOR_UNAWARE = 20_000_000
 @dataclass(frozen=True)
 class Assessment:
     exclusive: Floats  # what the plan would lose without each of its sources
-    shown: Ints  # the sources of the plan and of the current one
+    listed: Ints  # the sources of the plan and of the current one
     audience: Floats  # the weight that each of those reaches at its level
     largest: Ints  # the sources with the largest spend
     shared: Floats  # for each pair of those, the weight that both reach
@@ -40,11 +40,11 @@ def assess(problem: Problem, plan: Plan, current: Plan, seed: int) -> Assessment
     steps = {name: baseline_steps(problem, name, seed) for name in BASELINES}
     scope = QueryScope.of(objective, plan)
     queries = {"exclusive": scope.query(_exclusive), "shared": scope.query(_shared, scope.local(largest))}
-    shown = union(plan.sources, current.sources)
-    levels = np.where(plan.units_of(shown) > 0, plan.units_of(shown), current.units_of(shown))
-    queries["audience"] = Query(shown, partial(_audience, levels))
+    listed = union(plan.sources, current.sources)
+    levels = np.where(plan.units_of(listed) > 0, plan.units_of(listed), current.units_of(listed))
+    queries["audience"] = Query(listed, partial(_audience, levels))
     if objective.is_linear:
-        queries["fractions"] = Query(shown, _fractions)
+        queries["fractions"] = Query(listed, _fractions)
     if isinstance(objective, HasCompetitor):
         queries["competitor"] = scope.query(_competitor)
         if problem.edges.n_edges <= _MOST_EDGES_FOR_UNAWARE:
@@ -54,7 +54,7 @@ def assess(problem: Problem, plan: Plan, current: Plan, seed: int) -> Assessment
     answers = dict(zip(queries, problem.edges.sums(list(queries.values())), strict=True))
     return Assessment(
         answers["exclusive"][scope.local(plan.sources)],
-        shown,
+        listed,
         answers["audience"],
         largest,
         answers["shared"].reshape(len(largest), len(largest)),
@@ -94,10 +94,10 @@ def _shared(scope: QueryScope, largest: Ints, graph: Graph) -> Floats:
 
 
 def _competitor(scope: QueryScope, graph: Graph) -> Floats:
-    contest, kept, unopposed = scope.objective, 0.0, 0.0
-    assert isinstance(contest, HasCompetitor)
-    for state in contest.states(graph):
-        unopposed += contest.held(state)
+    objective, kept, unopposed = scope.objective, 0.0, 0.0
+    assert isinstance(objective, HasCompetitor)
+    for state in objective.states(graph):
+        unopposed += objective.held(state)
         commit_plan(state, scope.plan)
-        kept += contest.held(state)
+        kept += objective.held(state)
     return np.array([kept, unopposed])

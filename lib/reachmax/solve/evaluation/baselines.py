@@ -46,7 +46,7 @@ def _scores(problem: Problem, name: str, seed: int) -> Floats:
 
 
 def _sweep(problem: Problem, plan: Plan, scores: Floats) -> Ints:
-    left, is_open = problem.left_after(plan), problem.open_sources(plan)
+    left, is_open = problem.left_after(plan), problem.can_grow(plan)
     taken = [np.empty(0, np.int64)]
     while is_open.any():
         most = left // int(problem.cost.min(where=is_open, initial=left))

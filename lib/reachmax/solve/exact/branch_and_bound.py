@@ -52,7 +52,7 @@ class _Tree(NamedTuple):
     gains: Floats  # scratch
 
 
-class _Position(NamedTuple):
+class _Cursor(NamedTuple):
     depth: int  # -1 when the search is over
     spent: int
     work: int
@@ -110,7 +110,7 @@ def branch(
     )
     unit_contacts = np.empty(0) if contacts is None else contacts
     top = TopK(np.full(n_best, -1.0), np.zeros(n_best), np.zeros((n_best, count), np.int64), unit_contacts)
-    at = _Position(0, 0, 0, criterion)
+    at = _Cursor(0, 0, 0, criterion)
     while True:
         at = _search(state, tree, top, at, int(min(at.work + _VISITS_BETWEEN_CHECKS, most_work)))
         if at.depth < 0 or at.work >= most_work or not may_go_on():
@@ -125,12 +125,12 @@ def _state(presolved: Presolved, deepest: int) -> tuple[State, Ints, int]:
     state = reversible(presolved.objective.copy(presolved.state), supply.required)
     if not presolved.objective.has_targets:  # A user's function is called again for each unit.
         return state, presolved.visits, int(presolved.visits.max())
-    width = presolved.objective.width
-    return state, presolved.visits + state.evaluation_work * width, state.evaluation_work * width // 2
+    n_layers = presolved.objective.n_layers
+    return state, presolved.visits + state.evaluation_work * n_layers, state.evaluation_work * n_layers // 2
 
 
 @solver
-def _search(state: State, tree: _Tree, top: TopK, at: _Position, until: int) -> _Position:
+def _search(state: State, tree: _Tree, top: TopK, at: _Cursor, until: int) -> _Cursor:
     depth, spent, work, criterion = at
     supply, is_new = tree.supply, work == 0
     while depth >= 0 and (is_new or work < until):
@@ -158,7 +158,7 @@ def _search(state: State, tree: _Tree, top: TopK, at: _Position, until: int) -> 
             units = supply.required[source] + tree.units[source]
             shift(state, source, units + 1, units)
             tree.closed_at[source], spent = depth + 1, spent - supply.cost[source]
-    return _Position(depth, spent, work, criterion)
+    return _Cursor(depth, spent, work, criterion)
 
 
 @shared

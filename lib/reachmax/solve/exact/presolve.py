@@ -82,11 +82,11 @@ class Presolved:
         return _presolve(self.objective.take(sources), supply, Subgraph(graph.take(sources), masses))
 
 
-def open_sources(problem: Problem) -> Ints:
+def kept_sources(problem: Problem) -> Ints:
     """The sources that presolve keeps. An objective without targets needs them all, to value the required units."""
     if not problem.objective.has_targets:
         return np.arange(problem.n_sources)
-    return np.flatnonzero(problem.open_sources(problem.required))
+    return np.flatnonzero(problem.can_grow(problem.required))
 
 
 def supply_of(problem: Problem, sources: Ints, with_useless: bool = False) -> UnitSupply:
@@ -130,7 +130,7 @@ def _presolve(objective: Objective, supply: UnitSupply, subgraph: Subgraph) -> P
     masses = masses[order]
     rounded = ((masses.view(np.int64) + half) >> _NOISY_BITS << _NOISY_BITS).view(np.float64)
     rounding = float((np.abs(rounded - masses) / np.maximum(masses, 1e-300)).max(initial=0))
-    visits = (graph.stop - graph.start) * objective.width
+    visits = (graph.stop - graph.start) * objective.n_layers
     return Presolved(objective, supply, objective.resume(graph, rounded), visits, Subgraph(graph, rounded), rounding)
 
 

@@ -13,7 +13,7 @@ from reachmax.model.plan import Path
 from reachmax.progress import Heartbeat
 from reachmax.solve.exact.branch_and_bound import BEST, CHEAPEST, Criterion, branch
 from reachmax.solve.exact.mip import ExactResult, Mip, MipLimits
-from reachmax.solve.exact.presolve import Presolved, UnitSupply, on_presolved, open_sources, plan_of, supply_of
+from reachmax.solve.exact.presolve import Presolved, UnitSupply, kept_sources, on_presolved, plan_of, supply_of
 from reachmax.solve.greedy.batched import in_greedy_order, reorder_and_extend
 from reachmax.solve.local_search.ruin_and_recreate import ruin_and_recreate
 from reachmax.solve.problem import GOAL_SLACK, Problem
@@ -53,7 +53,7 @@ class ProvenPlan(NamedTuple):
 
 def n_entries(problem: Problem, sources: Ints) -> int:
     """How many numbers the edges of these sources need, at most, in one process."""
-    return int(problem.edges.degree[sources].sum()) * problem.objective.width if problem.objective.has_targets else 0
+    return int(problem.edges.degree[sources].sum()) * problem.objective.n_layers if problem.objective.has_targets else 0
 
 
 def is_too_large(entries: int, supply: UnitSupply) -> bool:
@@ -70,7 +70,7 @@ def prove(
     seed: int,
 ) -> ProvenPlan:
     """Keeps the path unless it is strictly beaten. With a goal, the path must reach it and spend the whole budget."""
-    sources = open_sources(problem)
+    sources = kept_sources(problem)
     supply = supply_of(problem, sources)
     start = np.minimum(path.plan.units_of(sources) - supply.required, supply.room)
     search = _ExactSearch(start, required.value, goal, problem.tolerance(path.value), methods, deadline, seed)

@@ -12,7 +12,7 @@ from reachmax.model.plan import Path, Plan
 from reachmax.progress import Heartbeat
 from reachmax.settings.search import Search
 from reachmax.solve.exact.branch_and_bound import RANKING, Criterion, branch, can_branch
-from reachmax.solve.exact.presolve import Presolved, on_presolved, open_sources, plan_of, supply_of
+from reachmax.solve.exact.presolve import Presolved, kept_sources, on_presolved, plan_of, supply_of
 from reachmax.solve.exact.prove import Deadline, is_too_large, n_entries
 from reachmax.solve.problem import Problem, Query
 from reachmax.solve.queries import first_offers
@@ -20,16 +20,16 @@ from reachmax.solve.queries import first_offers
 _MOST_WORK = 3e10  # about half a minute
 
 
-class Ranked(NamedTuple):
+class RankedPlan(NamedTuple):
     plan: Plan
     value: float
     frequency: float
 
 
-def top_plans(problem: Problem, required: Path, best: Path, search: Search) -> list[Ranked] | None:
+def top_plans(problem: Problem, required: Path, best: Path, search: Search) -> list[RankedPlan] | None:
     """Returns None if the search cannot be finished."""
     tolerance = problem.tolerance(best.value)
-    sources = open_sources(problem)
+    sources = kept_sources(problem)
     supply = supply_of(problem, sources, with_useless=True)
     if not can_branch(supply) or is_too_large(n_entries(problem, sources), supply):
         return None
@@ -44,7 +44,7 @@ def top_plans(problem: Problem, required: Path, best: Path, search: Search) -> l
     plans = [plan_of(problem, sources, units) for units in found[1]]
     counts = problem.edges.sums([Query(plan.sources, partial(_contacts_and_reach, plan.units)) for plan in plans])
     ranked = [
-        Ranked(plan, required.value + gain, float(contacts / reach) if reach else 0.0)
+        RankedPlan(plan, required.value + gain, float(contacts / reach) if reach else 0.0)
         for plan, gain, (contacts, reach) in zip(plans, found[0].tolist(), counts, strict=True)
     ]
     # The search broke ties by contacts. That differs from frequency only if equal plans reach different weights.

@@ -81,7 +81,7 @@ def _with_merged_steps(problem: Problem, start: Path, path: Path) -> Path:
 def _greedy(problem: Problem, start: Path, goal: float, bundles: Ints) -> Path:
     path, is_met, other_ratio, count = start, start.value >= goal, math.inf, 0
     with Progress("solving", 1) as progress:
-        while other_ratio and not is_met and (is_open := problem.open_sources(plan := path.plan)).any():
+        while other_ratio and not is_met and (is_open := problem.can_grow(plan := path.plan)).any():
             cheapest = int(problem.cost.min(where=is_open, initial=problem.budget))
             steps, n_open = problem.left_after(plan) / cheapest, int(np.count_nonzero(is_open))
             count = count * _QUEUE_GROWTH or _FEWEST_QUEUED + _QUEUED_PER_STEP * min(int(steps), _SINGLE_STEPS)
@@ -116,17 +116,17 @@ def safeguarded_greedy(problem: Problem, required: Path) -> Path:
     """The better of the greedy and the best single source. That guarantees (1 - 1/e) / 2 with unequal costs."""
     path = greedy(problem, required)
     to_beat = (path.value - required.value) * (1 + TIE)
-    rivals = np.flatnonzero(problem.open_sources(problem.required) & (problem.edges.audience > to_beat))
-    room = problem.room(problem.required, rivals)
-    hopeful = problem.objective.take(rivals).max_unit_gains(problem.edges.audience[rivals]) * room > to_beat
-    rivals, room = rivals[hopeful], room[hopeful]
-    if not len(rivals):
+    sources = np.flatnonzero(problem.can_grow(problem.required) & (problem.edges.audience > to_beat))
+    room = problem.room(problem.required, sources)
+    hopeful = problem.objective.take(sources).max_unit_gains(problem.edges.audience[sources]) * room > to_beat
+    sources, room = sources[hopeful], room[hopeful]
+    if not len(sources):
         return path
-    (gains,) = problem.edges.sums([totals_query(problem.objective, problem.required, rivals, room)])
+    (gains,) = problem.edges.sums([totals_query(problem.objective, problem.required, sources, room)])
     if gains.max() <= to_beat:
         return path
     best = best_first(gains, 1)
-    single = path_of_steps(problem, np.append(required.sources, rivals[best]), np.append(required.units, room[best]))
+    single = path_of_steps(problem, np.append(required.sources, sources[best]), np.append(required.units, room[best]))
     return reorder_and_extend(problem, required, single.plan)
 
 
@@ -160,7 +160,7 @@ class _LazyRun:
     def finish(self, other_ratio: float, should_merge: bool) -> tuple[Path, bool]:
         """Takes steps while they beat `other_ratio`. Returns the path, and whether it meets the goal."""
         problem, self._queue = self._problem, self._queue._replace(other_ratio=other_ratio)
-        if should_merge or not (problem.edges.is_near and problem.objective.has_one_state):
+        if should_merge or not (problem.edges.is_in_process and problem.objective.has_one_state):
             self._run_in_rounds(merged_batch)
         elif is_one_local_block(problem):
             self._run_on(greedy_batch(problem, self._paths[0].plan))

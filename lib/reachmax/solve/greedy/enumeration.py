@@ -61,13 +61,13 @@ def estimated_work(problem: Problem, depth: int) -> float:
     """The number of starts that fit the budget, times the visits that one greedy run takes."""
     sources = _candidates(problem)
     room = problem.room(problem.required, sources).astype(np.float64)
-    edges, width = float(problem.edges.degree[sources].sum()), problem.objective.width
+    edges, n_layers = float(problem.edges.degree[sources].sum()), problem.objective.n_layers
     if not len(sources):
         return 0.0
     steps = min(room.sum(), problem.left_after(problem.required) / problem.cost[sources].min())
-    per_source = width * edges / len(sources) + _VISITS_PER_SOURCE
+    per_source = n_layers * edges / len(sources) + _VISITS_PER_SOURCE
     # A run resets the targets and evaluates every source. Each step then evaluates one again and commits it.
-    per_start = width * min(edges, problem.edges.n_targets) + (len(sources) + 2 * steps) * per_source
+    per_start = n_layers * min(edges, problem.edges.n_targets) + (len(sources) + 2 * steps) * per_source
     ways, ending_here, moves = np.empty(depth), room, room.sum()
     for size in range(depth):  # Counts the starts of 1, 2 and 3 sources, by their last source.
         ways[size] = ending_here.sum()
@@ -116,7 +116,7 @@ def enumerate_starts(problem: Problem, depth: int) -> Plan:
 
 
 def _candidates(problem: Problem) -> Ints:
-    return np.flatnonzero(problem.open_sources(problem.required))
+    return np.flatnonzero(problem.can_grow(problem.required))
 
 
 def _all_moves(room: Ints) -> _Moves:

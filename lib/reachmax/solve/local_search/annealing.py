@@ -88,13 +88,13 @@ def simulated_annealing(problem: Problem, required: Path, path: Path, work: floa
 
 def _visits(problem: Problem, state: State, sources: Ints) -> tuple[Ints, Ints]:
     """The work of finding each source's next gain, and each further unit's."""
-    degree, width = problem.edges.degree[sources].astype(np.int64), problem.objective.width
+    degree, n_layers = problem.edges.degree[sources].astype(np.int64), problem.objective.n_layers
     if not isinstance(state, tuple):
         # A user's function is called again for each unit. Its degree counts the greedy's visits, which are quicker.
         return degree // 2, degree // 2
-    per_edge = _UNCACHED_VISITS if problem.edges.n_targets * width > _CACHED_ENTRIES else 1
-    visits = (degree * per_edge + _VISITS_PER_EVALUATION) * width + state.evaluation_work  # type: ignore[attr-defined]
-    return visits, np.full_like(visits, _VISITS_PER_UNIT * width)
+    per_edge = _UNCACHED_VISITS if problem.edges.n_targets * n_layers > _CACHED_ENTRIES else 1
+    visits = (degree * per_edge + _VISITS_PER_EVALUATION) * n_layers + state.evaluation_work  # type: ignore[attr-defined]
+    return visits, np.full_like(visits, _VISITS_PER_UNIT * n_layers)
 
 
 def _enough_work(candidates: Candidates) -> float:

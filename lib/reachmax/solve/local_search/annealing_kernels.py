@@ -167,8 +167,8 @@ def _move(
 @shared
 def _update_status(candidates: Candidates, arrays: AnnealingArrays, at: AnnealingStatus) -> AnnealingStatus:
     """Adjusts the price, and records the plan if it is the best so far."""
-    step_sizes = 1 + _PRICE_CHANGE / max(at.n_funded, 1)
-    price = at.price * step_sizes if at.left < 0 else at.price / step_sizes
+    factor = 1 + _PRICE_CHANGE / max(at.n_funded, 1)
+    price = at.price * factor if at.left < 0 else at.price / factor
     price = min(max(price, at.usual_ratio / _PRICE_RANGE), at.usual_ratio * _PRICE_RANGE)
     if at.left < 0 or at.advantage <= candidates.tolerance:
         return AnnealingStatus(at.n_funded, at.left, at.advantage, price, at.usual_ratio, at.work)

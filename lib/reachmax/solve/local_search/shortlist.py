@@ -17,7 +17,7 @@ _MOST_EDGES_UNMERGED = 1_000_000
 def shortlist(problem: Problem, plan: Plan, most_entries: float) -> tuple[Ints, Plan, Batch]:
     """Returns the sources that may change, ascending; the base plan, which fixes all the others; and its batch."""
     wanted = _ranked(problem, plan)[:MOST_SOURCES]
-    wanted = wanted[np.cumsum(problem.edges.degree[wanted]) * problem.objective.width <= most_entries]
+    wanted = wanted[np.cumsum(problem.edges.degree[wanted]) * problem.objective.n_layers <= most_entries]
     while True:
         fixed = ~np.isin(plan.sources, wanted)
         base = problem.required.at_least(Plan(plan.sources[fixed], plan.units[fixed]))

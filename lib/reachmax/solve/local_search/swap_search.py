@@ -12,7 +12,7 @@ from reachmax.model.arrays import Ints, offsets_of, union
 from reachmax.model.plan import Path
 from reachmax.progress import Progress
 from reachmax.solve.exact.mip import Mip, MipLimits
-from reachmax.solve.exact.presolve import Presolved, on_presolved, open_sources, plan_of, supply_of
+from reachmax.solve.exact.presolve import Presolved, kept_sources, on_presolved, plan_of, supply_of
 from reachmax.solve.greedy.batched import reorder_and_extend
 from reachmax.solve.local_search.swap_kernels import (
     NOISE_LENGTH,
@@ -36,7 +36,7 @@ def swap_search(problem: Problem, required: Path, path: Path, work: float, seed:
     """Returns the path itself unless a better plan is found, or None for a problem of another kind."""
     if problem.edges.n_edges > _MOST_EDGES or not problem.objective.is_linear or not problem.is_uniform():
         return None
-    sources = open_sources(problem)
+    sources = kept_sources(problem)
     supply = supply_of(problem, sources)
     start = np.minimum(path.plan.units_of(sources) - supply.required, supply.room)
     if len(sources) > _MOST_SITES or start.sum() < _FEWEST_PICKS or supply.room.max() > 1:

@@ -9,7 +9,7 @@ from reachmax.model.arrays import Ints
 from reachmax.model.plan import Path
 from reachmax.objectives.base import State, total_gain
 from reachmax.objectives.reversible import MOST_SOURCES, reversible, shift
-from reachmax.solve.exact.presolve import Presolved, UnitSupply, on_presolved, open_sources, plan_of, supply_of
+from reachmax.solve.exact.presolve import Presolved, UnitSupply, kept_sources, on_presolved, plan_of, supply_of
 from reachmax.solve.greedy.batched import in_greedy_order
 from reachmax.solve.problem import Problem
 
@@ -20,10 +20,10 @@ def trim(problem: Problem, required: Path, path: Path, needed: float) -> Path:
     """Cuts each source, the most expensive first, to the fewest units with which the plan is still worth `needed`."""
     plan = path.plan
     sources = plan.sources[plan.units > problem.required.units_of(plan.sources)]
-    entries = problem.edges.degree[sources].sum() * problem.objective.width
+    entries = problem.edges.degree[sources].sum() * problem.objective.n_layers
     if not 1 < len(sources) <= MOST_SOURCES or entries > _MOST_ENTRIES:
         return path
-    sources = sources if problem.objective.has_targets else open_sources(problem)
+    sources = sources if problem.objective.has_targets else kept_sources(problem)
     supply = supply_of(problem, sources)
     supply = supply._replace(room=np.minimum(supply.room, plan.units_of(sources) - supply.required))
     units = on_presolved(problem, sources, supply, partial(_needed_units, path.value - needed))

@@ -72,7 +72,7 @@ def subgraphs_query(objective: Objective, plan: Plan, candidates: Ints, quota: i
 def on_subgraphs(problem: Problem, sources: Ints, finish: Callable[[list[Subgraph]], Answer]) -> Answer:
     """Calls `finish` on these sources' subgraphs: here if they fit the entry limit, and otherwise on an executor."""
     query = subgraphs_query(problem.objective, problem.required, sources, NO_LIMIT)
-    fits = problem.edges.degree[sources].sum() * problem.objective.width <= problem.edges.entry_limit
+    fits = problem.edges.degree[sources].sum() * problem.objective.n_layers <= problem.edges.entry_limit
     return finish(problem.edges.collect(query)) if fits else problem.edges.apart(query, finish)
 
 
@@ -88,8 +88,8 @@ def _subgraph(scope: QueryScope, candidates: Ints, quota: int, graph: Graph) -> 
     for state in scope.states(graph):
         masses, best = objective.remainder(state)
         if merger is None:
-            live = masses[:, 0] > 0 if objective.width == 1 else np.ones(len(masses), np.bool_)
-            merger = Merger(graph.take(candidates), best, live, objective.width, quota)
+            live = masses[:, 0] > 0 if objective.n_layers == 1 else np.ones(len(masses), np.bool_)
+            merger = Merger(graph.take(candidates), best, live, objective.n_layers, quota)
         merged.append(merger.merged(masses))
     assert merger is not None
     return merger.subgraph(merged)

@@ -26,12 +26,12 @@ class Subgraph(NamedTuple):
 class Merger:
     """Merges a block's targets, for as many of the graph's first sources as fit in `quota` entries."""
 
-    def __init__(self, graph: Graph, best: Floats, live: Array, width: int, quota: int) -> None:
+    def __init__(self, graph: Graph, best: Floats, live: Array, n_layers: int, quota: int) -> None:
         best = frozen(best)
         wanted = len(graph.start)
-        fitting, self._classes = _refine(graph, wanted, best, live, width, quota)
+        fitting, self._classes = _refine(graph, wanted, best, live, n_layers, quota)
         if fitting < wanted:  # The source that did not fit has already split some classes.
-            _, self._classes = _refine(graph, fitting, best, live, width, quota)
+            _, self._classes = _refine(graph, fitting, best, live, n_layers, quota)
         self._n_classes, stands_for = _renumber(self._classes)
         self._edges = _edges_of(graph, fitting, best, stands_for)
 
@@ -97,7 +97,7 @@ def _still_offered(graph: Graph, edge: int, best: Floats) -> float:
 
 
 @kernel
-def _refine(graph: Graph, n_sources: int, best: Floats, live: Array, width: int, quota: int) -> tuple[int, Array]:
+def _refine(graph: Graph, n_sources: int, best: Floats, live: Array, n_layers: int, quota: int) -> tuple[int, Array]:
     """How many sources fit, and each target's class. Class 0 holds the targets that none of them reaches."""
     classes = np.zeros(graph.n_targets, np.uint32)
     size, depth, split_in, child = 0, 1, 2, 3  # The table has these columns, and a row for each class.
@@ -129,12 +129,12 @@ def _refine(graph: Graph, n_sources: int, best: Floats, live: Array, width: int,
                     n_rows += 1
                 table[new, size], table[new, depth], table[new, split_in] = 0, table[old, depth] + 1, 0
                 table[old, split_in], table[old, child] = group, new
-                entries += table[new, depth] + width - 1
+                entries += table[new, depth] + n_layers - 1
             classes[target] = table[old, child]
             table[classes[target], size] += 1
             table[old, size] -= 1
             if table[old, size] == 0:
-                entries -= table[old, depth] + width - 1
+                entries -= table[old, depth] + n_layers - 1
                 unused[n_unused] = old
                 n_unused += 1
         if entries > quota:

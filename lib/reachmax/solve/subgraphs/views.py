@@ -19,7 +19,7 @@ class EdgeView:
     def __init__(self, edges: EdgeStore, translate: Callable[[Query], Query], degree: Array, audience: Floats) -> None:
         self._edges, self._translate, self.degree, self.audience = edges, translate, degree, audience
         self.n_blocks, self.n_edges, self.n_targets = edges.n_blocks, edges.n_edges, edges.n_targets
-        self.entry_limit, self.is_near = edges.entry_limit, edges.is_near
+        self.entry_limit, self.is_in_process = edges.entry_limit, edges.is_in_process
         self.whole: Graph | None = None
         if edges.whole is not None:
             (self.whole,) = self.collect(Query(np.arange(len(audience)), lambda graph: graph))
@@ -35,7 +35,7 @@ class EdgeView:
 
 
 def restricted_to(problem: Problem, sources: Ints) -> Problem:
-    """Renumbers these sources from 0. They must ascend, and include the required ones and the objective's context."""
+    """Renumbers these sources from 0. They must ascend, and include the required ones and the competitor's."""
     edges, cost, capacity = problem.edges, problem.cost[sources], problem.capacity[sources]
     if len(sources) == problem.n_sources:
         return replace(problem, cost=cost, capacity=capacity)

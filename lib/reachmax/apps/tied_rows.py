@@ -7,7 +7,7 @@ in for the true ones. This is the E step of expectation-maximisation.
 import numpy as np
 
 from reachmax.apps.exposures import PARTS, Counts
-from reachmax.model.arrays import Floats, offsets_of, runs
+from reachmax.model.arrays import Floats, offsets_of, runs, summed_by
 
 _HIGHEST_CHANCE = 0.999  # keeps the logarithms finite
 
@@ -64,5 +64,5 @@ class TiedRows:
         return np.add.reduceat(values, self._starts)[self._case]
 
     def _by_source_and_trial(self, values: Floats) -> Floats:
-        sums = np.bincount(self._cell[self._is_counted], values[self._is_counted], self._exposures.size)
-        return sums.reshape(self._exposures.shape).astype(np.float64)
+        sums = summed_by(self._cell[self._is_counted], values[self._is_counted], self._exposures.size)
+        return sums.reshape(self._exposures.shape)

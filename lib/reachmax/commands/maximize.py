@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -29,9 +29,7 @@ from reachmax.settings.declare import OptionGroup, group, positional
 from reachmax.settings.output import Report
 from reachmax.settings.search import Search
 from reachmax.settings.tables import Current
-from reachmax.solve.problem import Query
-
-Answer = TypeVar("Answer")
+from reachmax.solve.problem import Answer, Query
 
 # The solvers measure their work in visits to edges. A call of a Python function costs about this many.
 _VISITS_PER_CALL, _VISITS_PER_ARGUMENT = 10_000, 300

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachmax.model.arrays import Array, Floats, Ints, frozen
+from reachmax.model.arrays import Array, Floats, Ints, frozen, runs
 
 NO_LEVELS = frozen(np.empty(0, np.int32))
 NO_VALUES = frozen(np.empty(0, np.float64))
@@ -43,6 +43,11 @@ class Graph(NamedTuple):
 
     def take(self, sources: Ints) -> "Graph":
         return self._replace(start=self.start[sources], stop=self.stop[sources])
+
+    def edges(self) -> tuple[Ints, Ints]:
+        """The source and the position of every edge, source by source."""
+        degree = self.stop - self.start
+        return np.repeat(np.arange(len(degree)), degree), runs(self.start, degree)
 
     def weights(self) -> Floats:
         """A new array of every target's weight."""

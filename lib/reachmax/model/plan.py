@@ -32,6 +32,9 @@ class Plan:
         places = np.minimum(np.searchsorted(self.sources, sources), len(self.sources) - 1)
         return np.where(self.sources[places] == sources, self.units[places], 0)
 
+    def plus(self, sources: Ints, units: Ints) -> "Plan":
+        return Plan.of(np.append(self.sources, sources), np.append(self.units, units))
+
     def at_least(self, other: "Plan") -> "Plan":
         sources = union(self.sources, other.sources)
         return Plan(sources, np.maximum(self.units_of(sources), other.units_of(sources)))

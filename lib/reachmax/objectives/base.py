@@ -8,7 +8,7 @@ only through the operations below.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -48,6 +48,8 @@ next_gains, total_gain, commit, restore = GAINS.call, TOTAL.call, COMMIT.call, R
 class Objective(ABC):
     diminishing: Flags  # whether each source has diminishing returns, the paper's (2)
 
+    has_targets: ClassVar[bool] = True  # False for a user's own function, which is not a sum over targets
+
     @property
     def competitor_sources(self) -> Ints:
         """The sources whose edges `states` needs for any plan, such as a competitor's."""
@@ -61,11 +63,6 @@ class Objective(ABC):
     @property
     def has_one_state(self) -> bool:
         """Whether `states` yields a single state."""
-        return True
-
-    @property
-    def has_targets(self) -> bool:
-        """Whether it is a sum over targets that can be merged."""
         return True
 
     @property

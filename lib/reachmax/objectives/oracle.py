@@ -30,9 +30,7 @@ class Oracle(Objective):
     n_arguments: int
     arguments: Ints  # which argument each source is
 
-    @property
-    def has_targets(self) -> bool:
-        return False
+    has_targets = False
 
     def take(self, sources: Ints) -> "Oracle":
         return replace(self, arguments=self.arguments[sources], diminishing=self.diminishing[sources])

@@ -79,6 +79,11 @@ class Problem:
     def n_sources(self) -> int:
         return len(self.cost)
 
+    @property
+    def price_step(self) -> int:
+        """Every spend is a multiple of this."""
+        return int(np.gcd.reduce(self.cost)) or 1
+
     def tolerance(self, value: float) -> float:
         """How close another value must be to count as equal. It is relative to the figure that the user sees."""
         return TIE * (abs(self.edges.total_unserved - value) if isinstance(self.edges, DistanceStore) else value)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from reachmax.kernels.jit import solver
-from reachmax.model.arrays import Floats, Ints, offsets_of, runs, union
+from reachmax.model.arrays import Floats, Ints, offsets_of, summed_by, union
 from reachmax.model.graph import Graph
 from reachmax.model.plan import Path, Plan
 from reachmax.objectives.base import Objective, State, commit, next_gains, total_gain
@@ -52,10 +52,9 @@ def _sum_over_states(scope: QueryScope, answer: Callable[..., Floats], arguments
     return sum(answer(state, *arguments) for state in scope.states(graph))
 
 
-def commit_plan(state: State, plan: Plan) -> float:
-    if not len(plan.sources):
-        return 0.0
-    return float(step_gains(state, plan.sources, np.zeros(len(plan.sources), np.int64), plan.units).sum())
+def commit_plan(state: State, plan: Plan) -> None:
+    if len(plan.sources):
+        step_gains(state, plan.sources, np.zeros(len(plan.sources), np.int64), plan.units)
 
 
 def gains_query(objective: Objective, plan: Plan, sources: Ints, counts: Ints) -> Query:
@@ -94,18 +93,20 @@ def path_of_plan(problem: Problem, plan: Plan) -> Path:
     return path_of_steps(problem, plan.sources[order], plan.units[order])
 
 
+def required_path(problem: Problem) -> Path:
+    return path_of_plan(problem, problem.required)
+
+
 def audiences(graph: Graph) -> Floats:
     """Each source's sum of weight times value."""
-    degree = graph.stop - graph.start
-    edges = runs(graph.start, degree)
+    source, edges = graph.edges()
     worth = graph.weights()[graph.target[edges]] * (graph.rise[edges] if len(graph.rise) else 1.0)
-    return np.bincount(np.repeat(np.arange(len(degree)), degree), worth, len(degree)).astype(np.float64)
+    return summed_by(source, worth, len(graph.start))
 
 
 def first_offers(graph: Graph) -> tuple[Ints, Ints, Ints]:
     """Each distinct pair of a source and a target, with the lowest level at which the source reaches the target."""
-    degree = graph.stop - graph.start
-    source, edges = np.repeat(np.arange(len(degree)), degree), runs(graph.start, degree)
+    source, edges = graph.edges()
     if len(graph.value):
         is_first = graph.rise[edges] == graph.value[edges]
         source, edges = source[is_first], edges[is_first]

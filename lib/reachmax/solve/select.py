@@ -30,12 +30,12 @@ from reachmax.solve.exact import branch_and_bound, mip
 from reachmax.solve.exact.presolve import UnitSupply, kept_sources, supply_of
 from reachmax.solve.exact.prove import Deadline, ExactMethods, ProvenPlan, is_too_large, n_entries, prove
 from reachmax.solve.greedy import enumeration
-from reachmax.solve.greedy.batched import greedy, reorder_and_extend, required_path, safeguarded_greedy
+from reachmax.solve.greedy.batched import greedy, reorder_and_extend, safeguarded_greedy
 from reachmax.solve.local_search.annealing import simulated_annealing
 from reachmax.solve.local_search.goal_search import BISECTIONS, GoalSearch
 from reachmax.solve.local_search.swap_search import swap_search
 from reachmax.solve.problem import Problem
-from reachmax.solve.queries import path_of_steps, revalued
+from reachmax.solve.queries import path_of_steps, required_path, revalued
 
 # Work is counted in visits to an edge, of which a core makes about a billion a second.
 _AUTO_ENUMERATION_WORK = 5e9

@@ -10,7 +10,7 @@ import numpy as np
 
 from reachmax.kernels.jit import kernel
 from reachmax.kernels.octets import count_bits
-from reachmax.model.arrays import Array, Flags, Floats, Ints, runs
+from reachmax.model.arrays import Array, Flags, Floats, Ints
 from reachmax.model.graph import Graph
 from reachmax.objectives.base import GAINS
 from reachmax.objectives.reversible import GAIN_BOUNDS, SHIFT
@@ -43,7 +43,7 @@ def bit_sets(graph: Graph, weight: Floats, required: Ints, offsets: Ints, most_a
     degree, n_words = graph.stop - graph.start, int(place.max(initial=0)) // 64 + 1
     if n_words * (offsets[-1] + most_added) > _MOST_WORDS or (n_words - 16) * offsets[-1] > 2 * degree.sum():
         return None
-    source, edges = np.repeat(np.arange(len(degree)), degree), runs(graph.start, degree)
+    source, edges = graph.edges()
     first_row = offsets[:-1] - required
     row = first_row[source] + (graph.level[edges] - 1 if len(graph.level) else 0)
     within = (row >= offsets[source]) & (row < offsets[source + 1])

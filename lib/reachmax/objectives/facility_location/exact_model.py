@@ -8,7 +8,7 @@ has a variable for each edge.
 import numpy as np
 
 from reachmax.kernels.jit import kernel
-from reachmax.model.arrays import Flags, Floats, Ints, offsets_of, runs
+from reachmax.model.arrays import Flags, Floats, Ints, offsets_of
 from reachmax.model.graph import Graph
 from reachmax.objectives.exact_model import Cuts
 
@@ -17,8 +17,7 @@ _MOST_COMPARISONS = 300_000_000
 
 class FacilityLocationModel:
     def __init__(self, graph: Graph, weight: Floats, required: Ints, offsets: Ints) -> None:
-        degree = graph.stop - graph.start
-        source, edges = np.repeat(np.arange(len(degree)), degree), runs(graph.start, degree)
+        source, edges = graph.edges()
         variable = offsets[source] - required[source] + (graph.level[edges] - 1 if len(graph.level) else 0)
         within = (variable >= offsets[source]) & (variable < offsets[source + 1])
         source, edges, variable = source[within], edges[within], variable[within]

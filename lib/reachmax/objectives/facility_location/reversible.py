@@ -30,9 +30,8 @@ class ReversibleFacilities(NamedTuple):
 @reversible.register
 def _reversible_offers(state: FacilityState, base: Ints) -> ReversibleFacilities:
     n_open, first = np.zeros(len(state.best), np.int32), np.full(len(state.best), _NO_EDGE, np.int32)
-    return ReversibleFacilities(
-        state, state.best.copy(), n_open, first, np.empty((len(state.graph.value), 2), np.int32)
-    )
+    links = np.empty((len(state.graph.value), 2), np.int32)
+    return ReversibleFacilities(state, state.best.copy(), n_open, first, links)
 
 
 @SHIFT.of(ReversibleFacilities)

@@ -9,6 +9,7 @@ that the competitor wins at step k.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -53,7 +54,7 @@ class CompetitiveInfluence(Influence):
         return Influence(self.diminishing, self.trials, self.first)
 
     def states(self, graph: Graph) -> Iterator[InfluenceState]:
-        their_graph = graph.take(self.competitor_plan.sources)
+        win = partial(_win, graph.take(self.competitor_sources), self.competitor_curves, self.competitor_plan.units)
         undecided = graph.weights()
         for first in range(0, self.n_layers, _LAYERS_AT_ONCE):
             switch = self.switches[first : first + _LAYERS_AT_ONCE]
@@ -61,29 +62,11 @@ class CompetitiveInfluence(Influence):
             for layer, step in enumerate(switch.tolist()):
                 if step == NEVER:
                     never_won = undecided.copy()
-                    _win(
-                        their_graph,
-                        self.competitor_curves,
-                        self.competitor_plan.units,
-                        0,
-                        NEVER,
-                        never_won,
-                        mass,
-                        layer,
-                    )
+                    win(0, NEVER, never_won, mass, layer)
                     mass[:, layer] = never_won
                 else:
                     last = step + 1 if step + 1 < self.steps else NEVER
-                    _win(
-                        their_graph,
-                        self.competitor_curves,
-                        self.competitor_plan.units,
-                        step,
-                        last,
-                        undecided,
-                        mass,
-                        layer,
-                    )
+                    win(step, last, undecided, mass, layer)
             yield InfluenceState(graph.start, graph.stop, graph.target, self.trials, switch, mass)
 
     def held(self, state: InfluenceState) -> float:

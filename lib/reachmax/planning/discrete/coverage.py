@@ -14,7 +14,7 @@ from reachmax.engines.local.engine import LocalStore
 from reachmax.engines.store import Engine, GraphStats
 from reachmax.io.arrow import from_numpy
 from reachmax.io.small_tables.read import Rows
-from reachmax.model.arrays import Floats, Ints
+from reachmax.model.arrays import Floats, Ints, summed_by
 from reachmax.model.outcome import Outcome
 from reachmax.objectives.facility_location import COVER, FacilityLocation
 from reachmax.planning.discrete.limits import budget_of, limits_of
@@ -71,7 +71,7 @@ def _store(coverage: Coverage) -> LocalStore:
     ).without_ids(False)
     source = catalogue.find(ids)[coverage.source]
     degree = np.bincount(source, minlength=len(ids))
-    audience = np.bincount(source, weights[coverage.target], len(ids)).astype(np.float64)
+    audience = summed_by(source, weights[coverage.target], len(ids))
     top_level = np.full(len(ids), coverage.top_level)
     return LocalStore(GraphStats(catalogue, degree, audience, top_level, block.degrees().totals), [block], None)
 

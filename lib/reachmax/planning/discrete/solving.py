@@ -17,9 +17,8 @@ from reachmax.solve.evaluation.assessment import Assessment, assess
 from reachmax.solve.evaluation.holdout import holdout_value
 from reachmax.solve.exact.prove import ProvenPlan
 from reachmax.solve.exact.ranking import RankedPlan, top_plans
-from reachmax.solve.greedy.batched import required_path
 from reachmax.solve.problem import TIE, Problem
-from reachmax.solve.queries import path_of_plan
+from reachmax.solve.queries import path_of_plan, required_path
 from reachmax.solve.select import Solution, best_plan, cheapest_plan, restarted_from_baseline
 
 # On Spark every pass is a round, so fewer are made and a looser bound is accepted.

@@ -14,13 +14,13 @@ import numpy as np
 
 from reachmax.model.arrays import Floats, Ints, best_first, offsets_of, runs, union
 from reachmax.model.plan import Path, Plan
-from reachmax.objectives.base import HasLagrangianBound, HasTangentBound, State
+from reachmax.objectives.base import HasLagrangianBound, HasTangentBound
 from reachmax.solve import distance_caps
 from reachmax.solve.bounds.knapsack import KnapsackItems, LinearBound
 from reachmax.solve.bounds.lagrangian import lagrangian_bounds
-from reachmax.solve.greedy.batched import MOST_STEPS, required_path
+from reachmax.solve.greedy.batched import MOST_STEPS
 from reachmax.solve.problem import Problem, Query
-from reachmax.solve.queries import QueryScope, gains_query, revalued
+from reachmax.solve.queries import QueryScope, gains_query, required_path, revalued
 from reachmax.solve.subgraphs.batch import is_one_local_block
 
 _FEWEST_SOURCES, _MOST_SOURCES = 2048, 200_000
@@ -91,7 +91,7 @@ def _bounds(problem: Problem, path: Path, required_value: float, effort: Tangent
         visits = _LAGRANGIAN_WORK * (20 if value < _POOR * bound or needed is not None else 1)
         for linear in lagrangian_bounds(problem, relaxation, sources, other_ratio, gain, needed, visits):
             tighten(linear)
-    step = int(np.gcd.reduce(problem.cost)) or 1 if goal is not None else 1  # Every spend is a multiple of it.
+    step = 1 if goal is None else problem.price_step
     least = problem.budget - budget + min(math.ceil(spend * (1 - _SPEND_MARGIN) / step) * step, budget)
     return Bounds(value if bound <= value + problem.tolerance(value) else float(bound), least)
 
@@ -160,7 +160,9 @@ class _Tangents:
         self._slopes, self._reached, self._least, self._step_size = np.empty(0), 0.0, np.inf, 1.0
 
     def query(self) -> Query:
-        return self._scope.summed(_tangent, self._scope.objective, *self._rows, self._shares)
+        objective = self._scope.objective
+        assert isinstance(objective, HasTangentBound)
+        return self._scope.summed(objective.tangent, *self._rows, self._shares)
 
     def bound(self, answer: Floats) -> LinearBound:
         self._slopes, gain = answer[:-1], float(answer[-1])
@@ -198,9 +200,3 @@ class _Tangents:
                 high = middle
         self._shares = self._shares * (1 - self._step_size)
         self._shares[rows] += self._step_size * np.clip((heights - high) / hazards, 0, 1)
-
-
-def _tangent(
-    state: State, objective: HasTangentBound, units: Ints, bundles: Ints, offsets: Ints, shares: Floats
-) -> Floats:
-    return objective.tangent(state, units, bundles, offsets, shares)

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from reachmax.model.arrays import Floats, Ints, union
+from reachmax.model.arrays import Floats, Ints, summed_by, union
 from reachmax.model.graph import Graph
 from reachmax.model.plan import Path, Plan
 from reachmax.objectives.base import HasCompetitor
@@ -74,7 +74,7 @@ def _audience(levels: Ints, graph: Graph) -> Floats:
     if not len(graph.level):
         return np.array([graph.weight[graph.target[a:b]].sum() for a, b in zip(graph.start, graph.stop, strict=True)])
     source, target, level = first_offers(graph)
-    return np.bincount(source, graph.weights()[target] * (level <= levels[source]), len(levels)).astype(np.float64)
+    return summed_by(source, graph.weights()[target] * (level <= levels[source]), len(levels))
 
 
 def _fractions(graph: Graph) -> Floats:

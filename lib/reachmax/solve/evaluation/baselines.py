@@ -1,5 +1,7 @@
 """The simple strategies of the paper's section 5, within costs, capacities and minimums."""
 
+import bisect
+
 import numpy as np
 
 from reachmax.model.arrays import Floats, Ints, best_first
@@ -22,19 +24,18 @@ def baseline_steps(problem: Problem, name: str, seed: int) -> tuple[Ints, Ints]:
         added = np.diff(np.minimum(room, ends[:, None]), axis=0)
         sources.append(np.broadcast_to(swept, added.shape)[added > 0])
         units.append(added[added > 0])
-        plan = Plan.of(np.append(plan.sources, swept), np.append(plan.units, np.minimum(room, repeats)))
+        plan = plan.plus(swept, np.minimum(room, repeats))
     return np.concatenate(sources), np.concatenate(units)
 
 
 def _most_sweeps(cost: Ints, room: Ints, left: int) -> int:
     """How many times every source that still has room can take a unit. It is at least 1."""
-    enough, too_many = 1, int(room.max()) + 1
-    while too_many - enough > 1:
-        middle = (enough + too_many) // 2
-        prices = cost * np.minimum(room, middle)
-        fits = prices.sum(dtype=np.float64) <= 2 * left and prices.sum() <= left  # The integer sum might overflow.
-        enough, too_many = (middle, too_many) if fits else (enough, middle)
-    return enough
+
+    def is_too_many(sweeps: int) -> bool:
+        prices = cost * np.minimum(room, sweeps)
+        return bool(prices.sum(dtype=np.float64) > 2 * left or prices.sum() > left)  # The integer sum might overflow.
+
+    return 1 + bisect.bisect_left(range(2, int(room.max()) + 1), True, key=is_too_many)
 
 
 def _scores(problem: Problem, name: str, seed: int) -> Floats:

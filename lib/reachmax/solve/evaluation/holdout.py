@@ -8,9 +8,8 @@ from reachmax.model.arrays import Floats
 from reachmax.model.graph import Graph
 from reachmax.model.sample import split_off
 from reachmax.settings.search import Search
-from reachmax.solve.greedy.batched import required_path
 from reachmax.solve.problem import Problem, Query
-from reachmax.solve.queries import audiences, steps_query
+from reachmax.solve.queries import audiences, required_path, steps_query
 from reachmax.solve.select import best_plan
 from reachmax.solve.subgraphs.views import EdgeView
 

@@ -14,7 +14,7 @@ import numpy as np
 from reachmax.kernels.jit import shared, solver
 from reachmax.model.arrays import Floats, Ints
 from reachmax.objectives.base import State, next_gains
-from reachmax.objectives.reversible import gain_bounds, reversible, shift
+from reachmax.objectives.reversible import gain_bounds, shift
 from reachmax.solve.bounds.knapsack import append_run
 from reachmax.solve.exact.presolve import Presolved, UnitSupply
 from reachmax.solve.exact.top_k import TopK, outranks, put
@@ -90,9 +90,8 @@ def branch(
 ) -> tuple[TopK, bool]:
     """Returns the best plans found, and whether the search was finished."""
     supply, deepest = presolved.supply, presolved.supply.most_units()
-    count, n_units = len(supply.cost), int(supply.room.sum())
     state, visits, unit_visits = _state(presolved, deepest)
-    n_runs = (deepest + 1) * n_units
+    count, n_runs = len(supply.cost), (deepest + 1) * int(supply.room.sum())
     tree = _Tree(
         supply,
         supply.offsets,
@@ -122,7 +121,7 @@ def _state(presolved: Presolved, deepest: int) -> tuple[State, Ints, int]:
     supply = presolved.supply
     if (bits := presolved.objective.bit_sets(presolved.state, supply.required, supply.offsets, deepest)) is not None:
         return bits, np.full(len(supply.cost), bits.evaluation_work), bits.evaluation_work
-    state = reversible(presolved.objective.copy(presolved.state), supply.required)
+    state = presolved.reversible_state()
     if not presolved.objective.has_targets:  # A user's function is called again for each unit.
         return state, presolved.visits, int(presolved.visits.max())
     n_layers = presolved.objective.n_layers
@@ -223,12 +222,10 @@ def _record(tree: _Tree, top: TopK, criterion: Criterion, value: float, spent: i
     if value <= criterion.to_beat:
         return criterion
     contacts, place = 0.0, 0
-    if criterion.kind == RANKING:
+    if criterion.kind == RANKING:  # Only plans with no room for another unit are ranked.
+        left = criterion.most_spent - spent
         for source in range(len(tree.units)):
-            if (
-                tree.units[source] < tree.supply.room[source]
-                and tree.supply.cost[source] <= criterion.most_spent - spent
-            ):
+            if tree.units[source] < tree.supply.room[source] and tree.supply.cost[source] <= left:
                 return criterion
             for unit in range(tree.units[source]):
                 contacts += top.unit_contacts[tree.offsets[source] + unit]

@@ -7,23 +7,22 @@ them. An exact method therefore sees the same arrays whatever the engine, the pa
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from reachmax.kernels.jit import kernel
 from reachmax.kernels.scramble import scramble
-from reachmax.model.arrays import Array, Ints, offsets_of, runs
+from reachmax.model.arrays import Array, Ints, offsets_of
 from reachmax.model.graph import Graph
 from reachmax.model.plan import Plan
 from reachmax.objectives.base import Objective, State
 from reachmax.objectives.exact_model import ExactModel
-from reachmax.solve.problem import Problem
+from reachmax.objectives.reversible import reversible
+from reachmax.solve.problem import Answer, Problem
 from reachmax.solve.queries import step_gains
-from reachmax.solve.subgraphs.batch import on_subgraphs, whole_batch
+from reachmax.solve.subgraphs.batch import NO_LIMIT, on_subgraphs, whole_batch
 from reachmax.solve.subgraphs.merge import Merger, Subgraph, join
-
-Answer = TypeVar("Answer")
 
 # The last bits of a sum depend on the order of summation, so they are rounded away. They are far below a tie.
 _NOISY_BITS = 14
@@ -70,6 +69,9 @@ class Presolved:
     def exact_model(self) -> ExactModel | None:
         return self.objective.exact_model(self.state, self.supply.required, self.supply.offsets)
 
+    def reversible_state(self) -> State:
+        return reversible(self.objective.copy(self.state), self.supply.required)
+
     def gain(self, units: Ints) -> float:
         bought, state = np.flatnonzero(units), self.objective.copy(self.state)
         return float(step_gains(state, bought, self.supply.required[bought], units[bought]).sum())
@@ -97,8 +99,9 @@ def supply_of(problem: Problem, sources: Ints, with_useless: bool = False) -> Un
     return UnitSupply(np.maximum(problem.cost[sources], 1), required, room, problem.left_after(problem.required))
 
 
-def plan_of(problem: Problem, sources: Ints, units: Ints) -> Plan:
-    return Plan.of(np.append(problem.required.sources, sources), np.append(problem.required.units, units))
+def bought_by(plan: Plan, sources: Ints, supply: UnitSupply) -> Ints:
+    """The plan's units of these sources above the required ones, as far as the supply has them."""
+    return np.minimum(plan.units_of(sources) - supply.required, supply.room)
 
 
 def on_presolved(problem: Problem, sources: Ints, supply: UnitSupply, work: Callable[[Presolved], Answer]) -> Answer:
@@ -120,7 +123,7 @@ def _on_subgraphs(
 
 def _presolve(objective: Objective, supply: UnitSupply, subgraph: Subgraph) -> Presolved:
     graph, masses = subgraph
-    merger = Merger(_sorted(graph, graph.target), np.zeros(len(masses)), masses.sum(axis=1) > 0, 1, 2**62)
+    merger = Merger(_sorted(graph, graph.target), np.zeros(len(masses)), masses.sum(axis=1) > 0, 1, NO_LIMIT)
     graph, masses = merger.subgraph([merger.merged(masses)])
     order = np.argsort(_signatures(graph, graph.value.view(np.uint64), graph.rise.view(np.uint64)), kind="stable")
     numbers = np.empty(len(order), np.uint32)
@@ -136,10 +139,10 @@ def _presolve(objective: Objective, supply: UnitSupply, subgraph: Subgraph) -> P
 
 def _sorted(graph: Graph, target: Array) -> Graph:
     """The graph with these target numbers, and each source's edges sorted by level, value and target."""
-    degree = graph.stop - graph.start
-    edges, offsets = runs(graph.start, degree), offsets_of(degree)
+    source, edges = graph.edges()
+    offsets = offsets_of(graph.stop - graph.start)
     keys = [column[edges] for column in (graph.rise, graph.value, graph.level) if len(column)]
-    pairs = np.repeat(np.arange(len(degree)), degree) << 32 | target[edges]
+    pairs = source << 32 | target[edges]
     keys = [key for key in keys if len(key) and key.min() < key.max()]
     edges = edges[np.lexsort((pairs, *keys, pairs >> 32)) if keys else np.argsort(pairs)]
     columns = (column[edges] if len(column) else column for column in (graph.level, graph.value, graph.rise))

@@ -13,7 +13,7 @@ from reachmax.model.plan import Path
 from reachmax.progress import Heartbeat
 from reachmax.solve.exact.branch_and_bound import BEST, CHEAPEST, Criterion, branch
 from reachmax.solve.exact.mip import ExactResult, Mip, MipLimits
-from reachmax.solve.exact.presolve import Presolved, UnitSupply, kept_sources, on_presolved, plan_of, supply_of
+from reachmax.solve.exact.presolve import Presolved, UnitSupply, bought_by, kept_sources, on_presolved, supply_of
 from reachmax.solve.greedy.batched import in_greedy_order, reorder_and_extend
 from reachmax.solve.local_search.ruin_and_recreate import ruin_and_recreate
 from reachmax.solve.problem import GOAL_SLACK, Problem
@@ -72,10 +72,10 @@ def prove(
     """Keeps the path unless it is strictly beaten. With a goal, the path must reach it and spend the whole budget."""
     sources = kept_sources(problem)
     supply = supply_of(problem, sources)
-    start = np.minimum(path.plan.units_of(sources) - supply.required, supply.room)
+    start = bought_by(path.plan, sources, supply)
     search = _ExactSearch(start, required.value, goal, problem.tolerance(path.value), methods, deadline, seed)
     units, bound, is_optimal = on_presolved(problem, sources, supply, search.run)
-    is_changed, plan = not np.array_equal(units, start), plan_of(problem, sources, units)
+    is_changed, plan = not np.array_equal(units, start), problem.required.plus(sources, units)
     if goal is None:
         path = reorder_and_extend(problem, required, plan) if is_changed else path
         return ProvenPlan(path, is_optimal, path.value if is_optimal else required.value + bound)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachmax.model.arrays import Floats, Ints, offsets_of
+from reachmax.model.arrays import Floats, Ints, offsets_of, summed_by
 from reachmax.model.graph import Graph
 from reachmax.model.plan import Path, Plan
 from reachmax.progress import Heartbeat
 from reachmax.settings.search import Search
 from reachmax.solve.exact.branch_and_bound import RANKING, Criterion, branch, can_branch
-from reachmax.solve.exact.presolve import Presolved, kept_sources, on_presolved, plan_of, supply_of
+from reachmax.solve.exact.presolve import Presolved, kept_sources, on_presolved, supply_of
 from reachmax.solve.exact.prove import Deadline, is_too_large, n_entries
 from reachmax.solve.problem import Problem, Query
 from reachmax.solve.queries import first_offers
@@ -41,7 +41,7 @@ def top_plans(problem: Problem, required: Path, best: Path, search: Search) -> l
         found = np.zeros(1), supply.room[None, :]
     if found is None:
         return None
-    plans = [plan_of(problem, sources, units) for units in found[1]]
+    plans = [problem.required.plus(sources, units) for units in found[1]]
     counts = problem.edges.sums([Query(plan.sources, partial(_contacts_and_reach, plan.units)) for plan in plans])
     ranked = [
         RankedPlan(plan, required.value + gain, float(contacts / reach) if reach else 0.0)
@@ -66,7 +66,7 @@ def _audience_by_unit(required: Ints, room: Ints, graph: Graph) -> Floats:
     unit, offsets = level - 1 - required[source], offsets_of(room)
     within = (unit >= 0) & (unit < room[source])
     weights = graph.weights()[target[within]]
-    return np.bincount((offsets[source] + unit)[within], weights, offsets[-1]).astype(np.float64)
+    return summed_by((offsets[source] + unit)[within], weights, offsets[-1])
 
 
 def _contacts_and_reach(units: Ints, graph: Graph) -> Floats:

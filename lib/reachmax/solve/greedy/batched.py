@@ -20,7 +20,7 @@ from reachmax.objectives.base import State
 from reachmax.progress import Progress
 from reachmax.solve.greedy.lazy import LOG_FULL, PAUSED, LazyQueue, Position, StepSizes, take_steps, update_ratio
 from reachmax.solve.problem import TIE, Problem
-from reachmax.solve.queries import gains_query, path_of_plan, path_of_steps, totals_query
+from reachmax.solve.queries import gains_query, path_of_steps, totals_query
 from reachmax.solve.subgraphs.batch import Batch, copied_batch, greedy_batch, is_one_local_block, merged_batch
 from reachmax.solve.subgraphs.views import restricted_to
 
@@ -96,10 +96,6 @@ def _greedy(problem: Problem, start: Path, goal: float, bundles: Ints) -> Path:
             their_path, is_met = run.finish(other_ratio, should_merge)
             path = replace(their_path, sources=sources[their_path.sources])
     return path
-
-
-def required_path(problem: Problem) -> Path:
-    return path_of_plan(problem, problem.required)
 
 
 def reorder_and_extend(problem: Problem, required: Path, plan: Plan) -> Path:

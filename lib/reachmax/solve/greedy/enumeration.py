@@ -60,10 +60,10 @@ class _Enumeration:
 def estimated_work(problem: Problem, depth: int) -> float:
     """The number of starts that fit the budget, times the visits that one greedy run takes."""
     sources = _candidates(problem)
-    room = problem.room(problem.required, sources).astype(np.float64)
-    edges, n_layers = float(problem.edges.degree[sources].sum()), problem.objective.n_layers
     if not len(sources):
         return 0.0
+    room = problem.room(problem.required, sources).astype(np.float64)
+    edges, n_layers = float(problem.edges.degree[sources].sum()), problem.objective.n_layers
     steps = min(room.sum(), problem.left_after(problem.required) / problem.cost[sources].min())
     per_source = n_layers * edges / len(sources) + _VISITS_PER_SOURCE
     # A run resets the targets and evaluates every source. Each step then evaluates one again and commits it.
@@ -100,19 +100,21 @@ def enumerate_starts(problem: Problem, depth: int) -> Plan:
     required = problem.required
     if not len(_candidates(problem)):
         return required
-    limits = (
-        problem.cost[sources],
-        problem.capacity[sources],
-        required.units_of(sources),
-        problem.room(required, sources),
+    enumeration = _Enumeration(
+        cost=problem.cost[sources],
+        capacity=problem.capacity[sources],
+        required=required.units_of(sources),
+        room=problem.room(required, sources),
+        left=problem.left_after(required),
+        longest=longest_step(problem, required),
+        depth=depth,
     )
-    enumeration = _Enumeration(*limits, problem.left_after(required), longest_step(problem, required), depth)
     if is_one_local_block(problem):
         units = _best_units(enumeration, whole_batch(problem, required))
     else:
         finish = partial(_best_units_of_subgraphs, enumeration, problem.objective.take(sources), sources)
         units = on_subgraphs(problem, sources, finish)
-    return Plan.of(np.append(required.sources, sources), np.append(required.units, units - enumeration.required))
+    return required.plus(sources, units - enumeration.required)
 
 
 def _candidates(problem: Problem) -> Ints:
@@ -145,42 +147,22 @@ def _best_units(enumeration: _Enumeration, batch: Batch) -> Ints:
 
     So the first of the best plans wins, however the threads are timed.
     """
-    moves, n_sources = _all_moves(enumeration.room), len(enumeration.cost)
-    diminishing = batch.objective.diminishing
-    counts = np.where(diminishing, np.minimum(enumeration.room, 1), enumeration.room)
-    offsets = offsets_of(counts)
-    first_gains = gain_rows(batch.state, np.arange(n_sources), enumeration.required, offsets)
-    cost, step_sizes = np.maximum(enumeration.cost, 1), StepSizes.of(batch.objective, enumeration.capacity)
-    best_value, best_units = 0.0, enumeration.required
+    required, capacity, room, origin = enumeration.required, enumeration.capacity, enumeration.room, batch.state
+    moves, n_sources = _all_moves(room), len(room)
+    offsets = offsets_of(np.where(batch.objective.diminishing, np.minimum(room, 1), room))
+    first_gains = gain_rows(origin, np.arange(n_sources), required, offsets)
+    cost, step_sizes = np.maximum(enumeration.cost, 1), StepSizes.of(batch.objective, capacity)
+    best_value, best_units = 0.0, required
 
     def task(first: int) -> tuple[float, Ints]:
-        queue = LazyQueue.of(
-            cost,
-            enumeration.capacity,
-            step_sizes,
-            enumeration.required.copy(),
-            np.zeros(n_sources),
-            enumeration.longest,
-            64,
-        )
+        queue = LazyQueue.of(cost, capacity, step_sizes, required.copy(), np.zeros(n_sources), enumeration.longest, 64)
         queue.slot[:] = np.arange(1, n_sources + 1)
-        state = batch.objective.copy(batch.state)
-        return _try_starts(
-            state,
-            batch.state,
-            queue,
-            first_gains,
-            offsets,
-            moves,
-            first,
-            enumeration.depth,
-            enumeration.left,
-            best_value,
-        )
+        state, depth, left = batch.objective.copy(origin), enumeration.depth, enumeration.left
+        return _try_starts(state, origin, queue, first_gains, offsets, moves, first, depth, left, best_value)
 
     firsts = range(-1, len(moves.source))  # -1 is the empty start
     # A user's function need not be safe to call from two threads, and would gain nothing by it.
-    answers = parallel_map(task, firsts) if isinstance(batch.state, tuple) else map(task, firsts)
+    answers = parallel_map(task, firsts) if batch.objective.has_targets else map(task, firsts)
     for value, units in track(answers, "enumerating", len(firsts)):
         if value > best_value * (1 + TIE):
             best_value, best_units = value, units

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reachmax.model.arrays import Ints
-from reachmax.model.plan import Path, Plan
+from reachmax.model.plan import Path
 from reachmax.objectives.base import State
 from reachmax.objectives.reversible import reversible
 from reachmax.progress import Progress
@@ -81,19 +81,18 @@ def simulated_annealing(problem: Problem, required: Path, path: Path, work: floa
     best = _search(state, candidates, start, longest_step(problem, base), min(work, _enough_work(candidates)), seed)
     if np.array_equal(best, start):
         return path
-    plan = Plan.of(np.append(base.sources, sources), np.append(base.units, best))
-    found = reorder_and_extend(problem, required, plan)
+    found = reorder_and_extend(problem, required, base.plus(sources, best))
     return found if problem.is_better(found, path) else path
 
 
 def _visits(problem: Problem, state: State, sources: Ints) -> tuple[Ints, Ints]:
     """The work of finding each source's next gain, and each further unit's."""
     degree, n_layers = problem.edges.degree[sources].astype(np.int64), problem.objective.n_layers
-    if not isinstance(state, tuple):
+    if not problem.objective.has_targets:
         # A user's function is called again for each unit. Its degree counts the greedy's visits, which are quicker.
         return degree // 2, degree // 2
     per_edge = _UNCACHED_VISITS if problem.edges.n_targets * n_layers > _CACHED_ENTRIES else 1
-    visits = (degree * per_edge + _VISITS_PER_EVALUATION) * n_layers + state.evaluation_work  # type: ignore[attr-defined]
+    visits = (degree * per_edge + _VISITS_PER_EVALUATION) * n_layers + state.evaluation_work
     return visits, np.full_like(visits, _VISITS_PER_UNIT * n_layers)
 
 

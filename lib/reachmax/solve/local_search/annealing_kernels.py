@@ -181,12 +181,8 @@ def _update_status(candidates: Candidates, arrays: AnnealingArrays, at: Annealin
 def _set_units(state: State, candidates: Candidates, arrays: AnnealingArrays, source: int, units: int) -> int:
     """Returns the work that it took."""
     if units != arrays.units[source]:
-        shift(
-            state,
-            candidates.slot[source],
-            candidates.base[source] + arrays.units[source],
-            candidates.base[source] + units,
-        )
+        base = candidates.base[source]
+        shift(state, candidates.slot[source], base + arrays.units[source], base + units)
         arrays.units[source] = units
     return _EVALUATIONS_PER_SHIFT * candidates.visits[source]
 

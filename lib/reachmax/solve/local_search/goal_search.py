@@ -69,7 +69,7 @@ class GoalSearch:
 
     def _bisect(self, solve: Solve, least: int, enough: int, steps: int, keep: Callable[[Path], None]) -> None:
         """Tries budgets from `least` up to one that is known to be enough."""
-        price_step = int(np.gcd.reduce(self.problem.cost)) or 1
+        price_step = self.problem.price_step
         low, high = max(self._spend(self.required), least) // price_step - 1, enough // price_step
         for _ in range(steps):
             if high - low <= 1:

@@ -10,7 +10,7 @@ from reachmax.kernels.jit import shared, solver
 from reachmax.kernels.scramble import scramble
 from reachmax.model.arrays import Array, Floats, Ints, union
 from reachmax.objectives.base import State, next_gains, total_gain
-from reachmax.objectives.reversible import reversible, shift
+from reachmax.objectives.reversible import shift
 from reachmax.solve.exact.presolve import Presolved, UnitSupply
 from reachmax.solve.queries import first_offers
 
@@ -23,7 +23,7 @@ def ruin_and_recreate(presolved: Presolved, start: Ints, needed: float, seed: in
     """`start` must gain what is needed. It is returned unless a plan that spends less is found."""
     sources = _candidates(presolved, start)
     part = presolved.only(sources)
-    supply, state = part.supply, reversible(part.objective.copy(part.state), part.supply.required)
+    supply, state = part.supply, part.reversible_state()
     work_per_try = 3 * float(part.visits.sum() + _VISITS_PER_EVALUATION * supply.room.sum())
     tries = int(min(_MOST_WORK / work_per_try, _MOST_TRIES, _TRIES_PER_SOURCE * len(sources)))
     seeds = np.random.default_rng(seed).integers(2**63, size=tries).astype(np.uint64)

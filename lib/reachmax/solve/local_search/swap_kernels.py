@@ -46,11 +46,8 @@ def find_neighbours(coverage: CoverageGraph, count: int) -> tuple[Array, Ints]:
     """Each site's neighbours, and how many targets each swap loses and wins."""
     n_sites = len(coverage.starts) - 1
     neighbours, lengths = np.empty((n_sites, count), np.int32), np.zeros((n_sites, count, 2), np.int64)
-    shared_with, met, differences = (
-        np.zeros(n_sites, np.int32),
-        np.empty(n_sites + 1, np.int32),
-        np.empty(count, np.int64),
-    )
+    shared_with, met = np.zeros(n_sites, np.int32), np.empty(n_sites + 1, np.int32)
+    differences = np.empty(count, np.int64)
     for site in range(n_sites):
         n_met, degree = 0, coverage.starts[site + 1] - coverage.starts[site]
         for target in coverage.targets[coverage.starts[site] : coverage.starts[site + 1]]:
@@ -69,9 +66,8 @@ def find_neighbours(coverage: CoverageGraph, count: int) -> tuple[Array, Ints]:
         for place in range(count):
             neighbour = neighbours[site, place]
             lengths[site, place, 0] = degree - shared_with[neighbour]
-            lengths[site, place, 1] = (
-                coverage.starts[neighbour + 1] - coverage.starts[neighbour] - shared_with[neighbour]
-            )
+            its_degree = coverage.starts[neighbour + 1] - coverage.starts[neighbour]
+            lengths[site, place, 1] = its_degree - shared_with[neighbour]
         for other in met[:n_met]:
             shared_with[other] = 0
     return neighbours, lengths.reshape(-1)

@@ -12,7 +12,7 @@ from reachmax.model.arrays import Ints, offsets_of, union
 from reachmax.model.plan import Path
 from reachmax.progress import Progress
 from reachmax.solve.exact.mip import Mip, MipLimits
-from reachmax.solve.exact.presolve import Presolved, kept_sources, on_presolved, plan_of, supply_of
+from reachmax.solve.exact.presolve import Presolved, bought_by, kept_sources, on_presolved, supply_of
 from reachmax.solve.greedy.batched import reorder_and_extend
 from reachmax.solve.local_search.swap_kernels import (
     NOISE_LENGTH,
@@ -38,13 +38,13 @@ def swap_search(problem: Problem, required: Path, path: Path, work: float, seed:
         return None
     sources = kept_sources(problem)
     supply = supply_of(problem, sources)
-    start = np.minimum(path.plan.units_of(sources) - supply.required, supply.room)
+    start = bought_by(path.plan, sources, supply)
     if len(sources) > _MOST_SITES or start.sum() < _FEWEST_PICKS or supply.room.max() > 1:
         return None
     work = min(work, _ENOUGH_WORK_PER_SITE * len(sources))
     if (units := on_presolved(problem, sources, supply, partial(_best_units, start, work, seed))) is None:
         return None
-    found = reorder_and_extend(problem, required, plan_of(problem, sources, units))
+    found = reorder_and_extend(problem, required, problem.required.plus(sources, units))
     return found if problem.is_better(found, path) else path
 
 

@@ -8,8 +8,8 @@ from reachmax.kernels.jit import solver
 from reachmax.model.arrays import Ints
 from reachmax.model.plan import Path
 from reachmax.objectives.base import State, total_gain
-from reachmax.objectives.reversible import MOST_SOURCES, reversible, shift
-from reachmax.solve.exact.presolve import Presolved, UnitSupply, kept_sources, on_presolved, plan_of, supply_of
+from reachmax.objectives.reversible import MOST_SOURCES, shift
+from reachmax.solve.exact.presolve import Presolved, UnitSupply, bought_by, kept_sources, on_presolved, supply_of
 from reachmax.solve.greedy.batched import in_greedy_order
 from reachmax.solve.problem import Problem
 
@@ -25,17 +25,17 @@ def trim(problem: Problem, required: Path, path: Path, needed: float) -> Path:
         return path
     sources = sources if problem.objective.has_targets else kept_sources(problem)
     supply = supply_of(problem, sources)
-    supply = supply._replace(room=np.minimum(supply.room, plan.units_of(sources) - supply.required))
+    supply = supply._replace(room=bought_by(plan, sources, supply))
     units = on_presolved(problem, sources, supply, partial(_needed_units, path.value - needed))
     if np.array_equal(units, supply.room):
         return path
-    shorter = in_greedy_order(problem, required, plan_of(problem, sources, units))
+    shorter = in_greedy_order(problem, required, problem.required.plus(sources, units))
     return shorter if shorter.value >= needed else path
 
 
 def _needed_units(slack: float, presolved: Presolved) -> Ints:
-    state = reversible(presolved.objective.copy(presolved.state), presolved.supply.required)
-    return _drop(state, presolved.supply, np.argsort(-presolved.supply.cost, kind="stable"), slack)
+    by_falling_cost = np.argsort(-presolved.supply.cost, kind="stable")
+    return _drop(presolved.reversible_state(), presolved.supply, by_falling_cost, slack)
 
 
 @solver

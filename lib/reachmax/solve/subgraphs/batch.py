@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
@@ -11,11 +10,9 @@ from reachmax.model.graph import Graph
 from reachmax.model.plan import Plan
 from reachmax.objectives.base import Objective, State
 from reachmax.objectives.facility_location.uncovered import uncovered
-from reachmax.solve.problem import Problem, Query
+from reachmax.solve.problem import Answer, Problem, Query
 from reachmax.solve.queries import QueryScope, commit_plan
 from reachmax.solve.subgraphs.merge import Merger, Subgraph, join, side_by_side
-
-Answer = TypeVar("Answer")
 
 NO_LIMIT = 2**62
 

@@ -2,15 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.graph import Graph
-from reachmax.solve.problem import EdgeStore, Problem, Query
-
-Answer = TypeVar("Answer")
+from reachmax.solve.problem import Answer, EdgeStore, Problem, Query
 
 
 class EdgeView:

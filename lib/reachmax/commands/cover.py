@@ -2,7 +2,6 @@
 
 from reachmax.commands.command import command
 from reachmax.model.terms import Terms
-from reachmax.objectives.facility_location import COVER
 from reachmax.planning.discrete.log_planner import LogPlanner
 from reachmax.planning.pipeline import run_pipeline
 from reachmax.planning.result import Result
@@ -33,4 +32,4 @@ class Options(
 )
 def cover(options: Options) -> Result:
     """Cover the most weight: a source with b units covers the targets of its rows with `level <= b`."""
-    return run_pipeline(LogPlanner(options, TERMS, COVER))
+    return run_pipeline(LogPlanner(options, TERMS))

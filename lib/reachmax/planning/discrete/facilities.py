@@ -7,7 +7,6 @@ import numpy as np
 from reachmax.engines.savings import SavingsStore
 from reachmax.engines.store import Store
 from reachmax.errors import InputError
-from reachmax.io.arrow import from_texts
 from reachmax.model.outcome import Outcome
 from reachmax.model.plan import Plan
 from reachmax.model.report_data import Distances, Service
@@ -28,10 +27,12 @@ _ROUNDING = 1e-12
 class FacilitiesPlanner(LogPlanner):
     """The table holds either values or distances, and which it is shows only once it is open."""
 
+    kind = FACILITIES
+
     def __init__(
         self, options: OptionGroup, terms: Terms, distance_terms: Terms, unserved_distance: float | None
     ) -> None:
-        super().__init__(options, terms, FACILITIES)
+        super().__init__(options, terms)
         self.distance_terms, self.unserved_distance = distance_terms, unserved_distance
 
     def load(self, inputs: Inputs) -> Store:
@@ -56,7 +57,9 @@ class FacilitiesPlanner(LogPlanner):
 
     def assess(self, inputs: Inputs, task: Task, plans: Plans) -> Outcome:
         outcome = super().assess(inputs, task, plans)
-        store, plan = self.store, _plan_of(outcome, self.store)
+        store, plan = self.store, plans.main.path.plan
+        is_in_log = plan.sources < task.n_sources
+        plan = Plan(plan.sources[is_in_log], plan.units[is_in_log])
         offers = ("distance", -1) if isinstance(store, SavingsStore) else ("value", 1)
         service = service_of(store, plan, task.ids(plan.sources), *offers)
         if service.assignments is None:
@@ -89,10 +92,3 @@ class FacilitiesPlanner(LogPlanner):
             guarantee=None,  # it is a share of the distance saved, which says nothing of the distance left
             assumptions=[*outcome.assumptions, *([("An unserved target", unserved)] if has_gaps else [])],
         )
-
-
-def _plan_of(outcome: Outcome, store: Store) -> Plan:
-    """The outcome's plan, without the sites that have no rows in the log."""
-    sources = store.stats.catalogue.find(from_texts(outcome.plan.source))
-    is_open = (outcome.plan.units > 0) & (sources >= 0)
-    return Plan.of(sources[is_open], outcome.plan.units[is_open])

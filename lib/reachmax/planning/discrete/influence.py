@@ -6,8 +6,6 @@ from reachmax.errors import InputError
 from reachmax.model.arrays import Flags, Floats, Ints
 from reachmax.model.curves import GEOMETRIC, Curves, first_chances, never_rises
 from reachmax.model.plan import UNLIMITED
-from reachmax.model.terms import Terms
-from reachmax.notices import Notices
 from reachmax.objectives.influence.competitor import CompetitiveInfluence, compare_turnover
 from reachmax.objectives.influence.mass import Trials
 from reachmax.objectives.influence.objective import EDGES, Influence
@@ -15,57 +13,68 @@ from reachmax.planning.assumptions import Assumption, stated
 from reachmax.planning.discrete.limits import Limits
 from reachmax.planning.discrete.log_planner import LogPlanner
 from reachmax.planning.sources import SourceIndex, SourceTable
-from reachmax.settings.declare import OptionGroup
 from reachmax.settings.defaults import BUILT_IN_PROBABILITY, SourceDefaults
 from reachmax.spill import SpillArray, chunk_slices
 
-MOST_COMPETITOR_STEPS = 10_000
+_MOST_COMPETITOR_STEPS = 10_000
 
 
 class InfluencePlanner(LogPlanner):
-    def __init__(self, options: OptionGroup, terms: Terms) -> None:
-        super().__init__(options, terms, EDGES)
+    kind = EDGES
 
     def objective(self, index: SourceIndex, limits: Limits, most_spent: int) -> Influence:
-        return _influence(index, limits, most_spent, self.job.defaults, self.notices)
+        defaults = self.job.defaults
+        p = _our_curves(index, defaults)
+        first, diminishing = np.empty(len(index)), np.empty(len(index), bool)
+        for sources in index.in_table_order():
+            some, capacity = p.view(sources), limits.capacity[sources]
+            _require_chances(index, "sources", some, sources, capacity)
+            first[sources], diminishing[sources] = first_chances(some), never_rises(some, capacity)
+        alone = Influence(diminishing, Trials(p, Curves.empty(len(index)), 0.0), first)
+        return _with_competitor(alone, index, limits, most_spent, defaults) if "competitor" in index.tables else alone
 
     def assumptions(self, index: SourceIndex) -> list[Assumption]:
-        return _assumptions(index, self.job.defaults)
+        defaults = self.job.defaults
+        probability, decay = defaults.probability, defaults.decay
+        first = f"the built-in {BUILT_IN_PROBABILITY:g}" if probability is None else f"{probability:g}"
+        later = "and the same for later ones" if decay == 1 else f"then {decay:g} times the last"
+        curve = stated(index, f"{first} for a first unit, {later}", "probability", "decay", "probabilities")
+        assumptions = [
+            ("Chance of a response", curve),
+            ("Units", "Each unit is one more independent trial on everyone whom the source reaches"),
+        ]
+        if "competitor" in index.tables:
+            turnover = stated(index, f"{defaults.turnover:g} times our usual chance", "turnover_probabilities")
+            assumptions += [
+                ("Competitor", f"Follows {index.tables['competitor'].rows.name}, and tries first at each step"),
+                ("Chance to win from the competitor", turnover),
+            ]
+        return assumptions
 
 
-def _influence(
-    index: SourceIndex, limits: Limits, budget: int, defaults: SourceDefaults, notices: Notices
-) -> Influence:
-    p, q = _our_curves(index, defaults, notices), Curves.empty(len(index))
-    first, diminishing = np.empty(len(index)), np.empty(len(index), bool)
-    for sources in index.in_table_order():
-        some, capacity = p.view(sources), limits.capacity[sources]
-        _require_chances(index, "sources", some, sources, capacity)
-        first[sources], diminishing[sources] = first_chances(some), never_rises(some, capacity)
-    competitor = index.tables.get("competitor")
-    if competitor is None:
-        return Influence(diminishing, Trials(p, q, 0.0), first)
-
+def _with_competitor(
+    alone: Influence, index: SourceIndex, limits: Limits, budget: int, defaults: SourceDefaults
+) -> CompetitiveInfluence:
+    table, (p, q, _) = index.tables["competitor"], alone.trials
     if "sources" in index.tables:
         q = _with_lists(q, index.tables["sources"], "turnover_probabilities")
     trials = Trials(p, q, float(defaults.turnover))
-    _check_turnover(index, trials, limits.capacity, diminishing)
-    competitor_plan = competitor.plan()
-    competitor_curves = _competitor_curves(
-        competitor, competitor_plan.sources, p.take(competitor_plan.sources), defaults
-    )
-    _require_chances(index, "competitor", competitor_curves, competitor_plan.sources, competitor_plan.units)
-    is_cut = (competitor_curves.length != GEOMETRIC) & (competitor_curves.length < competitor_plan.units)
-    if len(cut := competitor_plan.sources[is_cut]):
-        notices.warn(f"{index.describe('competitor', cut[0])} has more units than probabilities; the rest win nobody")
-    their_most = np.where(is_cut, competitor_curves.length, competitor_plan.units).max(initial=0)
+    _check_turnover(index, trials, limits.capacity, alone.diminishing)
+    plan = table.plan()
+    curves = _competitor_curves(table, plan.sources, p.take(plan.sources), defaults)
+    _require_chances(index, "competitor", curves, plan.sources, plan.units)
+    is_short = (curves.length != GEOMETRIC) & (curves.length < plan.units)
+    if len(short := plan.sources[is_short]):
+        source = index.describe("competitor", short[0])
+        index.notices.warn(f"{source} has more units than probabilities; the rest win nobody")
+    their_most = np.where(is_short, curves.length, plan.units).max(initial=0)
     steps = int(min(their_most, _most_units(index, limits, budget) + 1))
-    if steps > MOST_COMPETITOR_STEPS:
+    if steps > _MOST_COMPETITOR_STEPS:
         raise InputError(
-            f"{competitor.rows.name}: both sides could put more than {MOST_COMPETITOR_STEPS:,} units on one "
+            f"{table.rows.name}: both sides could put more than {_MOST_COMPETITOR_STEPS:,} units on one "
             "source, which is the limit. Set a lower --capacity."
         )
-    return CompetitiveInfluence(diminishing, trials, first, competitor_plan, competitor_curves, steps)
+    return CompetitiveInfluence(alone.diminishing, trials, alone.first, plan, curves, steps)
 
 
 def _check_turnover(index: SourceIndex, trials: Trials, capacity: Ints, diminishing: Flags) -> None:
@@ -82,24 +91,7 @@ def _check_turnover(index: SourceIndex, trials: Trials, capacity: Ints, diminish
         diminishing[sources] &= never_rising
 
 
-def _assumptions(index: SourceIndex, defaults: SourceDefaults) -> list[Assumption]:
-    first = f"the built-in {BUILT_IN_PROBABILITY:g}" if defaults.probability is None else f"{defaults.probability:g}"
-    later = "and the same for later ones" if defaults.decay == 1 else f"then {defaults.decay:g} times the last"
-    curve = stated(index, f"{first} for a first unit, {later}", "probability", "decay", "probabilities")
-    assumptions = [
-        ("Chance of a response", curve),
-        ("Units", "Each unit is one more independent trial on everyone whom the source reaches"),
-    ]
-    if "competitor" in index.tables:
-        turnover = stated(index, f"{defaults.turnover:g} times our usual chance", "turnover_probabilities")
-        assumptions += [
-            ("Competitor", f"Follows {index.tables['competitor'].rows.name}, and tries first at each step"),
-            ("Chance to win from the competitor", turnover),
-        ]
-    return assumptions
-
-
-def _our_curves(index: SourceIndex, defaults: SourceDefaults, notices: Notices) -> Curves:
+def _our_curves(index: SourceIndex, defaults: SourceDefaults) -> Curves:
     probability = BUILT_IN_PROBABILITY if defaults.probability is None else defaults.probability
     curves = Curves(np.zeros(len(index), np.int64), np.full(len(index), GEOMETRIC, np.int32), np.empty(0))
     if (table := index.tables.get("sources")) is not None:
@@ -119,7 +111,7 @@ def _our_curves(index: SourceIndex, defaults: SourceDefaults, notices: Notices) 
         curves = curves._replace(pool=pool.array())
     if defaults.probability is None and n_stated < len(index):
         which = "every source" if not n_stated else f"{len(index) - n_stated:,} of the {len(index):,} sources"
-        notices.warn(
+        index.notices.warn(
             f"no probability was given for {which}, so the built-in {BUILT_IN_PROBABILITY} is assumed. Set it with "
             "--probability or --sources, or estimate it with `reachmax fit`."
         )

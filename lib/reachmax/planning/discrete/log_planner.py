@@ -9,9 +9,8 @@ from reachmax.errors import InputError
 from reachmax.model.log_kind import LogKind
 from reachmax.model.outcome import Outcome
 from reachmax.model.plan import Plan
-from reachmax.model.terms import Terms
 from reachmax.objectives.base import Objective
-from reachmax.objectives.facility_location import FacilityLocation
+from reachmax.objectives.facility_location import COVER, FacilityLocation
 from reachmax.planning.assumptions import Assumption, limit_assumptions, log_assumption, weights_assumption
 from reachmax.planning.discrete.limits import Limits, budget_of, limits_of, require_within_capacity
 from reachmax.planning.discrete.planner import DiscretePlanner
@@ -20,17 +19,13 @@ from reachmax.planning.discrete.task import Task
 from reachmax.planning.inputs import Inputs, open_inputs, with_log_details
 from reachmax.planning.sources import SourceIndex, read_small_tables
 from reachmax.settings.aim import Aim
-from reachmax.settings.declare import OptionGroup
 
 
 class LogPlanner(DiscretePlanner[Inputs]):
-    """As it stands it plans levels, as for `cover`. A subclass overrides the methods that its objective needs."""
+    """Plans maximum coverage, for `cover`. A subclass overrides what differs for its own objective."""
 
+    kind: LogKind = COVER
     store: Store
-
-    def __init__(self, options: OptionGroup, terms: Terms, kind: LogKind) -> None:
-        super().__init__(options, terms)
-        self.kind = kind
 
     def open(self) -> AbstractContextManager[Inputs]:
         return open_inputs(self.job, self.kind, self.notices)

@@ -7,24 +7,25 @@ from reachmax.model.outcome import Alternative, Baseline, Outcome, PlanTable, Sc
 from reachmax.model.plan import UNLIMITED, Path, Plan
 from reachmax.model.report_data import Overlap
 from reachmax.objectives.base import HasCompetitor
-from reachmax.planning.discrete.solving import BoundedPlan
+from reachmax.planning.discrete.solving import BoundedPlan, Plans
 from reachmax.planning.discrete.task import Task
-from reachmax.settings.search import Search
+from reachmax.settings.job import Job
 from reachmax.solve.bounds.guarantee import guarantee
 from reachmax.solve.evaluation.assessment import Assessment
 from reachmax.solve.exact.ranking import RankedPlan
-from reachmax.solve.problem import Problem
 
 
-def outcome_of(task: Task, solved: BoundedPlan, search: Search) -> Outcome:
-    problem, assessment, aim = solved.problem, solved.assessment, task.aim
+def outcome_of(task: Task, plans: Plans, job: Job) -> Outcome:
+    solved, aim = plans.main, task.aim
+    problem, assessment = solved.problem, solved.assessment
     path, current, money = solved.path, solved.current, task.limits.money
-    plan, spent = path.plan, money.amount(path.plan.spend(problem.cost))
+    plan, spent = path.plan, _spent(task, path.plan)
+    spent_so_far, reached_so_far = _running_totals(task, path)
     kept, unopposed = assessment.competitor or (None, None)
     is_optimal = (
         solved.upper_bound <= path.value if solved.goal is None else solved.least_spend == plan.spend(problem.cost)
     )
-    code, reason = _stop_reason(problem, task, solved, is_optimal)
+    code, reason = _stop_reason(task, solved, is_optimal)
     depth = 0 if solved.search.method == "exact" else solved.search.depth  # a released key of summary.json
     competitor_plan = problem.objective.competitor_plan if isinstance(problem.objective, HasCompetitor) else None
     return Outcome(
@@ -43,34 +44,36 @@ def outcome_of(task: Task, solved: BoundedPlan, search: Search) -> Outcome:
         n_edges=problem.edges.n_edges,
         total_weight=task.total_weight,
         seconds={},
-        plan=_plan_table(problem, task, plan, assessment, current.plan if current else None),
-        steps=Steps(task.ids(path.sources), path.units, path.gains, *_running_totals(task, path)[::-1]),
+        plan=_plan_table(task, plan, assessment, current.plan if current else None),
+        steps=Steps(task.ids(path.sources), path.units, path.gains, reached_so_far, spent_so_far),
         baselines=[Baseline(name, *_running_totals(task, line)) for name, line in assessment.baselines.items()],
         overlap=Overlap(task.ids(assessment.largest), assessment.shared) if len(assessment.largest) > 1 else None,
         goal=solved.goal,
         optimal=is_optimal,
         spend_lower_bound=None if solved.least_spend is None else money.amount(solved.least_spend),
-        competitor_spent=None if competitor_plan is None else money.amount(competitor_plan.spend(problem.cost)),
+        competitor_spent=None if competitor_plan is None else _spent(task, competitor_plan),
         competitor_objective=kept,
         competitor_unopposed=unopposed,
         current_objective=current.value if current else None,
-        current_spent=money.amount(current.plan.spend(problem.cost)) if current else None,
+        current_spent=_spent(task, current.plan) if current else None,
         current_feasible=solved.current_is_feasible if current else None,
-        details={"stop_code": code, "depth": depth, "improve": search.improve, "seed": search.seed},
+        assumptions=task.assumptions,
+        scenarios=[_scenario(task, budget, its_plan) for budget, its_plan in plans.by_budget.items()],
+        alternatives=[_alternative(task, ranked) for ranked in plans.ranking],
+        holdout_share=None if plans.holdout_value is None else job.holdout.holdout,
+        holdout_objective=plans.holdout_value,
+        details={"stop_code": code, "depth": depth, "improve": job.search.improve, "seed": job.search.seed},
     )
 
 
-def scenario_of(task: Task, budget: float, solved: BoundedPlan) -> Scenario:
-    path = solved.path
-    plan = path.plan
+def _scenario(task: Task, budget: float, solved: BoundedPlan) -> Scenario:
+    plan, value = solved.path.plan, solved.path.value
     order = _largest_spend_first(task, plan.sources, plan.units)
     sources, units, spent = plan.sources[order], plan.units[order], _spent(task, plan)
-    return Scenario(
-        budget, path.value, spent, solved.upper_bound, task.ids(sources), units, _spend(task, sources, units)
-    )
+    return Scenario(budget, value, spent, solved.upper_bound, task.ids(sources), units, _spend(task, sources, units))
 
 
-def alternative_of(task: Task, ranked: RankedPlan) -> Alternative:
+def _alternative(task: Task, ranked: RankedPlan) -> Alternative:
     units = dict(zip(task.ids(ranked.plan.sources), ranked.plan.units.tolist(), strict=True))
     return Alternative(units, ranked.value, _spent(task, ranked.plan), ranked.frequency)
 
@@ -93,15 +96,15 @@ def _running_totals(task: Task, path: Path) -> tuple[Floats, Floats]:
     return task.limits.money.amounts(ticks.astype(np.float64)), np.cumsum(path.gains)
 
 
-def _plan_table(problem: Problem, task: Task, plan: Plan, assessment: Assessment, current: Plan | None) -> PlanTable:
+def _plan_table(task: Task, plan: Plan, assessment: Assessment, current: Plan | None) -> PlanTable:
     order = _largest_spend_first(task, assessment.listed, plan.units_of(assessment.listed))
     sources, audience = assessment.listed[order], assessment.audience[order]
     units = plan.units_of(sources)
     funded = np.searchsorted(plan.sources, sources[units > 0])
-    own = np.zeros(len(sources))
-    own[units > 0] = assessment.exclusive[funded]
+    exclusive = np.zeros(len(sources))
+    exclusive[units > 0] = assessment.exclusive[funded]
     at_minimum = (units > 0) & (units == task.limits.minimum.units_of(sources))
-    at_capacity = (units > 0) & (units == problem.capacity[sources])
+    at_capacity = (units > 0) & (units == task.limits.capacity[sources])
     limit = np.array(["", "minimum", "capacity", "pinned"])[at_minimum + 2 * at_capacity].tolist()
     current_units = None if current is None else current.units_of(sources)
     return PlanTable(
@@ -109,15 +112,15 @@ def _plan_table(problem: Problem, task: Task, plan: Plan, assessment: Assessment
         units,
         _spend(task, sources, units),
         audience if np.any(audience % 1) or audience.max(initial=0) > UNLIMITED else audience.astype(np.int64),
-        own,
+        exclusive,
         limit,
         current_units,
         None if current_units is None else _spend(task, sources, current_units),
     )
 
 
-def _stop_reason(problem: Problem, task: Task, solved: BoundedPlan, is_optimal: bool) -> tuple[str, str]:
-    plan, money = solved.path.plan, task.limits.money
+def _stop_reason(task: Task, solved: BoundedPlan, is_optimal: bool) -> tuple[str, str]:
+    problem, plan, money = solved.problem, solved.path.plan, task.limits.money
     if task.given is not None:
         return "given", "The plan was given, not searched for."
     if solved.goal is not None and is_optimal:

@@ -1,11 +1,9 @@
 """The solving and assessing steps that all plans in whole units share. Each command adds its own reading step."""
 
-from dataclasses import replace
-
 from reachmax.errors import InputError
 from reachmax.model.outcome import Outcome
 from reachmax.model.terms import Terms
-from reachmax.planning.discrete.outcome import alternative_of, outcome_of, scenario_of
+from reachmax.planning.discrete.outcome import outcome_of
 from reachmax.planning.discrete.solving import Plans, find_plans
 from reachmax.planning.discrete.task import Task
 from reachmax.planning.pipeline import Opened, Planner
@@ -30,11 +28,4 @@ class DiscretePlanner(Planner[Opened, Task, Plans]):
         return find_plans(task, self.job.search, self.job.holdout.holdout, self.notices, self.stopwatch)
 
     def assess(self, inputs: Opened, task: Task, plans: Plans) -> Outcome:
-        return replace(
-            outcome_of(task, plans.main, self.job.search),
-            assumptions=task.assumptions,
-            scenarios=[scenario_of(task, budget, solved) for budget, solved in plans.by_budget.items()],
-            alternatives=[alternative_of(task, ranked) for ranked in plans.ranking],
-            holdout_share=None if plans.holdout_value is None else self.job.holdout.holdout,
-            holdout_objective=plans.holdout_value,
-        )
+        return outcome_of(task, plans, self.job)

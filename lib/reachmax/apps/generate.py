@@ -41,29 +41,6 @@ class Design:
     text_ids: bool
     messy: bool
 
-    @staticmethod
-    def of(
-        shape: str,
-        n_sources: int | None,
-        n_targets: int | None,
-        n_edges: int | None,
-        seed: int,
-        max_probability: float,
-        trials: int,
-        text_ids: bool,
-        messy: bool,
-    ) -> "Design":
-        """Sizes that are not given keep the shape's usual proportion to one that is."""
-        given, usual, design = (n_sources, n_targets, n_edges), _USUAL_SIZES[shape], Design
-        if shape == "impressions":  # the number of sites does not grow with the campaign
-            given = (n_sources or usual[0], n_targets, n_edges or 8 * (n_targets or usual[1]))
-            design = _MessyImpressions if messy else _Impressions
-        scale = next((size / norm for size, norm in zip(given[::-1], usual[::-1], strict=True) if size), 1)
-        sources, targets, edges = (size or max(1, round(norm * scale)) for size, norm in zip(given, usual, strict=True))
-        if shape == "paper" and edges > sources * targets:
-            raise InputError(f"--n-edges {edges:,} is more than {sources:,} sources and {targets:,} targets can have")
-        return design(shape, sources, targets, edges, seed, max_probability, trials, text_ids, messy)
-
     @property
     def n_edge_parts(self) -> int:
         return -(-self.n_edges // _ROWS_PER_PART)
@@ -77,29 +54,25 @@ class Design:
         # Every part takes an even sample of all the edges, so that rows are shuffled across files too.
         edges = np.arange(part, self.n_edges, self.n_edge_parts)
         if self.shape == "paper":
-            ranks, targets = _paper_edges(
-                edges, _first_edges(self.n_sources, self.n_targets, self.n_edges), self.n_targets, self.seed
-            )
+            first_edges = _first_edges(self.n_sources, self.n_targets, self.n_edges)
+            ranks, targets = _paper_edges(edges, first_edges, self.n_targets, self.seed)
         else:
             ranks = _draw(_popularity(self.n_sources), random, len(edges))
             targets = self._active_targets(random, len(edges))
         order = random.permutation(len(edges))
         sources, targets = _permuted(ranks, self.n_sources, self.seed)[order], targets[order]
-        return pa.RecordBatch.from_arrays(
-            [from_numpy(sources), _hex_ids(targets) if self.text_ids else from_numpy(targets)], ["source", "target"]
-        )
+        ids = _hex_ids(targets) if self.text_ids else from_numpy(targets)
+        return pa.RecordBatch.from_pydict({"source": from_numpy(sources), "target": ids})
 
     def sources(self, part: int) -> pa.RecordBatch:
         """The first chance is uniform in (0, P), and each next one is the last times a uniform (0, 1)."""
-        ids = np.arange(
-            part * self.n_sources // self.n_source_parts, (part + 1) * self.n_sources // self.n_source_parts
-        )
+        n_parts = self.n_source_parts
+        ids = np.arange(part * self.n_sources // n_parts, (part + 1) * self.n_sources // n_parts)
         factors = np.random.default_rng([self.seed, 1, part]).random((len(ids), self.trials))
         chances = from_numpy(self.max_probability * np.cumprod(factors, axis=1).ravel())
         offsets = from_numpy(np.arange(len(ids) + 1, dtype=np.int32) * self.trials)
-        return pa.RecordBatch.from_arrays(
-            [from_numpy(ids), pa.ListArray.from_arrays(offsets, chances)], ["source", "probabilities"]
-        )
+        curves = pa.ListArray.from_arrays(offsets, chances)
+        return pa.RecordBatch.from_pydict({"source": from_numpy(ids), "probabilities": curves})
 
     def _active_targets(self, random: np.random.Generator, count: int) -> Ints:
         """Past a million targets, those with the same remainder share an activity, so that memory stays bounded."""
@@ -147,6 +120,24 @@ class _MessyImpressions(_Impressions):
         ids = ad_server.uuids(self._words(cookies)) if self.text_ids else from_numpy(cookies)
         ids = pc.if_else(from_numpy(has_id), ids, pa.nulls(count, ids.type))
         return ad_server.impressions(rows, words, ids, self.n_sources, random)
+
+
+def design_type(shape: str, messy: bool) -> type[Design]:
+    if shape != "impressions":
+        return Design
+    return _MessyImpressions if messy else _Impressions
+
+
+def sizes_of(shape: str, n_sources: int | None, n_targets: int | None, n_edges: int | None) -> tuple[int, int, int]:
+    """Sizes that are not given keep the shape's usual proportion to one that is."""
+    given, usual = (n_sources, n_targets, n_edges), _USUAL_SIZES[shape]
+    if shape == "impressions":  # The number of sites does not grow with the campaign.
+        given = (n_sources or usual[0], n_targets, n_edges or 8 * (n_targets or usual[1]))
+    scale = next((size / norm for size, norm in zip(given[::-1], usual[::-1], strict=True) if size), 1)
+    sources, targets, edges = (size or max(1, round(norm * scale)) for size, norm in zip(given, usual, strict=True))
+    if shape == "paper" and edges > sources * targets:
+        raise InputError(f"--n-edges {edges:,} is more than {sources:,} sources and {targets:,} targets can have")
+    return sources, targets, edges
 
 
 def _popularity(n_sources: int) -> Floats:

@@ -47,9 +47,8 @@ class Command:
         for group in reversed(self.options.__mro__):
             for name in inspect.get_annotations(group):
                 if name in self.flags and name not in placed:
-                    sections.setdefault(OptionGroup.heading if group is self.options else group.heading, []).append(
-                        name
-                    )
+                    heading = OptionGroup.heading if group is self.options else group.heading
+                    sections.setdefault(heading, []).append(name)
                     placed.add(name)
         return sections
 

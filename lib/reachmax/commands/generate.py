@@ -3,7 +3,7 @@
 import json
 from dataclasses import asdict
 
-from reachmax.apps.generate import Design
+from reachmax.apps.generate import design_type, sizes_of
 from reachmax.commands.command import command, require
 from reachmax.errors import InputError
 from reachmax.io.output.folder import FolderFormat, files_in, read_record, staged
@@ -58,14 +58,16 @@ def generate(options: Options) -> dict[str, int]:
     Returns `n_sources`, `n_targets` and `n_edges`.
     """
     require(options, "out")
-    job, sizes = Job.of(options), (options.n_sources, options.n_targets, options.n_edges)
+    job, shape, messy = Job.of(options), options.shape, options.messy
     if options.text_ids and options.integer_ids:
         raise InputError("give either --text-ids or --integer-ids, not both")
-    text_ids = options.text_ids or (options.shape == "impressions" and not options.integer_ids)
-    if options.messy and options.shape != "impressions":
+    text_ids = options.text_ids or (shape == "impressions" and not options.integer_ids)
+    if messy and shape != "impressions":
         raise InputError("--messy is for an ad server's log: add --shape impressions")
-    curves = options.max_probability, options.trials
-    design = Design.of(options.shape, *sizes, options.seed, *curves, text_ids, options.messy)
+    sizes = sizes_of(shape, options.n_sources, options.n_targets, options.n_edges)
+    design = design_type(shape, messy)(
+        shape, *sizes, options.seed, options.max_probability, options.trials, text_ids, messy
+    )
     folder_format = FolderFormat(_GENERATED, [_GENERATED, *_PARTS], _own_files)
     with (
         chosen_engine(job, reason_for_spark(job), Notices()) as engine,
@@ -73,11 +75,8 @@ def generate(options: Options) -> dict[str, int]:
     ):
         engine.write_parts(design.edges, design.n_edge_parts, join(folder, "edges"))
         engine.write_parts(design.sources, design.n_source_parts, join(folder, "sources"))
-        record = {
-            "format_version": _GENERATED_VERSION,
-            **asdict(design),
-            "files": sorted(files_in(engine.storage, folder)),
-        }
+        files = sorted(files_in(engine.storage, folder))
+        record = {"format_version": _GENERATED_VERSION, **asdict(design), "files": files}
         engine.storage.write(join(folder, _GENERATED), json.dumps(record, indent=1).encode())
     return {"n_sources": design.n_sources, "n_targets": design.n_targets, "n_edges": design.n_edges}
 

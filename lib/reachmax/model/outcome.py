@@ -4,9 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.media_outcome import MediaFigures
 from reachmax.model.report_data import Distances, Overlap, Service, SiteMap
 from reachmax.model.terms import Terms
@@ -17,13 +15,13 @@ class PlanTable:
     """One row for each source that the plan or the current plan funds, largest spend first."""
 
     source: list[str]
-    units: NDArray[np.int64]  # 0 where only the current plan funds the source
-    spend: NDArray[np.float64]
-    audience: NDArray[Any]  # the targets that the source reaches at its level: their number, or else their weight
-    exclusive: NDArray[np.float64]  # what the objective would lose without this source
+    units: Ints  # 0 where only the current plan funds the source
+    spend: Floats
+    audience: Array  # the targets that the source reaches at its level: their number, or else their weight
+    exclusive: Floats  # what the objective would lose without this source
     limit: list[str]  # "", "minimum", "capacity" or "pinned": the limit that holds the units
-    current_units: NDArray[np.int64] | None = None
-    current_spend: NDArray[np.float64] | None = None
+    current_units: Ints | None = None
+    current_spend: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -31,10 +29,10 @@ class Steps:
     """The path to the plan. `units` and `gain` are what a step adds; `objective` and `spent` are running totals."""
 
     source: list[str]
-    units: NDArray[np.int64]
-    gain: NDArray[np.float64]
-    objective: NDArray[np.float64]
-    spent: NDArray[np.float64]
+    units: Ints
+    gain: Floats
+    objective: Floats
+    spent: Floats
 
 
 @dataclass(frozen=True)
@@ -42,8 +40,8 @@ class Baseline:
     """A simpler strategy's running totals at the same budget."""
 
     name: str
-    spent: NDArray[np.float64]
-    objective: NDArray[np.float64]
+    spent: Floats
+    objective: Floats
 
 
 @dataclass(frozen=True)
@@ -55,8 +53,8 @@ class Scenario:
     spent: float
     upper_bound: float  # infinite where nothing is proven
     source: list[str]
-    units: NDArray[np.int64]
-    spend: NDArray[np.float64]
+    units: Ints
+    spend: Floats
 
 
 @dataclass(frozen=True)

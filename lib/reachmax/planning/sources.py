@@ -19,6 +19,7 @@ from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.plan import Plan
 from reachmax.notices import Notices
 from reachmax.planning.result import Result
+from reachmax.report.figures import and_more
 from reachmax.settings.reading import ReadOptions
 from reachmax.settings.tables import Tables
 from reachmax.spill import SpillArray, chunk_slices, releasing_pages
@@ -141,8 +142,7 @@ class SourceIndex:
         for name in _ids(rows, missing[:_NAMED_IN_A_WARNING]):
             nearest = nearest_name(name, self._catalogue.all_ids())
             named.append(repr(name) + (f" (the nearest name is {nearest!r})" if nearest else ""))
-        more = f" and {len(missing) - len(named):,} more" if len(missing) > len(named) else ""
-        return ", ".join(named) + more
+        return ", ".join(named) + and_more(len(named), len(missing))
 
 
 def _matched(catalogue: Catalogue, rows: Rows, notices: Notices) -> Ints:

@@ -1,7 +1,7 @@
 """Numbers as a planner would write them. A claim is rounded in the direction that keeps it true."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
 from reachmax.io.output.escaping import tidy_money
@@ -77,6 +77,11 @@ def column(values: Iterable[float], is_money: bool = False, narrow: bool = False
     return lambda value: f"<{least:.{places}f}" if 0 < value < least / 2 else f"{value:,.{places}f}"
 
 
+def written(values: Sequence[float], is_money: bool = False) -> list[str]:
+    """The cells of a narrow column."""
+    return list(map(column(values, is_money, narrow=True), values))
+
+
 def percent_at_least(ratio: float) -> str:
     """A percentage that is rounded down, so that "at least" stays true."""
     tenths = (Decimal(repr(float(ratio))) * 100).quantize(Decimal("0.1"), ROUND_FLOOR)
@@ -105,6 +110,11 @@ def signed(value: float, show: Callable[[float], str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def and_more(n_listed: int, total: int) -> str:
+    """The end of a list that shows only its first items."""
+    return f" and {total - n_listed:,} more" if total > n_listed else ""
 
 
 def _money_places(value: float) -> int:

@@ -13,6 +13,7 @@ from reachmax.notices import Notices
 from reachmax.objectives.base import Objective
 from reachmax.planning.discrete.spend import turn_spend_into_units
 from reachmax.planning.sources import SourceIndex, SourceTable
+from reachmax.report.figures import and_more
 from reachmax.settings.aim import Aim
 from reachmax.settings.defaults import Capacity
 from reachmax.solve.problem import EdgeStore, Problem
@@ -99,7 +100,7 @@ def warn_of_default_prices(
     funded = union(*(plan.sources for plan in plans))
     if len(unpriced := funded[limits.is_unpriced[funded]]):
         names = ", ".join(map(repr, ids(unpriced[:_MOST_NAMED])))
-        more = f" and {len(unpriced) - _MOST_NAMED:,} more" if len(unpriced) > _MOST_NAMED else ""
+        more = and_more(_MOST_NAMED, len(unpriced))
         notices.warn(
             f"{names}{more} {'is' if len(unpriced) == 1 else 'are'} funded at the default cost of 1, while other "
             "sources have a price. Give each a cost, or a capacity of 0 to leave it out"

@@ -6,7 +6,7 @@ from markupsafe import Markup
 from reachmax.model.outcome import Outcome
 from reachmax.report.discrete import wording
 from reachmax.report.figures import column, counted, signed
-from reachmax.report.parts.markup import NAME_WIDTH, NOTHING, bar, row, section, table, tag
+from reachmax.report.parts.markup import NAME_WIDTH, NOTHING, bar, diverging_bar, row, section, table, tag
 from reachmax.report.parts.names import short_names
 
 _MAX_CHANGES = 12
@@ -95,11 +95,7 @@ def _spend_moves(outcome: Outcome) -> Markup:
 
     names = short_names((plan.source[i] for i in shown), NAME_WIDTH)
     rows = [
-        row(
-            tag("bdi", names[plan.source[i]]),
-            *amounts(before[i], after[i]),
-            tag("span.diverging", bar(-change[i], largest, "rival"), bar(change[i], largest)),
-        )
+        row(tag("bdi", names[plan.source[i]]), *amounts(before[i], after[i]), diverging_bar(change[i], largest))
         for i in shown
     ]
     if len(others):

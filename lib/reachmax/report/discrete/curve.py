@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
-from numpy.typing import NDArray
 
+from reachmax.model.arrays import Floats
 from reachmax.model.outcome import Outcome
 from reachmax.report.discrete import wording
 from reachmax.report.figures import amount, brief, column, share, signed
@@ -27,8 +27,8 @@ _STRATEGIES = {
 class _Series(NamedTuple):
     name: str
     style: str
-    spent: NDArray[np.float64]
-    objective: NDArray[np.float64]
+    spent: Floats
+    objective: Floats
 
 
 def curve_section(outcome: Outcome) -> Markup:
@@ -46,18 +46,13 @@ def curve_section(outcome: Outcome) -> Markup:
 def _baselines(outcome: Outcome) -> list[_Series]:
     """The best first. Ranking by expected response is told apart from ranking by audience only where it differs."""
     lines = {line.name: line for line in outcome.baselines if len(line.spent)}
-    if (
-        "degree" in lines
-        and "degree-prob" in lines
-        and np.array_equal(lines["degree"].objective, lines["degree-prob"].objective)
-    ):
+    by_audience, by_response = lines.get("degree"), lines.get("degree-prob")
+    if by_audience and by_response and np.array_equal(by_audience.objective, by_response.objective):
         del lines["degree-prob"]
-    styled = [
-        _Series(
-            outcome.terms.say(_STRATEGIES.get(name, name)), f"other{i % _BASELINE_STYLES}", line.spent, line.objective
-        )
-        for i, (name, line) in enumerate(lines.items())
-    ]
+    styled = []
+    for place, (name, line) in enumerate(lines.items()):
+        label = outcome.terms.say(_STRATEGIES.get(name, name))
+        styled.append(_Series(label, f"other{place % _BASELINE_STYLES}", line.spent, line.objective))
     return sorted(styled, key=lambda line: -line.objective[-1])
 
 
@@ -77,13 +72,12 @@ def _halfway(outcome: Outcome) -> str:
 def _against_baselines(outcome: Outcome, baselines: list[_Series]) -> str:
     if not baselines or (best := wording.reported(outcome, baselines[0].objective[-1])) <= 0:
         return ""
-    ours, rival = wording.reported(outcome, outcome.objective), "the best of the simpler strategies below"
+    ours, simpler = wording.reported(outcome, outcome.objective), "the best of the simpler strategies below"
     if math.isclose(ours, best, rel_tol=1e-9):
-        return f"{wording.plan_name(outcome)} does as well as {rival}."
+        return f"{wording.plan_name(outcome)} does as well as {simpler}."
     gap = f"{share(abs(ours - best), best)} {'more' if ours > best else 'less'}"
-    return (
-        f"{wording.plan_name(outcome)} {f'leaves {gap} distance' if outcome.distances else f'gets {gap}'} than {rival}."
-    )
+    verb = f"leaves {gap} distance" if outcome.distances else f"gets {gap}"
+    return f"{wording.plan_name(outcome)} {verb} than {simpler}."
 
 
 def _chart(outcome: Outcome, baselines: list[_Series]) -> Markup:

@@ -1,16 +1,17 @@
 """The plans that were not chosen: those for other budgets, and the runners-up."""
 
+import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from markupsafe import Markup
 
 from reachmax.model.outcome import Alternative, Outcome, Scenario
 from reachmax.report.discrete import wording
-from reachmax.report.figures import column, percent_at_least, share, signed
+from reachmax.report.figures import and_more, column, percent_at_least, share, signed, written
 from reachmax.report.parts.markup import NOTHING, percent, row, section, table, tag
 from reachmax.report.parts.names import shared_question, short_names, shorten
-from reachmax.report.parts.table import Row, Table
+from reachmax.report.parts.table import Table
 
 _MAX_BUDGETS, _MAX_PLANS, _MAX_PLANS_IN_TEXT = 40, 20, 10
 _NOTE_WIDTH = 120
@@ -77,23 +78,21 @@ def runners_up_section(outcome: Outcome) -> Markup:
 def _budgets(outcome: Outcome) -> Table:
     plans = outcome.scenarios[:_MAX_BUDGETS]
     values = [wording.reported(outcome, plan.objective) for plan in plans]
-    budget, value = column((plan.budget for plan in plans), is_money=True, narrow=True), column(values, narrow=True)
-    is_share, has_proof = outcome.terms.is_share, any(math.isfinite(plan.upper_bound) for plan in plans)
+    budgets, write = [plan.budget for plan in plans], column(values, narrow=True)
+    columns = {"Budget": written(budgets, is_money=True), **_result_columns(outcome, plans)}
+    columns["Change"] = ["", *(signed(value - before, write) for before, value in itertools.pairwise(values))]
+    if any(math.isfinite(plan.upper_bound) for plan in plans):
+        columns["Proven"] = [_proven(outcome, plan) for plan in plans]
     skipped = shared_question([source for plan in plans for source in plan.source])
-    rows = [
-        Row(
-            budget(plan.budget),
-            [
-                value(values[place]),
-                *[share(plan.objective, outcome.total_weight)] * is_share,
-                signed(values[place] - values[place - 1], value) if place else "",
-                *[_proven(outcome, plan)] * has_proof,
-            ],
-            _change(plans[place - 1] if place else None, plan, skipped),
-        )
-        for place, plan in enumerate(plans)
-    ]
-    return Table(["Budget", "Result", *["Share"] * is_share, "Change", *["Proven"] * has_proof], rows)
+    earlier = [None, *plans[:-1]]
+    return Table.of(columns, [_change(before, plan, skipped) for before, plan in zip(earlier, plans, strict=True)])
+
+
+def _result_columns(outcome: Outcome, plans: Sequence[Scenario | Alternative]) -> dict[str, list[str]]:
+    columns = {"Result": written([wording.reported(outcome, plan.objective) for plan in plans])}
+    if outcome.terms.is_share:
+        columns["Share"] = [share(plan.objective, outcome.total_weight) for plan in plans]
+    return columns
 
 
 def _proven(outcome: Outcome, plan: Scenario) -> str:
@@ -111,7 +110,7 @@ def _change(before: Scenario | None, after: Scenario, skipped: int) -> str:
 
     new = units_of(after)
     if before is None:
-        return _some(new, _NAMED) or "nothing fits"
+        return _first_names(new, _NAMED) or "nothing fits"
     old = units_of(before)
     changes = {
         "adds": [source for source in new if source not in old],
@@ -119,31 +118,25 @@ def _change(before: Scenario | None, after: Scenario, skipped: int) -> str:
     }
     if not changes["adds"]:
         changes["more of"] = [source for source in new if new[source] > old[source]]
-    return "; ".join(f"{verb} {_some(names, _NAMED)}" for verb, names in changes.items() if names) or "no change"
+    return "; ".join(f"{verb} {_first_names(names, _NAMED)}" for verb, names in changes.items() if names) or "no change"
 
 
 def _runners_up(outcome: Outcome, most: int) -> Table:
     plans, terms = outcome.alternatives[:most], outcome.terms
-    values = [wording.reported(outcome, plan.objective) for plan in plans]
-    value, spend = column(values, narrow=True), column((plan.spent for plan in plans), is_money=True, narrow=True)
+    columns = {"Rank": [str(rank + 1) for rank in range(len(plans))], **_result_columns(outcome, plans)}
+    columns[terms.spend] = written([plan.spent for plan in plans], is_money=True)
+    if terms.has_targets:
+        columns[terms.say("Frequency")] = [f"{plan.frequency:.2f}" for plan in plans]
     skipped = shared_question([source for plan in plans for source in plan.units])
 
-    def ranked(rank: int, plan: Alternative) -> Row:
+    def sources_of(plan: Alternative) -> str:
         named = (source[skipped:] + (f" x{units:,}" if units > 1 else "") for source, units in plan.units.items())
-        cells = [
-            value(values[rank - 1]),
-            *[share(plan.objective, outcome.total_weight)] * terms.is_share,
-            spend(plan.spent),
-            *[f"{plan.frequency:.2f}"] * terms.has_targets,
-        ]
-        return Row(str(rank), cells, _some(named, _NAMED_IN_A_PLAN))
+        return _first_names(named, _NAMED_IN_A_PLAN)
 
-    header = ["Rank", "Result", *["Share"] * terms.is_share, terms.spend, *[terms.say("Frequency")] * terms.has_targets]
-    return Table(header, [ranked(*entry) for entry in enumerate(plans, 1)], f"{terms.source.capitalize()}s")
+    return Table.of(columns, list(map(sources_of, plans)), f"{terms.source.capitalize()}s")
 
 
-def _some(names: Iterable[str], most: int) -> str:
+def _first_names(names: Iterable[str], most: int) -> str:
     names = list(names)
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
     short = short_names(names[:most], _SHORT_NAME)
-    return ", ".join(short[name] for name in names[:most]) + more
+    return ", ".join(short[name] for name in names[:most]) + and_more(most, len(names))

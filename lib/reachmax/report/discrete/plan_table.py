@@ -1,12 +1,14 @@
 """The plan itself: what each source costs, and what only it adds."""
 
+import itertools
+
 import numpy as np
 from markupsafe import Markup
 
 from reachmax.model.outcome import Outcome
 from reachmax.report.discrete import wording
 from reachmax.report.figures import column, counted, share
-from reachmax.report.parts.markup import NAME_WIDTH, NOTHING, bar, row, section, table, tag
+from reachmax.report.parts.markup import NAME_WIDTH, NOTHING, bar, measured, row, section, table, tag
 from reachmax.report.parts.names import short_names
 from reachmax.report.parts.table import Row, Table
 
@@ -24,18 +26,12 @@ def plan_table(outcome: Outcome, max_rows: int, narrow: bool = False) -> Table:
     spend = column([outcome.spent, *plan.spend[shown]], is_money=True, narrow=narrow)
     exclusive = column(plan.exclusive[shown], narrow=narrow)
     audience = column(plan.audience[shown], narrow=narrow)
-    header = [
-        terms.source.capitalize(),
-        *[terms.units] * bool(terms.units),
-        terms.spend,
-        "Share",
-        terms.say("Only it adds"),
-    ]
-    header += [terms.audience] if terms.audience else []
+    header = [terms.source.capitalize(), terms.units, terms.spend, "Share", terms.say("Only it adds"), terms.audience]
 
-    def cells(n_units: float, spent: float, *rest: str) -> list[str]:
+    def cells(n_units: float, spent: float, its_exclusive: str = "", its_audience: str = "") -> list[str]:
+        """A column is left out if the command has no heading for it."""
         part = "100%" if spent == outcome.spent > 0 else share(spent, outcome.spent)
-        return [*[units(n_units)] * bool(terms.units), spend(spent), part, *rest, "", ""][: len(header) - 1]
+        return list(itertools.compress([units(n_units), spend(spent), part, its_exclusive, its_audience], header[1:]))
 
     # Where a source is either chosen or not, every chosen one is at its capacity, which is not worth saying.
     is_selection = all(plan.units[i] == 1 and plan.limit[i] in ("capacity", "pinned") for i in shown)
@@ -50,7 +46,9 @@ def plan_table(outcome: Outcome, max_rows: int, narrow: bool = False) -> Table:
     if len(others):
         sums = cells(plan.units[others].sum(dtype=np.float64), plan.spend[others].sum())
         rows.append(Row(f"All others ({counted(len(others), terms.source)})", sums, kind="rest"))
-    return Table(header, [*rows, Row("Total", cells(all_units, outcome.spent), kind="total")] if rows else [])
+    if rows:
+        rows.append(Row("Total", cells(all_units, outcome.spent), kind="total"))
+    return Table(list(filter(None, header)), rows)
 
 
 def plan_section(outcome: Outcome) -> Markup:
@@ -67,10 +65,10 @@ def plan_section(outcome: Outcome) -> Markup:
         name = tag("bdi", names[entry.name]) + (" " + tag("span.limit", entry.note) if entry.note else NOTHING)
         spend_bar = bar(plan.spend[source], plan.spend[shown].max())
         exclusive_bar = bar(plan.exclusive[source], plan.exclusive[shown].max(), "gain")
-        return row(name, *entry.cells[:at], _beside(part, spend_bar), _beside(exclusive, exclusive_bar), *audience)
+        return row(name, *entry.cells[:at], measured(part, spend_bar), measured(exclusive, exclusive_bar), *audience)
 
     def sum_row(entry: Row) -> Markup:
-        part = _beside(entry.cells[at], tag("span.bar"))
+        part = measured(entry.cells[at], tag("span.bar"))
         return row(entry.name, *entry.cells[:at], part, *entry.cells[at + 1 :], kind=entry.kind)
 
     rows = [*map(source_row, entries, shown), *map(sum_row, entries[len(shown) :])]
@@ -89,7 +87,3 @@ def plan_section(outcome: Outcome) -> Markup:
         f" allocation.csv lists every chosen {terms.source}." if entries[-2].kind == "rest" else None,
     )
     return section(title, table("sources", header, rows, with_bars=(at + 1, at + 2)), notes)
-
-
-def _beside(number: str, its_bar: Markup) -> Markup:
-    return tag("span.measured", tag("span", number), its_bar)

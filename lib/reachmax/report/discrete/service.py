@@ -1,7 +1,6 @@
 """Who is served by which site."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from markupsafe import Markup
@@ -9,8 +8,9 @@ from markupsafe import Markup
 from reachmax.model.outcome import Outcome
 from reachmax.model.report_data import Service
 from reachmax.report.discrete import wording
-from reachmax.report.figures import column, counted, share
-from reachmax.report.parts.markup import NOTHING, bar, row, section, source_name, table, tag
+from reachmax.report.figures import and_more, column, counted, share
+from reachmax.report.parts.markup import NAME_WIDTH, NOTHING, bar, measured, row, section, table, tag
+from reachmax.report.parts.names import shorten
 
 _MAX_SITES = 30
 _SHORT_NAME = 24
@@ -21,17 +21,17 @@ def service_section(outcome: Outcome) -> Markup:
     if service is None or not service.source:
         return NOTHING
     shown, is_weighted = slice(_MAX_SITES), wording.is_weighted(outcome)
-    offer = _or_blank(column(np.nan_to_num([*service.mean_offer[shown], *service.worst_offer[shown]]), narrow=True))
+    offer = column(np.nan_to_num([*service.mean_offer[shown], *service.worst_offer[shown]]), narrow=True)
     count, top = column([outcome.n_targets], narrow=True), max(service.weight.max(), service.unserved_weight)
 
     def line(name: str, n_targets: int, weight: float, *offers: float, kind: str = "") -> Markup:
-        part = tag("span", share(weight, outcome.total_weight))
-        part = tag("span.measured", part, bar(weight, top, "other" if kind else "plan"))
-        return row(name, count(n_targets), part, *map(offer, offers or (math.nan, math.nan)), kind=kind)
+        part = measured(share(weight, outcome.total_weight), bar(weight, top, "other" if kind else "plan"))
+        cells = ("" if math.isnan(value) else offer(value) for value in offers or (math.nan, math.nan))
+        return row(name, count(n_targets), part, *cells, kind=kind)
 
     rows = [
         line(
-            source_name(name) + _examples(service.examples[site], service.n_targets[site]),
+            tag("bdi", shorten(name, NAME_WIDTH)) + _examples(service.examples[site], service.n_targets[site]),
             service.n_targets[site],
             service.weight[site],
             service.mean_offer[site],
@@ -55,16 +55,8 @@ def service_section(outcome: Outcome) -> Markup:
 
 
 def _examples(targets: list[str], count: int) -> Markup:
-    names = Markup(", ").join(source_name(target, _SHORT_NAME) for target in targets)
-    return (
-        tag("span.note", names, f" and {count - len(targets):,} more" if count > len(targets) else "")
-        if names
-        else NOTHING
-    )
-
-
-def _or_blank(show: Callable[[float], str]) -> Callable[[float], str]:
-    return lambda value: "" if math.isnan(value) else show(value)
+    names = Markup(", ").join(tag("bdi", shorten(target, _SHORT_NAME)) for target in targets)
+    return tag("span.note", names, and_more(len(targets), count)) if names else NOTHING
 
 
 def _note(outcome: Outcome, service: Service) -> str:

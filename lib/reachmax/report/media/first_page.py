@@ -9,7 +9,7 @@ from reachmax.model.outcome import Outcome
 from reachmax.report.media import tables, wording
 from reachmax.report.media.columns import Column, Formats, Kind, people
 from reachmax.report.page import header
-from reachmax.report.parts.markup import NOTHING, bar, percent, row, section, stacked_table, table, tag
+from reachmax.report.parts.markup import NOTHING, bar, diverging_bar, percent, row, section, stacked_table, table, tag
 from reachmax.report.parts.table import Row, Table
 
 _MOVES = 5
@@ -55,8 +55,11 @@ def moves_section(outcome: Outcome, media: MediaFigures, names: dict[str, Markup
     for place, at in enumerate(moves):
         old, new, moved = spends[place :: len(moves)]
         change = after[place] - before[place]
-        bars = tag("span.diverging", bar(-change, largest, "rival"), bar(change, largest))
-        cells = [old, new, tag("span.moved", bars, tag("span", "+" if change > 0 else "-", moved))]
+        cells = [
+            old,
+            new,
+            tag("span.moved", diverging_bar(change, largest), tag("span", "+" if change > 0 else "-", moved)),
+        ]
         why = "" if outcome.is_given else _reason(outcome, media, at, change > 0)
         rows.append(Row(plan.source[at], [*cells, *costs[place :: len(moves)]], why))
     headings = ["Line", "Spend today", wording.plan_heading(outcome), "Move", *wording.MARGINAL_HEADINGS]

@@ -4,6 +4,7 @@ XlsxWriter makes the workbook, its styles, and each table's header and total. Th
 output as XML, because XlsxWriter takes 7 microseconds for a cell, which for 50,000 lines is a third of the whole run.
 """
 
+import html
 import io
 import math
 import re
@@ -20,7 +21,7 @@ from reachmax.io.output.escaping import printable
 from reachmax.report.figures import with_currency
 from reachmax.report.media.columns import Column, Formats, Kind
 
-INK, MUTED, ACCENT = "#15222E", "#566573", "#0050C8"
+_INK, MUTED, _ACCENT = "#15222E", "#566573", "#0050C8"
 
 _NUMBER_FORMATS = {
     Kind.TEXT: "@",
@@ -56,7 +57,7 @@ class Workbook:
         return self._book.add_format(({"num_format": self._number_format(column)} if column else {}) | properties)
 
     def heading_style(self, align: str, indent: int = 0) -> Any:
-        colours = {"font_color": "white", "bg_color": INK}
+        colours = {"font_color": "white", "bg_color": _INK}
         return self._book.add_format(
             colours | {"bold": True, "text_wrap": True, "valign": "top", "align": align, "indent": indent}
         )
@@ -75,12 +76,10 @@ class Workbook:
         sheet, n_rows = self.add_sheet(name), len(columns[0].values)
         totals = {column.heading: column.values[0] for column in total}
         for at, column in enumerate(columns):
-            is_editable, align = (
-                column.heading in editable,
-                "left" if column.kind in (Kind.TEXT, Kind.DATE) else "right",
-            )
+            is_editable = column.heading in editable
+            align = "left" if column.kind in (Kind.TEXT, Kind.DATE) else "right"
             indent = int(at > 0 and align == "left")  # away from the number before it
-            style = self.style(column, align=align, indent=indent, font_color=ACCENT if is_editable else "black")
+            style = self.style(column, align=align, indent=indent, font_color=_ACCENT if is_editable else "black")
             sheet.set_column(at, at, self._width(column), style, {"hidden": column.heading in hidden})
             sheet.write_string(0, at, column.heading, self.heading_style(align, indent))
             if total:
@@ -158,7 +157,7 @@ def _cell_values(column: Column) -> list[Any]:
 
 
 def _text(text: str) -> str:
-    escaped = printable(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    escaped = html.escape(printable(text), quote=False)
     if "_x" not in escaped:
         return f'<t xml:space="preserve">{escaped}</t>'
     # A spreadsheet would read `_x0041_` as the letter A, unless it is split over two runs of text.

@@ -69,17 +69,12 @@ def _groups(media: MediaFigures, figures: Array) -> list[Column]:
 
 def _scenarios(outcome: Outcome, media: MediaFigures) -> list[Column]:
     """Every plan that the run valued, side by side."""
-    assert outcome.plan.current_units is not None
+    units, current_units = outcome.plan.units, outcome.plan.current_units
+    assert current_units is not None
     spend, today = Formats(outcome).spend, media.current
     plans = [
-        ("Today", outcome.current_spent, today.objective, outcome.plan.current_units.sum(), today.average_frequency),
-        (
-            wording.plan_heading(outcome),
-            outcome.spent,
-            outcome.objective,
-            outcome.plan.units.sum(),
-            media.plan.average_frequency,
-        ),
+        ("Today", outcome.current_spent, today.objective, current_units.sum(), today.average_frequency),
+        (wording.plan_heading(outcome), outcome.spent, outcome.objective, units.sum(), media.plan.average_frequency),
     ]
     if media.best_for_same_money is not None:
         plans.append(("Best for the same money", outcome.spent, media.best_for_same_money, math.nan, math.nan))

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 from markupsafe import Markup, escape
 
-from reachmax.report.parts.names import shorten
 from reachmax.report.parts.table import Row, Table
 
 NOTHING = Markup()
@@ -20,11 +19,6 @@ def tag(name: str, /, *children: str | None, **attributes: object) -> Markup:
     return Markup(f"<{name}{opening}>{''.join(escape(child) for child in children if child)}</{name}>")
 
 
-def source_name(source: str, length: int = NAME_WIDTH) -> Markup:
-    """An id, isolated so that a right-to-left one does not reorder its neighbours."""
-    return tag("bdi", shorten(source, length))
-
-
 def percent(part: float, whole: float) -> str:
     """A CSS percentage from 0 to 100, for a length or a position within a box."""
     return f"{100 * min(max(part / whole, 0), 1) if whole > 0 else 0:.2f}%"
@@ -33,6 +27,16 @@ def percent(part: float, whole: float) -> str:
 def bar(part: float, whole: float, kind: str = "plan") -> Markup:
     """A bar for a number. Screen readers skip it, since the number is always shown too."""
     return tag("span.bar", tag(f"span.{kind}", style=f"width:{percent(part, whole)}"), aria_hidden="true")
+
+
+def measured(number: str, its_bar: Markup) -> Markup:
+    """A number with its bar beside it."""
+    return tag("span.measured", tag("span", number), its_bar)
+
+
+def diverging_bar(change: float, largest: float) -> Markup:
+    """A bar that goes left for a cut and right for a rise."""
+    return tag("span.diverging", bar(-change, largest, "rival"), bar(change, largest))
 
 
 def section(title: str, *content: str | None) -> Markup:

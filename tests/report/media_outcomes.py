@@ -70,7 +70,6 @@ def plain_media(names, size=1.0):
         logged_units=current,
         group=[""] * n,
         cap=[""] * n,
-        is_flat_fee=[False] * n,
         identified_objective=objective,
         why_no_backtest="the log has no time column",
     )

@@ -130,7 +130,6 @@ class MediaFigures:
     logged_units: Ints
     group: list[str]  # empty text where the source has none
     cap: list[str]  # the frequency cap that the plan buys it with, such as 3 or 2/week; empty text for none
-    is_flat_fee: list[bool]
     # The rest is about the whole plan, and is None or empty where it does not apply.
     identified_objective: float  # the part of the plan's objective that rests on ids alone
     unidentified_impressions: int = 0  # in the log

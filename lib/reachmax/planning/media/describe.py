@@ -141,7 +141,6 @@ def figures_of(market: Market, plans: MediaPlans, findings: Findings, backtest: 
         logged_units=model.log.impressions[rows],
         group=[group_names[place] for place in group[rows].tolist()],
         cap=[str(caps.of(row)) if caps.most[row] else "" for row in rows.tolist()],
-        is_flat_fee=prices.is_flat[rows].tolist(),
         identified_objective=plan.objective * findings.identified_share,
         is_weighted=model.is_weighted,
         unidentified_impressions=int(model.log.unidentified.sum()),

@@ -36,11 +36,8 @@ def demo_media_tables() -> dict[str, dict[str, list[Any]]]:
     age, activity = random.integers(3, size=PEOPLE), random.lognormal(0, 0.6, PEOPLE)
     sources, people = [], []
     for channel in _CHANNELS:
-        rates = (
-            activity
-            * random.gamma(channel.evenness, size=PEOPLE)
-            * (random.random(PEOPLE) < np.take(channel.users, age))
-        )
+        rates = activity * random.gamma(channel.evenness, size=PEOPLE)
+        rates *= random.random(PEOPLE) < np.take(channel.users, age)
         people.append(np.repeat(np.arange(PEOPLE), random.multinomial(channel.impressions, rates / rates.sum())))
         sources += [channel.name] * channel.impressions
     seen = np.unique(np.concatenate(people))

@@ -28,7 +28,7 @@ class Conversions(NamedTuple):
     success_parts: Ints  # the source's share of these targets' successes
 
     def merged(self) -> "Conversions":
-        """With one entry for each distinct case, in ascending order."""
+        """Adds up the entries of equal cases, and sorts them."""
         table = np.array(self)[:, np.lexsort(self[3::-1])]
         is_first = np.ones(table.shape[1], bool)
         is_first[1:] = (table[:4, 1:] != table[:4, :-1]).any(axis=0)

@@ -13,7 +13,7 @@ EARTH_RADIUS = 6_371_008.8  # the mean, in metres
 
 
 class Plane:
-    """Sites and points, as rows of x and y, and the ascending radii of the power levels."""
+    """Sites and points on a plane, as rows of x and y, with the ascending radii of the power levels."""
 
     def __init__(self, sites: Floats, points: Floats, radii: Sequence[float]) -> None:
         self._sites, self._points, self._radii = KDTree(sites), KDTree(points), np.array(radii)
@@ -41,7 +41,7 @@ class Plane:
 
 
 class Globe(Plane):
-    """Rows of longitude and latitude, and radii in metres along the surface of a sphere.
+    """Sites and points on a sphere, as rows of longitude and latitude, with radii in metres along its surface.
 
     The nearer of two points along the surface is also the nearer through the earth, so the trees measure chords.
     """

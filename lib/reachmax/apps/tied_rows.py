@@ -1,7 +1,7 @@
-"""Which of the rows that tie in time was the success, and which came after it and so were no trials.
+"""Expected counts of trials and successes, where several rows have the same time as a target's first success.
 
-The log does not say. But given the curves, each order of the rows has a known chance, and so expected counts can stand
-in for the true ones. This is the E step of expectation-maximisation.
+The log does not say which of those rows was the success, or which came after it and so were not trials. But given the
+curves, each order of the rows has a known chance. This is the E step of expectation-maximisation.
 """
 
 import numpy as np
@@ -34,11 +34,11 @@ class TiedRows:
         return bool(np.any(self._cases.n_tied + self._cases.n_others > 1))
 
     def even_successes(self) -> Floats:
-        """With each source's share of a success spread evenly over its tied rows."""
+        """The successes, if each source's share of a success is spread evenly over its tied rows."""
         return self._by_source_and_trial(self._won / self._cases.n_tied[self._case])
 
     def expected_counts(self, curves: Floats, chance_elsewhere: Floats) -> tuple[Floats, Floats]:
-        """The trials and the successes. `chance_elsewhere` is, for each source, that of the other sources' rows."""
+        """The trials and the successes. For each source, `chance_elsewhere` is the mean chance on all the others."""
         chance = np.minimum(curves.ravel()[self._cell], _HIGHEST_CHANCE)
         hazard = -np.log1p(-chance)
         others_chance = np.minimum(chance_elsewhere[self._source], _HIGHEST_CHANCE)
@@ -56,7 +56,7 @@ class TiedRows:
         return self._exposures - self._by_source_and_trial(late), self._by_source_and_trial(self._won * first)
 
     def _sum_before(self, values: Floats) -> Floats:
-        """Over the earlier rows of the same case."""
+        """For each row, the sum over the earlier rows of the same case."""
         running = np.cumsum(values) - values
         return running - running[self._starts][self._case]
 

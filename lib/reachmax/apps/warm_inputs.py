@@ -37,9 +37,8 @@ def small_log(n_sources: int) -> dict[str, Any]:
     ranges = {"source": n_sources, "target": _FEW_ROWS // 3, "level": 2, "value": 9, "time": 5}
     columns = {name: 1 + random.integers(top, size=_FEW_ROWS) for name, top in ranges.items()}
     columns["outcome"] = random.integers(2, size=_FEW_ROWS)
-    return columns | {
-        "source": pa.array([f"site {number}" for number in columns["source"].tolist()], pa.large_string())
-    }
+    names = pa.array([f"site {number}" for number in columns["source"].tolist()], pa.large_string())
+    return columns | {"source": names}
 
 
 def small_tables(n_sources: int) -> dict[str, Any]:

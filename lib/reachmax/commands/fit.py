@@ -91,11 +91,11 @@ def fit(options: Options) -> Fit:
         tied_rows = TiedRows(counts)
         exposures, successes = counts.exposures, tied_rows.even_successes()
         if not successes.any():
-            is_cut = exposures.shape[1] == options.trials
+            is_truncated = exposures.shape[1] == options.trials
             raise InputError(
                 f"{inputs.log.name}: none of the {exposures.sum():,} exposures counted is a success, so there is no "
                 "curve to fit. Check that --outcome-col names the column that holds 1 for a success"
-                + (f", or raise --trials to look past each target's first {options.trials}." if is_cut else ".")
+                + (f", or raise --trials to look past each target's first {options.trials}." if is_truncated else ".")
             )
         pooled, curves = fit_curves(exposures, tied_rows, options.allow_rising)
         if thin := np.count_nonzero(np.maximum(successes.sum(axis=1), exposures @ pooled) < PRIOR_SUCCESSES):

@@ -82,7 +82,7 @@ def generate(options: Options) -> dict[str, int]:
 
 
 def _own_files(storage: Storage, folder: str) -> set[str]:
-    """An earlier release's record lists no files, and owns every part."""
+    """The files that an earlier run wrote. An earlier release did not list them, so all its parts count."""
     record = read_record(storage, join(folder, _GENERATED))
     is_generated = {"format_version", "n_edges"} <= record.keys()
     return files_in(storage, folder, [_GENERATED, *record.get("files", _PARTS)]) if is_generated else set()

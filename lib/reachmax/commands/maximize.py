@@ -77,12 +77,12 @@ class _FunctionPlanner(DiscretePlanner[Engine]):
         self.note_currencies(*tables.values())
         index = SourceIndex(Catalogue.of_ids(tables["sources"].ids), tables, self.notices)
         if index.edgeless:
-            raise InputError(f"current names {index.edgeless[0]!r}, which capacities does not")
+            raise InputError(f"current names {index.edgeless[0]!r}, which is not in capacities")
         limits = limits_of(index, job.aim, job.defaults, None)
         if options.goal is not None and np.any(limits.capacity == UNLIMITED):
             raise InputError("with a goal, every source needs a finite capacity")
         numbers = np.arange(len(index))
-        function = _of_array(options.function, index.ids(numbers))
+        function = _taking_an_array(options.function, index.ids(numbers))
         oracle = Oracle((limits.capacity <= 1) | options.diminishing, function, len(index), numbers)
         problem = limits.problem(oracle, _NoEdges(len(index)), budget_of(limits, job.aim.main_budget, index))
         return Task(problem, job.aim, limits, TERMS, "local", index.ids, len(index), 0.0, index.plan("current"))
@@ -94,13 +94,13 @@ def _sources_table(capacities: Mapping[str, int], *others: Mapping[str, Any] | N
     table: dict[str, list[Any]] = {"source": list(capacities), "capacity": list(capacities.values())}
     for column, given in zip(("cost", "minimum"), others, strict=True):
         if strays := [name for name in given or () if name not in capacities]:
-            raise InputError(f"{column}s names {strays[0]!r}, which capacities does not")
+            raise InputError(f"{column}s names {strays[0]!r}, which is not in capacities")
         if given:
             table[column] = [given.get(name) for name in capacities]
     return table
 
 
-def _of_array(function: Callable[[dict[str, int]], float], names: list[str]) -> Callable[[Ints], float]:
+def _taking_an_array(function: Callable[[dict[str, int]], float], names: list[str]) -> Callable[[Ints], float]:
     def value(units: Ints) -> float:
         plan = dict(zip(names, units.tolist(), strict=True))
         answer = float(function(plan))
@@ -109,7 +109,7 @@ def _of_array(function: Callable[[dict[str, int]], float], names: list[str]) -> 
         return answer
 
     if at_zero := value(np.zeros(len(names), np.int64)):
-        raise InputError(f"the function must give 0 for the empty plan, but gives {at_zero!r}: subtract that")
+        raise InputError(f"the function must give 0 for the empty plan, but gives {at_zero!r}: subtract that from it")
     return value
 
 

@@ -140,7 +140,7 @@ class _SummaryPlanner(CoveragePlanner):
         n_words = sum(len(words_of(sentence)) for sentence in chosen)
         return replace(
             outcome,
-            plan=replace(outcome.plan, limit=[""] * len(chosen)),  # "at capacity" says nothing about a sentence
+            plan=replace(outcome.plan, limit=[""] * len(chosen)),  # "At capacity" means nothing for a sentence.
             overlap=None,
             sentences=chosen,
             assumptions=_assumptions(self._file, self._language, self._levels, n_words),

@@ -44,12 +44,11 @@ def _on_small_logs() -> Iterator[Run]:
         reachmax.facilities,
     ]
     few, many = small_log(6), small_log(60)
+    in_rounds = {"partitions": 2, "driver_edges": 500, "holdout": 0.2}
     for plan in kinds:
         for tables in ({}, small_tables(60)):
             yield partial(plan, many, 6, method="greedy", improve=1, **tables)
-            yield partial(
-                plan, many, 6, method="greedy", improve=1, partitions=2, driver_edges=500, holdout=0.2, **tables
-            )
+            yield partial(plan, many, 6, method="greedy", improve=1, **in_rounds, **tables)
             yield partial(plan, many, goal=200, method="greedy", **tables)
         yield partial(plan, few, 4, method="enumerate", **small_tables(6))
         yield partial(plan, few, 4, top=2, **small_tables(6))

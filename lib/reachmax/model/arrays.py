@@ -63,7 +63,7 @@ def _ranked(scores: Floats, contenders: Ints, count: int) -> Ints:
 
 
 def least_of_best(scores: Floats, count: int, among: Flags | None = None) -> float:
-    """The lowest of the `count` highest scores, or 0 if that is all of them."""
+    """The `count`-th highest score, or 0 if there are no more than `count` scores."""
     if count >= len(scores) or count == 0:
         return 0.0
     # The same threshold on a sample is never too high, and filtering by it avoids a copy of millions of scores.

@@ -17,7 +17,9 @@ class Cap(NamedTuple):
     days: int = 0  # the period: 1 for a day, 7 for a calendar week from Monday, or 0 for the whole flight
 
     def __str__(self) -> str:
-        return f"{self.most}{'/' * bool(self.days)}{self.period}" if self.most else "none"
+        if not self.most:
+            return "none"
+        return f"{self.most}/{self.period}" if self.days else str(self.most)
 
     @property
     def period(self) -> str:

@@ -13,7 +13,10 @@ GEOMETRIC = -1
 
 
 class Curves(NamedTuple):
-    """From `pool[start[s]]` on, source s has `length[s]` chances, or if GEOMETRIC a probability and a decay."""
+    """Source s has `length[s]` chances in `pool`, from `start[s]` on.
+
+    If its length is GEOMETRIC, it has a first probability and a decay there instead.
+    """
 
     start: Ints
     length: Array  # int32
@@ -29,7 +32,7 @@ class Curves(NamedTuple):
         return Curves(offsets_of(stored)[:-1], length, gathered(self.pool, runs(self.start[sources], stored)))
 
     def view(self, sources: Ints) -> "Curves":
-        """Like `take`, but on the same pool."""
+        """Like `take`, but it shares this pool instead of copying from it."""
         return Curves(self.start[sources], self.length[sources], self.pool)
 
 
@@ -113,7 +116,7 @@ def gain_peaks(curves: Curves, capacity: Ints, scale: float) -> Ints:
 
 @kernel
 def steady_trials(curves: Curves, capacity: Ints, fall: float) -> Ints:
-    """For each source, a number of trials over which its gain falls by at most this share; 1 for a list."""
+    """For each source, a number of trials over which its gain falls by at most `fall`. A list gets 1."""
     counts = np.ones(len(capacity), np.int64)
     for source in range(len(counts)):
         if curves.length[source] == GEOMETRIC and capacity[source] > 1:

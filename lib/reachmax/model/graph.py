@@ -13,9 +13,9 @@ NO_VALUES = frozen(np.empty(0, np.float64))
 class Graph(NamedTuple):
     """Source s owns the edges `start[s]:stop[s]`, so choosing or reordering sources copies no edge.
 
-    A source's edges ascend by `level`, or where there are no levels strictly by target. An edge offers `value`, which
-    is `rise` more than the same source offered the same target at a lower level. Each of these three is empty when it
-    is 1 throughout.
+    A source's edges are sorted by `level`, or by target if there are no levels. An edge offers its target `value`.
+    `rise` is how much more that is than the same source offered the same target at a lower level. `level`, `value` and
+    `rise` are each empty if all their entries would be 1.
     """
 
     start: Ints

@@ -1,4 +1,4 @@
-"""What a log of impressions tells beyond who saw how many impressions on which source."""
+"""What is kept of a log of impressions apart from its blocks: totals, costs, and a sample with times."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""What a media plan knows beyond the usual outcome, as plain data."""
+"""The figures that only the outcome of `media` has, as plain data."""
 
 from dataclasses import dataclass, field
 from datetime import date
@@ -23,7 +23,7 @@ class Segment(NamedTuple):
 
 
 class Lead(NamedTuple):
-    """Of a plan over another, on the same people."""
+    """How much more one plan reaches than another, among the same people."""
 
     value: float
     other_value: float
@@ -85,7 +85,7 @@ class CapAdvice(NamedTuple):
     """What a cap would do for a run that set none."""
 
     cap: int
-    excess_spend: float  # of the current plan, on impressions past a person's `cap`-th from one source
+    excess_spend: float  # what the current plan spends on the impressions that this cap would stop
     gain: float | None  # the reach that a plan with this cap adds to the proposed plan; None if it was not planned
 
 

@@ -54,11 +54,11 @@ class Money:
 def goal_allowance(costs: Floats) -> float:
     """The largest spend that ticks must be able to count in a run with a goal.
 
-    It is millions of the dearest unit, or less if the ticks would then be too coarse for the cheapest unit.
+    It buys millions of the most expensive unit, or less if a tick would then be too coarse for the cheapest unit.
     """
-    dearest = float(costs.max())
-    cheapest = float(costs.min(where=costs > 0, initial=dearest))
-    return min(5e6 * dearest, max(2e10 * cheapest, 10 * dearest))
+    highest = float(costs.max())
+    lowest = float(costs.min(where=costs > 0, initial=highest))
+    return min(5e6 * highest, max(2e10 * lowest, 10 * highest))
 
 
 def _is_exact(costs: Floats, digits: int) -> bool:

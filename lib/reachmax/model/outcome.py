@@ -93,14 +93,14 @@ class Outcome:
     rounds: int | None = None  # Spark only
     goal: float | None = None
     competitor_objective: float | None = None  # what the competitor keeps against the plan
-    competitor_unopposed: float | None = None  # what it would win if we spent nothing
+    competitor_unopposed: float | None = None  # what it would win against an empty plan
     current_objective: float | None = None
     current_spent: float | None = None
     current_feasible: bool | None = None  # within the budget, the capacities and the minimums
     optimal: bool = False  # proven: no plan is worth more, or with a goal, none gets there for less
     spend_lower_bound: float | None = None  # with a goal: no plan reaches it for less
     holdout_share: float | None = None
-    holdout_objective: float | None = None  # plan without the held-out targets, value it on them, and scale up
+    holdout_objective: float | None = None  # on the held-out targets, of a plan made without them; scaled up
     competitor_spent: float | None = None  # its plan at our costs
     scenarios: list[Scenario] = field(default_factory=list)  # by ascending budget
     alternatives: list[Alternative] = field(default_factory=list)  # the best first

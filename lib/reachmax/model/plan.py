@@ -80,7 +80,7 @@ class Path:
         return before
 
     def within(self, plan: Plan) -> "Path":
-        """Only the steps, and parts of steps, that lead to a smaller plan. Their gains are not known."""
+        """The steps, shortened so that they lead to this smaller plan. Their gains are not known."""
         units = np.clip(plan.units_of(self.sources) - self.before(), 0, self.units)
         return Path(self.sources[units > 0], units[units > 0])
 

@@ -26,7 +26,7 @@ class Distances:
     goal: float | None = None  # the most that the total may be, as it was given
 
     def total_at(self, objective: Values) -> Values:
-        """The total distance of a plan with this objective, rounded to drop the digits that the subtraction spoils."""
+        """The total distance of a plan with this objective, without the rounding error of the subtraction."""
         places = _DIGITS_KEPT - math.ceil(math.log10(max(self.total_unserved, 1e-200)))
         total: Any = np.maximum(self.total_unserved - objective, 0.0)
         is_exact = (total % 1 == 0) & (self.total_unserved < 2**53)  # Floats hold such integers exactly.

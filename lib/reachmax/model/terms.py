@@ -39,7 +39,7 @@ class Terms(NamedTuple):
     def result(self) -> str:
         """The measure as it follows a number: "12 points covered", but "12 in value served"."""
         is_count = self.measure.lower().startswith((self.targets, "weighted"))
-        return f"{'' if is_count else 'in '}{self.measure.lower()}"
+        return self.measure.lower() if is_count else f"in {self.measure.lower()}"
 
 
 # For commands that choose places, which have nothing to do with advertising.

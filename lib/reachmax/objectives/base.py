@@ -52,12 +52,12 @@ class Objective(ABC):
 
     @property
     def competitor_sources(self) -> Ints:
-        """The sources whose edges `states` needs for any plan, such as a competitor's."""
+        """The sources that a competitor funds. `states` needs their edges, whatever our own plan is."""
         return np.empty(0, np.int64)
 
     @property
     def n_layers(self) -> int:
-        """How many numbers all the states together hold for each target."""
+        """How many numbers the states hold for each target in all. It is above 1 only with a competitor."""
         return 1
 
     @property
@@ -75,11 +75,11 @@ class Objective(ABC):
         return np.full(len(self.diminishing), UNLIMITED)
 
     def falling_from(self, capacity: Ints) -> Ints:
-        """For each source, a number of units from which on each further one adds no more than the last."""
+        """For each source, a number of units after which each further one adds no more than the last."""
         return np.where(self.diminishing, 0, capacity)
 
     def steady_units(self, capacity: Ints, fall: float) -> Ints:
-        """For each source, a number of units over which its gain, once falling, falls by at most this share."""
+        """For each source, how many units in a row gain nearly the same: the last at most `fall` less, as a share."""
         return np.ones(len(self.diminishing), np.int64)
 
     def exact_model(self, state: State, required: Ints, offsets: Ints) -> ExactModel | None:
@@ -150,7 +150,7 @@ class HasLagrangianBound(Protocol):
     """An objective whose linear relaxation has one price for each target."""
 
     def prices(self, state: State) -> tuple[Floats, Floats]:
-        """The targets' prices and weights. Gains are measured above the prices, which the caller may change."""
+        """The targets' prices and weights. Only value above a price counts as gain. The caller may change prices."""
 
     def times_outbid(self, state: State, units: Ints, offsets: Ints, shares: Floats) -> Floats:
         """For each target, the sum of the shares of those units after `units` that offer more than its price."""

@@ -16,7 +16,7 @@ DISTANCES = LogKind("distances", ("source", "target", "level", "distance"))
 
 
 def as_savings(graph: Graph, unserved: float, cap: float = math.inf) -> Graph:
-    """`unserved` is the distance that an unserved target counts as. With a `cap`, a heavy target counts as less."""
+    """`unserved` is the distance that an unserved target counts as. See `worst_distances` for `cap`."""
     worst = unserved if math.isinf(cap) else worst_distances(graph, unserved, cap)[graph.target]
     value = np.maximum(graph.value + worst, 0.0)
     is_first = graph.rise == graph.value  # A source's later offers to the same target rise by a positive amount.
@@ -25,7 +25,7 @@ def as_savings(graph: Graph, unserved: float, cap: float = math.inf) -> Graph:
 
 
 def worst_distances(graph: Graph, unserved: float, cap: float) -> Floats:
-    """What each target counts as when unserved, if that need not cost more than `cap` with the target's weight.
+    """The distance that each target counts as when unserved, lowered so that distance times weight is near `cap`.
 
     The distances are rounded up to powers of two, which adds no rounding error to what they save.
     """

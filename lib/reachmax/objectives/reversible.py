@@ -1,6 +1,6 @@
 """States from which units can be taken away again, as local search and branch and bound need.
 
-Each wraps an ordinary state at a *base* plan, below which no source goes. What it holds depends only on the present
+Each wraps an ordinary state at a *base* plan, below which no source goes. What it holds depends only on its present
 plan, so millions of changes leave no rounding error behind.
 """
 

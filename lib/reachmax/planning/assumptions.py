@@ -20,9 +20,8 @@ def stated(index: SourceIndex, fallback: str, *columns: str) -> str:
 
 
 def log_assumption(inputs: Inputs, asked: ReadOptions) -> Assumption:
-    log, reading = (
-        (inputs.edges.path, inputs.reading) if isinstance(inputs.edges, Prepared) else (inputs.edges.name, asked)
-    )
+    edges = inputs.edges
+    log, reading = (edges.path, inputs.reading) if isinstance(edges, Prepared) else (edges.name, asked)
     parts = [log, *(f"{word} {time}" for word, time in (("from", reading.since), ("before", reading.until)) if time)]
     parts += [f"where {column} is {' or '.join(values)}" for column, values in reading.where or ()]
     if reading.ignore_ids:
@@ -33,13 +32,14 @@ def log_assumption(inputs: Inputs, asked: ReadOptions) -> Assumption:
         parts.append(f"without the sources {' and '.join(reading.ignore_sources)}")
     if reading.undirected:
         parts.append("with each row in both directions")
-    is_survey = lists_respondents(inputs.edges.kind, reading)
+    is_survey = lists_respondents(edges.kind, reading)
     return "Who each source reaches", ", ".join(parts) + ("; those with no source count too" if is_survey else "")
 
 
 def limit_assumptions(index: SourceIndex, defaults: Capacity, has_levels: bool) -> list[Assumption]:
     has_capacity = defaults.capacity not in (None, UNLIMITED)
-    most = f"at most {defaults.capacity:,}" if has_capacity else "up to the top level" if has_levels else "no limit"
+    uncapped = "up to the top level" if has_levels else "no limit"
+    most = f"at most {defaults.capacity:,}" if has_capacity else uncapped
     return [
         ("Cost of a unit", stated(index, "1", "cost")),
         ("Units for one source", stated(index, most, "capacity", "minimum", "min_spend", "max_spend", "probabilities")),

@@ -1,4 +1,4 @@
-"""Which files a run can write, as far as its flags tell, so that --out can be refused before any work."""
+"""Checks --out before any work is done, against the files that the flags say the run will write."""
 
 from reachmax.io.output.folder import check_out
 from reachmax.io.output.result_folder import result_format

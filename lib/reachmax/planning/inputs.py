@@ -30,7 +30,7 @@ from reachmax.settings.declare import flag
 from reachmax.settings.job import Job, listed
 from reachmax.settings.reading import ReadOptions
 
-_OFFERS = (FACILITIES, DISTANCES)  # `facilities` reads either kind, and the table's columns decide which
+_FACILITY_KINDS = (FACILITIES, DISTANCES)  # The table's columns decide which of them `facilities` reads.
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,8 @@ class Inputs:
             store = self.engine.load_prepared(self.edges, self.weights, with_hash_groups, self.audience)
         else:
             store = self.engine.load(self.edges, self.weights, with_hash_groups, self.audience)
-        found = with_people(store, self.weights is not None, self.audience)
-        store.stats = replace(store.stats, impression_log=found)
+        impression_log = with_people(store, self.weights is not None, self.audience)
+        store.stats = replace(store.stats, impression_log=impression_log)
         if self.weights is not None and (strays := store.stats.totals.stray_weights):
             self.weights.notices.warn(
                 f"{self.weights.name}: {strays:,} of its targets are not in the edges, and count for nothing"
@@ -77,7 +77,7 @@ def open_inputs(
     job: Job,
     kind: LogKind,
     notices: Notices,
-    guard_out: Callable[[Storage, Job], None] = check_result_folder,
+    check_out: Callable[[Storage, Job], None] = check_result_folder,
     targets_kind: LogKind = WEIGHTS,
 ) -> Iterator[Inputs]:
     # The tables are opened again if the run moves on to Spark, and a stream can be read only once.
@@ -86,7 +86,7 @@ def open_inputs(
 
     def open_tables(storage: Storage, engine: Engine | None = None) -> tuple[Log | Prepared, Log | None, Log | None]:
         if job.output.out is not None:
-            guard_out(storage, job)
+            check_out(storage, job)
         edges = _open_edges(log_tables, kind, job.reading, storage, notices, engine)
         has_weights = targets is not None
         if has_weights and _reading_of(edges).weight_col is not None:
@@ -102,9 +102,8 @@ def open_inputs(
     if job.engine.engine != "spark" and not why_spark:
         opened = open_tables(LocalStorage())
         if job.engine.engine == "auto":
-            why_spark = (
-                shortage(edges) if isinstance(edges := opened[0], Log) else prepared_shortage(edges.manifest["n_edges"])
-            )
+            edges = opened[0]
+            why_spark = shortage(edges) if isinstance(edges, Log) else prepared_shortage(edges.manifest["n_edges"])
     with chosen_engine(job, why_spark, notices) as engine:
         if not opened or engine.name != "local":
             opened = open_tables(engine.storage, engine)
@@ -136,25 +135,27 @@ def _open_edges(
     places = listed(edges)
     paths = [os.fspath(place) for place in places if isinstance(place, str | os.PathLike)]
     prepared = next(filter(None, (find_prepared(storage, path) for path in paths)), None)
-    if reading.distance_col is not None and (prepared.kind != DISTANCES if prepared else kind not in _OFFERS):
+    if reading.distance_col is not None and (prepared.kind != DISTANCES if prepared else kind not in _FACILITY_KINDS):
         raise InputError("--distance-col needs a table of distances, or `prepare --kind facilities` on one")
     if prepared is None:
-        if kind in _OFFERS:
-            kind, reading = _kind_of_offers(places, kind, reading, storage, notices, engine)
+        if kind in _FACILITY_KINDS:
+            kind, reading = _values_or_distances(places, kind, reading, storage, notices, engine)
         return open_log(edges, kind, reading, storage, notices)
     if len(places) > 1:
         raise InputError(f"{prepared.path} is a prepared folder, so it must be the only --edges")
-    is_changed = reading.unidentified not in (None, prepared.reading.unidentified or "estimate")
-    for name in (*FIXED_OPTIONS, "table", *["unidentified"] * is_changed):
+    fixed = [*FIXED_OPTIONS, "table"]
+    if reading.unidentified not in (None, prepared.reading.unidentified or "estimate"):
+        fixed.append("unidentified")
+    for name in fixed:
         if getattr(reading, name) is not getattr(ReadOptions(), name):
             raise InputError(f"{prepared.path} is a prepared folder: {flag(name)} must be given to `prepare` instead")
-    if kind.name in KINDS and not (kind in _OFFERS and prepared.kind in _OFFERS):
+    if kind.name in KINDS and not (kind in _FACILITY_KINDS and prepared.kind in _FACILITY_KINDS):
         _require_columns(prepared, kind, notices)
     prepared.repeat_warnings(notices)
     return prepared
 
 
-def _kind_of_offers(
+def _values_or_distances(
     places: list[object],
     asked: LogKind,
     reading: ReadOptions,

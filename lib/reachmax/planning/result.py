@@ -20,8 +20,8 @@ class Result:
     def __init__(self, outcome: Outcome, extra_files: dict[str, bytes] | None = None) -> None:
         self._outcome = outcome
         self._extra_files = extra_files or {}
-        self._input_paths: list[str] = []  # saving the result must not lose any of these
-        self._written: dict[str, Any] = {}  # what summary.json says of the files beside it
+        self._input_paths: list[str] = []  # Saving the result must not overwrite any of these.
+        self._written: dict[str, Any] = {}  # the checksums for summary.json, once the files are written
 
     @property
     def objective(self) -> float:
@@ -34,7 +34,7 @@ class Result:
 
         Where nothing is proven, it is None from `media`, and infinite from the other commands.
         """
-        # `Any` in place of `None` spares the callers of those other commands a check that could never fail.
+        # The type says `Any` and not `None`, so that callers of the other commands need not check for None.
         return None if self._outcome.media and not self._outcome.has_bound else self._outcome.upper_bound
 
     @property

@@ -25,7 +25,7 @@ from reachmax.settings.tables import Tables
 from reachmax.spill import SpillArray, chunk_slices, releasing_pages
 
 _READERS = {"sources": read_sources, "competitor": read_competitor, "plan": read_plan, "current": read_plan}
-_COMMITMENTS = ("minimum", "min_spend", "units", "impressions", "spend")
+_FUNDING_COLUMNS = ("minimum", "min_spend", "units", "impressions", "spend")
 _NAMED_IN_A_WARNING = 3
 _MOST_LOOKED_AT = 100_000  # only so many of the names that the log lacks are checked for lookalikes and totals
 _REACH_NOBODY = "not in the edges, and so reaching nobody: {}"
@@ -84,7 +84,7 @@ class SourceTable:
 
 
 class SourceIndex:
-    """Numbers the log's sources, and after them the sources that have no edges but that a table gives money to."""
+    """Numbers the sources: first those of the log, and then any others that a table gives money to."""
 
     def __init__(
         self, catalogue: Catalogue, tables: dict[str, Rows], notices: Notices, if_missing: str = _REACH_NOBODY
@@ -100,7 +100,7 @@ class SourceIndex:
             if len(missing := _missing(table, notices)):
                 notices.warn(f"{table.rows.name}: " + if_missing.format(self._named(table.rows, missing)))
                 if name != "competitor":
-                    is_paid = np.any([table.column(role)[missing] > 0 for role in _COMMITMENTS], axis=0)
+                    is_paid = np.any([table.column(role)[missing] > 0 for role in _FUNDING_COLUMNS], axis=0)
                     funded.update(_ids(table.rows, missing[is_paid]))
         self.edgeless = sorted(funded)
         for table in self.tables.values() if funded else ():
@@ -135,7 +135,8 @@ class SourceIndex:
     def describe(self, table: str, source: int) -> str:
         """The start of a message about a source: where the table lists it, and its id."""
         place = self.tables[table].place(source) if table in self.tables else None
-        return f"{f'{place}: ' if place else ''}the source {self.ids(np.array([source]))[0]!r}"
+        named = f"the source {self.ids(np.array([source]))[0]!r}"
+        return f"{place}: {named}" if place else named
 
     def _named(self, rows: Rows, missing: Ints) -> str:
         named = []

@@ -31,7 +31,7 @@ def notebook_html(outcome: Outcome, overview: Overview) -> str:
 
 def _table(table: Table) -> Markup:
     def line(element: str, name: str, cells: list[str], note: str, kind: str = "") -> Markup:
-        weight, indent = _ROW_STYLES.get(kind, ""), ";padding-left:1.8em" * (kind == "member")
+        weight, indent = _ROW_STYLES.get(kind, ""), ";padding-left:1.8em" if kind == "member" else ""
         return tag(
             "tr",
             tag(element, name, style=_WORDS + weight + indent),

@@ -5,7 +5,7 @@ The solvers maximise the distance saved against serving nobody. With missing pai
 
 But a plan with a total of T or less has no target that alone costs more than T. So each target's cost can be capped at
 a little above T. Such plans keep their totals, all others still come out above T, and the savings shrink to the scale
-of T. The functions here return any other kind of problem as it is.
+of T. A problem without distances is returned unchanged.
 """
 
 import math

@@ -51,7 +51,7 @@ class EdgeStore(Protocol):
         """Returns each block's answer."""
 
     def apart(self, query: Query, finish: Callable[[list[Any]], Answer]) -> Answer:
-        """Runs `finish(collect(query))` where the entry limit does not apply, which on Spark is an executor."""
+        """Runs `finish(collect(query))` without the entry limit. On Spark it runs on an executor."""
 
 
 @runtime_checkable

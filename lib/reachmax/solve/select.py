@@ -13,7 +13,7 @@ the same exact searches. If nothing is proven, the budget is bisected, with the 
 An exact search (`_prove`) is branch and bound where a plan has few units, and then an integer program where that looks
 affordable. With a goal, the short search also tries ruin and recreate.
 
-`media` plans spend, not whole units, and has no --method. It always runs the continuous search in `continuous/`.
+`media` divides money instead of whole units. It has no --method, and always runs the search in `continuous/`.
 """
 
 import math
@@ -59,7 +59,7 @@ class Solution(NamedTuple):
 def best_plan(problem: Problem, asked: Search, required: Path, current: Path | None) -> Solution:
     """The best plan found within the budget. It is never worse than `current`, which the problem must allow."""
     if not _seeks_proof(asked):
-        search = _decided(problem, asked)
+        search = _resolve_method(problem, asked)
         return Solution(search, ProvenPlan(_heuristic(problem, search, required, current)))
     deadline = Deadline(asked.time_limit)
     capped, path = distance_caps.capped_for_plan(problem, _heuristic(problem, _GREEDY, required, current))
@@ -84,7 +84,7 @@ def cheapest_plan(problem: Problem, asked: Search, required: Path, goal: float, 
 def restarted_from_baseline(
     problem: Problem, asked: Search, required: Path, found: Solution, baseline: Path
 ) -> Solution | None:
-    """Gain per cost can lose to a simpler rule, and nobody could defend that plan. None if no restart is needed."""
+    """With unequal costs a baseline can beat the greedy. Then this starts again from it, and otherwise returns None."""
     search, proof = found
     is_beaten = not proof.is_optimal and problem.is_better(baseline, proof.path)
     if asked.method not in ("auto", "exact") or not is_beaten or problem.is_uniform():
@@ -110,7 +110,7 @@ def _best_from(problem: Problem, asked: Search, required: Path, path: Path, dead
     if proof.is_optimal:
         return Solution(replace(asked, method="exact"), proof)
     if asked.method == "auto":
-        search, path = _decided(problem, asked), proof.path
+        search, path = _resolve_method(problem, asked), proof.path
         if search.method != "greedy":
             path = _heuristic(problem, replace(search, improve=0), required, path)
         return Solution(search, proof._replace(path=_improved(problem, required, path, asked.improve, asked.seed)))
@@ -139,7 +139,7 @@ def _cheapest(problem: Problem, asked: Search, required: Path, goal: float, curr
 
 def _bisect(found: GoalSearch, asked: Search, current: Path | None) -> Search:
     """Runs the method at lower and lower budgets. Returns what was run."""
-    search = _decided(found.problem_at_best(), asked, runs=BISECTIONS // 2)
+    search = _resolve_method(found.problem_at_best(), asked, runs=BISECTIONS // 2)
 
     def solve(problem: Problem, improve: float = 0) -> Path:
         plan = _heuristic(problem, replace(search, improve=0), found.required, None)
@@ -156,15 +156,15 @@ def _bisect(found: GoalSearch, asked: Search, current: Path | None) -> Search:
     return search
 
 
-def _decided(problem: Problem, asked: Search, runs: int = 1) -> Search:
-    """Replaces `auto` by a method, given that it will run this many times. Refuses what cannot be done."""
+def _resolve_method(problem: Problem, asked: Search, runs: int = 1) -> Search:
+    """Replaces `auto` by a method that is quick enough to run this many times, and checks the flags."""
     method, depth = asked.method, asked.depth
     if method == "unaware" and not isinstance(problem.objective, HasCompetitor):
         raise InputError("--method unaware is the greedy that ignores the competitor, so it needs --competitor")
     if depth is not None and method not in ("auto", "enumerate"):
         raise InputError(f"--depth is for --method enumerate, not for {method}")
     if method == "auto" and depth is None:
-        # The work is at least the square of the number of sources, which saves a closer estimate for millions of them.
+        # The work is at least the square of the number of sources. With millions of them, no closer estimate is needed.
         are_few = int(problem.can_grow(problem.required).sum()) ** 2 <= _AUTO_ENUMERATION_WORK
         would_help = are_few and not problem.is_uniform()
         if would_help and runs * enumeration.estimated_work(problem, 3) <= _AUTO_ENUMERATION_WORK:
@@ -199,7 +199,7 @@ def _first_plan(problem: Problem, search: Search, required: Path) -> Path:
 
 
 def _improved(problem: Problem, required: Path, path: Path, effort: float, seed: int, reorder: bool = False) -> Path:
-    """Local search. Its temperatures come from what the plan's units gain, so `reorder` first drops useless ones."""
+    """Local search. `reorder` first drops the units that gain nothing, which would distort its temperatures."""
     if effort and reorder:
         path = reorder_and_extend(problem, required, path.plan)
     if not effort or problem.required.includes(path.plan) or path.value <= 0:
@@ -263,10 +263,9 @@ def _branching_work(problem: Problem, supply: UnitSupply, n_edges: int, is_linea
 
 
 def _uncapped(problem: Problem, capped: Problem, proof: ProvenPlan) -> ProvenPlan:
-    """A proof about the problem with capped distances, as one about the problem itself."""
+    """Turns a proof about the problem with capped distances into one about the problem itself."""
     if capped is problem:
         return proof
     path = revalued(problem, proof.path)
-    return proof._replace(
-        path=path, value_bound=distance_caps.bound_above(path.value, proof.value_bound - proof.path.value)
-    )
+    gap = proof.value_bound - proof.path.value
+    return proof._replace(path=path, value_bound=distance_caps.bound_above(path.value, gap))

@@ -80,7 +80,7 @@ def offer(graph: Graph, edge: int) -> float:
 
 @shared
 def surplus(graph: Graph, edge: int, best: float) -> float:
-    """What an edge adds over `best` and over its source's lower levels, so that a source's edges can be summed."""
+    """What an edge adds above both `best` and its source's lower levels. A source's gain is the sum of these."""
     return max(0.0, min(graph.value[edge] - best, graph.rise[edge]) if len(graph.value) else 1.0 - best)
 
 

@@ -14,7 +14,7 @@ _NO_EDGE = -1
 
 @with_inner_gains
 class ReversibleFacilities(NamedTuple):
-    """Tracks each target's open offers above the base: their number if all are worth 1, or else a list of them."""
+    """Tracks the offers that each target has beyond the base plan. It lists them, or counts them if all are 1."""
 
     inner: FacilityState
     base_best: Floats

@@ -1,6 +1,6 @@
 """Unweighted coverage with one bit for each target, for the greedy on a large graph.
 
-The bits of millions of targets stay in the processor's cache, where their floats would not.
+The bits of millions of targets fit in the processor's cache, whereas a float for each would not.
 """
 
 from typing import NamedTuple

@@ -20,7 +20,7 @@ from reachmax.objectives.base import COMMIT, GAINS, RESTORE, TOTAL
 
 NEVER = 2 * UNLIMITED
 _MASSES_IN_CACHE, _LOOK_AHEAD = 2**18, 128
-_SUM_CHUNK = 256  # Summing in chunks keeps the rounding error of a billion terms far below a tie.
+_SUM_CHUNK = 256  # Summing in chunks keeps the rounding error of a billion terms too small to decide a tie.
 
 
 class Trials(NamedTuple):

@@ -75,10 +75,11 @@ class Influence(Objective):
         return np.where((self.first == 1) & (self.n_layers == 1), 1, UNLIMITED)
 
     def falling_from(self, capacity: Ints) -> Ints:
+        p, q, turnover = self.trials
+        if self.n_layers == 1:
+            return np.where(self.diminishing, 0, gain_peaks(p, capacity, 1.0))
         # The mass of a target that the competitor holds falls more slowly, so its gains peak later.
-        is_contested = self.n_layers > 1
-        peaks = gain_peaks(self.trials.p, capacity, self.trials.turnover or 1.0 if is_contested else 1.0)
-        return np.where(self.diminishing, 0, np.maximum(peaks, self.trials.q.length) if is_contested else peaks)
+        return np.where(self.diminishing, 0, np.maximum(gain_peaks(p, capacity, turnover or 1.0), q.length))
 
     def steady_units(self, capacity: Ints, fall: float) -> Ints:
         bundles = steady_trials(self.trials.p, capacity, fall)

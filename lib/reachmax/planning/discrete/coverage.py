@@ -66,9 +66,8 @@ def _store(coverage: Coverage) -> LocalStore:
     keys = source_keys(ids)
     catalogue = Catalogue.of_ids(ids)
     edges = _batch(source=keys[coverage.source], target=coverage.target, level=coverage.level)
-    block = with_weights(
-        build_block(COVER, [edges]), [_batch(target=np.arange(len(weights)), weight=weights)], ""
-    ).without_ids(False)
+    targets = _batch(target=np.arange(len(weights)), weight=weights)
+    block = with_weights(build_block(COVER, [edges]), [targets], "").without_ids(False)
     source = catalogue.find(ids)[coverage.source]
     degree = np.bincount(source, minlength=len(ids))
     audience = summed_by(source, weights[coverage.target], len(ids))

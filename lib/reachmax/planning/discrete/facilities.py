@@ -25,7 +25,7 @@ _ROUNDING = 1e-12
 
 
 class FacilitiesPlanner(LogPlanner):
-    """The table holds either values or distances, and which it is shows only once it is open."""
+    """The table holds either values or distances. Which of them is known only once the table is open."""
 
     kind = FACILITIES
 
@@ -89,6 +89,6 @@ class FacilitiesPlanner(LogPlanner):
             terms=self.distance_terms,
             distances=replace(distances, lower_bound=total if is_least else min(least, total)),
             optimal=outcome.optimal or is_least,
-            guarantee=None,  # it is a share of the distance saved, which says nothing of the distance left
-            assumptions=[*outcome.assumptions, *([("An unserved target", unserved)] if has_gaps else [])],
+            guarantee=None,  # It is a share of the distance saved, and says nothing about the total distance.
+            assumptions=[*outcome.assumptions, ("An unserved target", unserved)] if has_gaps else outcome.assumptions,
         )

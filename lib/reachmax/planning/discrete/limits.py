@@ -72,15 +72,15 @@ def limits_of(
     return Limits(money, cost, capacity, minimum, _unpriced(index))
 
 
-def _capacities(table: SourceTable, default: int, counts_chances: bool) -> Ints:
+def _capacities(table: SourceTable, default: int, units_are_trials: bool) -> Ints:
     """The capacity of each row's source."""
     most = np.full(len(table.sources), default)
     if "capacity" in table.rows.numbers:
         listed = table.column("capacity")
         np.copyto(most, np.fmin(listed, UNLIMITED).astype(np.int64), where=~np.isnan(listed))
-    if "affordable" in table.rows.numbers:
-        np.minimum(most, np.fmin(table.column("affordable"), UNLIMITED).astype(np.int64), out=most)
-    if counts_chances and "probabilities" in table.rows.lists:
+    if "most_by_spend" in table.rows.numbers:
+        np.minimum(most, np.fmin(table.column("most_by_spend"), UNLIMITED).astype(np.int64), out=most)
+    if units_are_trials and "probabilities" in table.rows.lists:
         lengths = np.diff(table.rows.lists["probabilities"][0])
         np.minimum(most, lengths, out=most, where=lengths > 0)
     return most
@@ -128,7 +128,7 @@ def require_within_capacity(index: SourceIndex, table: str, plan: Plan, capacity
 
 
 def budget_of(limits: Limits, amount: float | None, index: SourceIndex) -> int:
-    """The budget in ticks, which must pay for the minimums. Without --budget there is no limit."""
+    """The budget in ticks. It must pay for the minimums. Without --budget there is no limit."""
     budget = MOST_TICKS if amount is None else limits.money.budget_ticks(amount)
     if (needed := limits.minimum.spend(limits.cost)) > budget:
         raise InputError(

@@ -85,7 +85,7 @@ class LogPlanner(DiscretePlanner[Inputs]):
         return FacilityLocation(limits.capacity <= 1)
 
     def assumptions(self, index: SourceIndex) -> list[Assumption]:
-        """What the objective itself rests on."""
+        """The assumptions that belong to this objective, for the report."""
         return []
 
 

@@ -14,7 +14,7 @@ from reachmax.model.arrays import Floats, Ints
 from reachmax.model.plan import Plan
 from reachmax.model.report_data import Service
 
-MOST_ASSIGNMENTS = 2_000_000  # the limit is there because they all pass through the driver
+MOST_ASSIGNMENTS = 2_000_000  # They all pass through the driver.
 _EXAMPLES = 4
 
 

@@ -58,12 +58,12 @@ def find_plans(task: Task, search: Search, holdout: float | None, notices: Notic
     current = None if task.current is None else path_of_plan(problem, task.current)
     solver = _Solver(task, search, notices, stopwatch, required_path(problem), current)
     goal = aim.goal and aim.goal.amount * (task.total_weight if aim.goal.is_share else 1)
-    main = solver.answer(problem, aim.main_budget is not None, goal, task.given)
+    main = solver.solve(problem, aim.main_budget is not None, goal, task.given)
 
     by_budget = {}
     for budget in aim.budgets or ():
         other = replace(problem, budget=limits.money.budget_ticks(budget))
-        by_budget[budget] = main if budget == aim.main_budget else solver.answer(other, True, None, None)
+        by_budget[budget] = main if budget == aim.main_budget else solver.solve(other, True, None, None)
     plans = [task.current or Plan(), *(solved.path.plan for solved in (main, *by_budget.values()))]
     warn_of_default_prices(limits, plans, task.ids, notices)
     ranking = solver.ranking(main.problem, main.path) if search.top else []
@@ -80,7 +80,7 @@ def _require_minimums(task: Task, budgets: tuple[float, ...]) -> None:
 
 @dataclass(frozen=True)
 class _Solver:
-    """What all the questions of one run share."""
+    """Holds what the budgets of one run share, and solves for each of them."""
 
     task: Task
     search: Search
@@ -89,14 +89,14 @@ class _Solver:
     required: Path
     current: Path | None
 
-    def answer(self, problem: Problem, has_budget: bool, goal: float | None, given: Plan | None) -> BoundedPlan:
-        fallback = None if self.current is None else _with_required(problem, self.current, self.task.limits.minimum)
+    def solve(self, problem: Problem, has_budget: bool, goal: float | None, given: Plan | None) -> BoundedPlan:
+        feasible_current = self.current and _with_required(problem, self.current, self.task.limits.minimum)
         if given is not None:
             found = Solution(Search(method="evaluate"), ProvenPlan(path_of_plan(problem, given)))
         elif goal is not None:
-            found = cheapest_plan(problem, self.search, self.required, goal, fallback)
+            found = cheapest_plan(problem, self.search, self.required, goal, feasible_current)
         else:
-            found = best_plan(problem, self.search, self.required, fallback)
+            found = best_plan(problem, self.search, self.required, feasible_current)
         if not has_budget:
             problem = replace(problem, budget=found.proof.path.plan.spend(problem.cost))
         if found.proof.is_too_large:
@@ -112,7 +112,7 @@ class _Solver:
 
         search, proof = found
         bound, least_spend = self._bounds(problem, proof, goal, assessment.is_integer)
-        is_feasible = fallback is not None
+        is_feasible = feasible_current is not None
         return BoundedPlan(problem, proof.path, search, assessment, bound, least_spend, goal, self.current, is_feasible)
 
     def ranking(self, problem: Problem, best: Path) -> list[RankedPlan]:
@@ -120,7 +120,7 @@ class _Solver:
         if ranking is None:
             self.notices.warn(
                 "--top: there are too many plans to rank, so there is no ranking. Lower the budget or the number of "
-                "sources; --method exact searches on until its --time-limit."
+                "sources, or use --method exact, which keeps searching until its --time-limit."
             )
         return list(ranking or ())
 
@@ -146,7 +146,7 @@ class _Solver:
             bound, least_spend = min(bound, found.value), max(least_spend, found.spend)
         if self.task.terms.is_share:
             bound = min(bound, self.task.total_weight)
-        if is_integer and bound < 2**52:  # A bound just below an integer may owe that to rounding errors.
+        if is_integer and bound < 2**52:  # Rounding errors may have put the bound just below an integer.
             bound = float(math.floor(bound + min(bound * TIE, 0.5)))
         self.stopwatch.lap("bound")
         is_met = bound - path.value <= problem.tolerance(path.value)

@@ -47,7 +47,7 @@ def _limits(table: SourceTable, prices: Floats) -> dict[str, Floats]:
             f"{table.rows.place(row)}: no whole number of units at {prices[row]:,.15g} costs from {low:,.15g} "
             f"(min_spend) to {high:,.15g} (max_spend)"
         )
-    return {"minimum": np.fmax(table.column("minimum"), least), "affordable": np.where(prices > 0, most, np.nan)}
+    return {"minimum": np.fmax(table.column("minimum"), least), "most_by_spend": np.where(prices > 0, most, np.nan)}
 
 
 def _plan(index: SourceIndex, table: SourceTable, prices: Floats) -> Floats:
@@ -70,6 +70,6 @@ def _units(table: SourceTable, role: str, prices: Floats) -> Floats:
         row = int(rows[0])
         raise InputError(
             f"{table.rows.place(row)}: at a cost of {prices[row]:g}, no number of units comes to the {role} "
-            f"{amounts[row]:,.15g}. Give it in units"
+            f"{amounts[row]:,.15g}. Give the amount in units instead"
         )
     return units

@@ -13,14 +13,14 @@ from reachmax.solve.problem import Problem
 
 @dataclass(frozen=True)
 class Task:
-    """A problem for the solvers, with what it takes to tell their answer in the user's ids, money and words."""
+    """A problem for the solvers, and what is needed to report their answer in the user's ids, money and words."""
 
     problem: Problem
     aim: Aim
     limits: Limits
     terms: Terms
     engine: str
-    ids: Callable[[Ints], list[str]]  # from the sources' numbers
+    ids: Callable[[Ints], list[str]]  # turns the sources' numbers into their ids
     n_sources: int
     total_weight: float
     current: Plan | None = None

@@ -80,7 +80,7 @@ def _summary(outcome: Outcome) -> Markup:
 
 def _overlap(outcome: Outcome) -> Markup:
     terms = outcome.terms
-    title = f"Overlap among the top {terms.source}s" + ", by weight" * wording.is_weighted(outcome)
+    title = f"Overlap among the top {terms.source}s" + (", by weight" if wording.is_weighted(outcome) else "")
     return overlap_section(outcome.overlap, title, terms.source, terms.targets, terms.reaches)
 
 

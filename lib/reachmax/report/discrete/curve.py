@@ -13,7 +13,7 @@ from reachmax.report.figures import amount, brief, column, share, signed
 from reachmax.report.parts.chart import Dot, GoalLine, Line, legend_key, line_chart
 from reachmax.report.parts.markup import NOTHING, row, section, table, tag
 
-_MAX_DOTS = 25  # with so few steps, the line between two of them is no plan that can be bought
+_MAX_DOTS = 25  # Up to this many steps are marked, since only those points of the line can be bought.
 _BASELINE_STYLES = 4
 _MOST_TIMES_FINAL = 8  # the chart leaves out totals of distance that are this many times the final one
 _STRATEGIES = {
@@ -44,7 +44,7 @@ def curve_section(outcome: Outcome) -> Markup:
 
 
 def _baselines(outcome: Outcome) -> list[_Series]:
-    """The best first. Ranking by expected response is told apart from ranking by audience only where it differs."""
+    """The best first. Ranking by expected response is left out if it gives the same as ranking by audience."""
     lines = {line.name: line for line in outcome.baselines if len(line.spent)}
     by_audience, by_response = lines.get("degree"), lines.get("degree-prob")
     if by_audience and by_response and np.array_equal(by_audience.objective, by_response.objective):

@@ -10,7 +10,7 @@ from reachmax.model.outcome import Alternative, Outcome, Scenario
 from reachmax.report.discrete import wording
 from reachmax.report.figures import and_more, column, percent_at_least, share, signed, written
 from reachmax.report.parts.markup import NOTHING, percent, row, section, table, tag
-from reachmax.report.parts.names import shared_question, short_names, shorten
+from reachmax.report.parts.names import question_length, short_names, shorten
 from reachmax.report.parts.table import Table
 
 _MAX_BUDGETS, _MAX_PLANS, _MAX_PLANS_IN_TEXT = 40, 20, 10
@@ -83,7 +83,7 @@ def _budgets(outcome: Outcome) -> Table:
     columns["Change"] = ["", *(signed(value - before, write) for before, value in itertools.pairwise(values))]
     if any(math.isfinite(plan.upper_bound) for plan in plans):
         columns["Proven"] = [_proven(outcome, plan) for plan in plans]
-    skipped = shared_question([source for plan in plans for source in plan.source])
+    skipped = question_length([source for plan in plans for source in plan.source])
     earlier = [None, *plans[:-1]]
     return Table.of(columns, [_change(before, plan, skipped) for before, plan in zip(earlier, plans, strict=True)])
 
@@ -127,7 +127,7 @@ def _runners_up(outcome: Outcome, most: int) -> Table:
     columns[terms.spend] = written([plan.spent for plan in plans], is_money=True)
     if terms.has_targets:
         columns[terms.say("Frequency")] = [f"{plan.frequency:.2f}" for plan in plans]
-    skipped = shared_question([source for plan in plans for source in plan.units])
+    skipped = question_length([source for plan in plans for source in plan.units])
 
     def sources_of(plan: Alternative) -> str:
         named = (source[skipped:] + (f" x{units:,}" if units > 1 else "") for source, units in plan.units.items())

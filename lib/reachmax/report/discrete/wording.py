@@ -36,7 +36,7 @@ def cash(outcome: Outcome, spend: float) -> str:
 
 
 def reported(outcome: Outcome, objective: Values) -> Values:
-    """An objective as the user thinks of it: with distances, the total that is left."""
+    """The figure to report for an objective. With distances it is the total distance, not the distance saved."""
     return outcome.distances.total_at(objective) if outcome.distances else objective
 
 
@@ -64,22 +64,25 @@ def scope(outcome: Outcome) -> str:
 
 
 def _extent(outcome: Outcome) -> str | None:
+    """A sentence that puts the result in proportion: as a mean distance, or as a share of all targets."""
     terms, distances, service = terms_of(outcome), outcome.distances, outcome.service
     if distances and service:
         weight, total = service.weight.sum(), amount(distances.served)
         if not weight:
             return None
-        mean = f"{'weighted ' * is_weighted(outcome)}mean distance to a site is {amount(distances.served / weight)}"
+        kind = "weighted mean" if is_weighted(outcome) else "mean"
+        mean = f"{kind} distance to a site is {amount(distances.served / weight)}"
         if service.unserved_targets:
             return f"For the others the {mean}, and the total {total}."
         return f"The {mean}" + (f", and the total {total}." if outcome.goal is not None else ".")
     figure = f"The result is {amount(outcome.objective)} {result(outcome)}" if outcome.goal is not None else ""
     if not terms.is_share or outcome.objective <= 0:
         return figure and f"{figure}."
-    everyone = f"{'all ' * (outcome.n_targets > 1)}{terms.count_targets(outcome.n_targets)}"
+    everyone = ("all " if outcome.n_targets > 1 else "") + terms.count_targets(outcome.n_targets)
     if is_weighted(outcome):
         everyone = f"the total weight of {amount(outcome.total_weight)}"
-    return f"{f'{figure},' if figure else 'That is'} {share(outcome.objective, outcome.total_weight)} of {everyone}."
+    opening = f"{figure}," if figure else "That is"
+    return f"{opening} {share(outcome.objective, outcome.total_weight)} of {everyone}."
 
 
 def stop_reason(outcome: Outcome) -> str:
@@ -111,7 +114,7 @@ def goal(outcome: Outcome) -> str | None:
 
 
 def holdout(outcome: Outcome) -> str | None:
-    """How a plan did on targets that it was not made for, about which the proof says nothing."""
+    """How a plan did on targets that it was not made for."""
     if outcome.holdout_objective is None:
         return None
     theirs, ours = reported(outcome, outcome.holdout_objective), reported(outcome, outcome.objective)

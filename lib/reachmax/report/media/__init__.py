@@ -1,1 +1,1 @@
-"""The report and the workbook of a media plan, in a buyer's words: a source is a line, the current plan is today's."""
+"""The report and the workbook of a media plan, which call a source a line and the current plan today's."""

@@ -91,14 +91,15 @@ def budget_section(outcome: Outcome, media: MediaFigures) -> Markup:
         for line in outcome.baselines
         if line.name in _STRATEGIES and people(line.objective[-1]) != people(outcome.objective)
     ]
-    keys = [
-        legend_key("Today's mix", "today", "current"),
-        legend_key("Best mix", "plan", "plan" * (not outcome.is_given)),
-    ]
+    keys = [legend_key("Today's mix", "today", "current")]
+    if outcome.is_given:
+        keys += [legend_key("Best mix", "plan"), legend_key("Your plan", dot="plan")]
+    else:
+        keys.append(legend_key("Best mix", "plan", "plan"))
     return section(
         "What other budgets would reach",
         line_chart("Spend", wording.objective_heading(media), lines, dots, goal),
-        _keys(*keys, *[legend_key("Your plan", dot="plan")] * outcome.is_given),
+        _keys(*keys),
         _budgets_table(outcome, media),
         tag("p.note", "The curves are quick estimates that ignore minimum spends.", *simpler),
     )
@@ -108,9 +109,8 @@ def media_overlap_section(outcome: Outcome, media: MediaFigures) -> Markup:
     noun, overlap = "line", outcome.overlap
     if groups := media.group_overlap:
         noun, overlap = "group", replace(groups, source=[name or NO_GROUP for name in groups.source])
-    return overlap_section(
-        overlap, f"Overlap of the largest {noun}s, in the log", noun, "people", "reaches", _NAME_WIDTH
-    )
+    title = f"Overlap of the largest {noun}s, in the log"
+    return overlap_section(overlap, title, noun, "people", "reaches", _NAME_WIDTH)
 
 
 def segments_section(outcome: Outcome, media: MediaFigures) -> Markup:

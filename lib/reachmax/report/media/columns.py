@@ -103,5 +103,5 @@ def change(new: Any, old: Any) -> Array:
 
 
 def _places_for(size: float, digits: int) -> int:
-    """Two, or as many more as show so many digits of a figure of this size."""
+    """The decimal places that show this many significant digits of a figure of this size, but at least two."""
     return min(max(2, digits - 1 - math.floor(math.log10(size))), 8)

@@ -65,7 +65,7 @@ def moves_section(outcome: Outcome, media: MediaFigures, names: dict[str, Markup
     headings = ["Line", "Spend today", wording.plan_heading(outcome), "Move", *wording.MARGINAL_HEADINGS]
     meaning = wording.ONE_MORE_PERSON
     meaning += "." if outcome.is_given else ". The plan buys where it is lowest, as far as the limits allow."
-    meaning += " It is blank where the log cannot tell." * ("" in costs)
+    meaning += " It is blank where the log cannot tell." if "" in costs else ""
     moved_table = Table(headings, rows, "" if outcome.is_given else "Why")
     return section("The largest moves", stacked_table("moves", moved_table, names), tag("p.note", meaning))
 

@@ -98,8 +98,9 @@ def plan_section(outcome: Outcome, media: MediaFigures, names: dict[str, Markup]
     table = lines_table(outcome, media, _PAGE_LINES, _LEFT_TO_THE_WORKBOOK)
     kind = "lines.dense" if len(table.rows) > _ROOMY_ROWS else "lines"
     title = "The plan, by group and line" if media.groups else "The plan, line by line"
-    is_cut_short = len(outcome.plan.source) > _PAGE_LINES
-    notes = [*wording.column_notes(media), *wording.limit_notes(outcome), *["plan.xlsx has every line."] * is_cut_short]
+    notes = wording.column_notes(media) + wording.limit_notes(outcome)
+    if len(outcome.plan.source) > _PAGE_LINES:
+        notes.append("plan.xlsx has every line.")
     return section(title, stacked_table(kind, table, names), tag("p.note", " ".join(notes)))
 
 

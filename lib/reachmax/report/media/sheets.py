@@ -88,7 +88,7 @@ class Workbook:
                 if is_editable and n_rows:
                     sheet.write_formula(n_rows + 1, at, f"=SUM({letter}2:{letter}{n_rows + 1})", style, value)
                 else:
-                    sheet.write(n_rows + 1, at, value if value == value else None, style)
+                    sheet.write(n_rows + 1, at, value if value == value else None, style)  # NaN leaves it empty.
         sheet.set_row(0, 50 if editable else 34)
         sheet.freeze_panes(1, 1)
         sheet.repeat_rows(0)

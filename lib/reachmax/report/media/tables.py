@@ -19,7 +19,7 @@ def comparison(outcome: Outcome, media: MediaFigures) -> list[Column]:
     spend = [outcome.current_spent or 0.0, outcome.spent]
     impressions = [int(outcome.plan.current_units.sum()), int(outcome.plan.units.sum())]
     objective = [plan.objective for plan in plans]
-    reach, at_frequency = wording.reach_heading(media), f" at {media.frequency}+" * (media.frequency > 1)
+    reach, at_frequency = wording.reach_heading(media), wording.at_frequency(media)
     measures = [
         Column("Spend", Kind.SPEND, spend),
         Column("Impressions", Kind.COUNT, impressions),
@@ -33,7 +33,7 @@ def comparison(outcome: Outcome, media: MediaFigures) -> list[Column]:
     if audience:
         measures.append(Column("Total reach", Kind.COUNT, audience.total_reach[::-1]))
         measures.append(Column("Impressions on target", Kind.SHARE, audience.on_target_share[::-1]))
-    frequency = "Average frequency" + " (visits)" * media.counts_visits
+    frequency = "Average frequency (visits)" if media.counts_visits else "Average frequency"
     measures.append(Column(frequency, Kind.DECIMAL, [plan.average_frequency for plan in plans]))
     if media.grps:
         measures.append(Column("Target rating points" if audience else "GRPs", Kind.DECIMAL, media.grps[::-1]))

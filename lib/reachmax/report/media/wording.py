@@ -40,7 +40,11 @@ def reach_heading(media: MediaFigures) -> str:
 
 
 def objective_heading(media: MediaFigures) -> str:
-    return reach_heading(media) + f" at {media.frequency}+" * (media.frequency > 1)
+    return reach_heading(media) + at_frequency(media)
+
+
+def at_frequency(media: MediaFigures) -> str:
+    return f" at {media.frequency}+" if media.frequency > 1 else ""
 
 
 def exposures(media: MediaFigures) -> str:
@@ -54,13 +58,15 @@ def limit_in_words(limit: str) -> str:
 
 def cap_in_words(cap: str) -> str:
     parsed = parse_cap(cap)
-    return "No new cap" if parsed == NO_CAP else parsed.in_words() + " in all" * (not parsed.days)
+    if parsed == NO_CAP:
+        return "No new cap"
+    return parsed.in_words() if parsed.days else f"{parsed.most} in all"
 
 
 def common_cap(media: MediaFigures) -> str | None:
     """The cap of every line, if all have the same one."""
     caps = set(media.cap)
-    return caps.pop() or None if len(caps) == 1 else None
+    return (caps.pop() or None) if len(caps) == 1 else None
 
 
 def facts(outcome: Outcome, media: MediaFigures) -> dict[str, str]:
@@ -80,7 +86,7 @@ def facts(outcome: Outcome, media: MediaFigures) -> dict[str, str]:
 
 
 def headline(outcome: Outcome, media: MediaFigures) -> tuple[str, str]:
-    """A figure, and the words that follow it. A gain leads only if the log can tell it from chance."""
+    """A figure, and the words that follow it. It is the gain only if that is too large to be chance."""
     lead, who, how_often = media.lead, _who(media), _how_often(media)
     if outcome.goal is not None:
         return Formats(outcome).spend(outcome.spent), f"reaches {_so_many(outcome.objective, media)}{how_often}"
@@ -95,9 +101,8 @@ def against_today(outcome: Outcome, media: MediaFigures) -> str:
     name = "Your plan" if outcome.is_given else "The proposed plan"
     ours = f"{name} reaches {_so_many(lead.value, media)}{_how_often(media)} for {spend(outcome.spent)}"
     if (outcome.plan.units != outcome.plan.current_units).any():
-        sentences = [
-            f"{ours}. Today's plan reaches {people(lead.other_value)} for {spend(outcome.current_spent or 0)}."
-        ]
+        current = f"{people(lead.other_value)} for {spend(outcome.current_spent or 0)}"
+        sentences = [f"{ours}. Today's plan reaches {current}."]
         if not outcome.current_feasible and _is_same_spend(outcome) and not outcome.is_given:
             sentences.append("Today's plan does not keep to the limits that were set.")
     else:
@@ -129,7 +134,7 @@ def certainty(outcome: Outcome, media: MediaFigures) -> list[str]:
 
 
 def _holdout(outcome: Outcome, media: MediaFigures) -> str | None:
-    """Tests the gain over today's plan, so it is left out where the plan promises none."""
+    """The holdout tests the gain over today's plan, so it is left out if the plan has no gain."""
     held = media.holdout
     if held is None or held.other_value <= 0 or media.lead.gain <= 0:
         return None
@@ -141,12 +146,12 @@ def _holdout(outcome: Outcome, media: MediaFigures) -> str | None:
 
 
 def advice(outcome: Outcome, media: MediaFigures, names_flags: bool = False) -> list[str]:
-    """What holds the plan back, and what would reach more people. A client's page names no flags."""
+    """What holds the plan back, and what would reach more people. The page is for clients, so it names no flags."""
     spend, sentences = Formats(outcome).spend, []
 
     def would_add(gain: float, flag: str) -> str:
         part = f" (+{share(gain, outcome.objective)})" if outcome.objective > 0 else ""
-        return f"about {people(gain)} more {_who(media)}{part}." + f" Try {flag}." * names_flags
+        return f"about {people(gain)} more {_who(media)}{part}." + (f" Try {flag}." if names_flags else "")
 
     left = outcome.budget - outcome.spent
     if outcome.details.get("stop_code") not in ("given", "goal") and left >= outcome.budget / 1000 > 0:
@@ -253,7 +258,7 @@ def _backtest(media: MediaFigures) -> str | None:
 
 
 def _who(media: MediaFigures) -> str:
-    return "on-target " * bool(media.audience) + "weighted " * media.is_weighted + "people"
+    return ("on-target " if media.audience else "") + ("weighted people" if media.is_weighted else "people")
 
 
 def _so_many(value: float, media: MediaFigures) -> str:
@@ -265,8 +270,10 @@ def _how_often(media: MediaFigures) -> str:
 
 
 def _period(first: date, last: date) -> str:
-    start = f"{first.day} {first:%b}" + f" {first.year}" * (first.year != last.year)
-    return f"{start} to " * (first != last) + f"{last.day} {last:%b %Y}"
+    end = f"{last.day} {last:%b %Y}"
+    if first == last:
+        return end
+    return f"{first.day} {first:%b} to {end}" if first.year == last.year else f"{first.day} {first:%b %Y} to {end}"
 
 
 def _is_same_spend(outcome: Outcome) -> bool:

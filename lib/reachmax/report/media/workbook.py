@@ -48,16 +48,16 @@ def _plan(outcome: Outcome, media: MediaFigures, figures: Array) -> tuple[list[C
     names, exact = spreadsheet_ids(plan.source)
     shown = [
         Column("Line", Kind.TEXT, names),
-        *[Column("Group", Kind.TEXT, media.group)] * bool(media.groups),
+        *([Column("Group", Kind.TEXT, media.group)] if media.groups else []),
         *lines.figure_columns(figures, media),
         Column(wording.MARGINAL_HEADINGS[0], Kind.PRICE, media.current_marginal_cost),
         Column(wording.MARGINAL_HEADINGS[1], Kind.PRICE, media.marginal_cost),
-        *[Column("Frequency cap", Kind.TEXT, media.cap)] * any(media.cap),
+        *([Column("Frequency cap", Kind.TEXT, media.cap)] if any(media.cap) else []),
         Column("Limit", Kind.TEXT, list(map(wording.limit_in_words, plan.limit))),
     ]
-    # They are in the same row as the figures that may be edited, so they follow when rows are sorted or deleted.
+    # The originals stay in the same row as the editable figures, even when rows are sorted or deleted.
     hidden = [Column("Original impressions", Kind.COUNT, plan.units), Column("Original spend", Kind.SPEND, plan.spend)]
-    return shown, hidden + [Column(EXACT_COLUMN, Kind.TEXT, exact)] * any(exact)
+    return shown, [*hidden, Column(EXACT_COLUMN, Kind.TEXT, exact)] if any(exact) else hidden
 
 
 def _groups(media: MediaFigures, figures: Array) -> list[Column]:
@@ -91,7 +91,7 @@ def _scenarios(outcome: Outcome, media: MediaFigures) -> list[Column]:
         Column("Scenario", Kind.TEXT, names),
         Column("Spend", Kind.SPEND, spent),
         Column(wording.objective_heading(media), Kind.COUNT, reach),
-        *[Column("Share", Kind.SHARE, ratio(reach, media.universe or 0))] * bool(media.universe),
+        *([Column("Share", Kind.SHARE, ratio(reach, media.universe))] if media.universe else []),
         Column("Against today", Kind.CHANGE, change(reach, today.objective)),
         Column("Impressions", Kind.COUNT, impressions),
         Column("Frequency", Kind.DECIMAL, frequency),

@@ -44,7 +44,7 @@ def section(title: str, *content: str | None) -> Markup:
 
 
 def table(kind: str, header: list[str], rows: list[Markup], with_bars: tuple[int, ...] = ()) -> Markup:
-    """In the columns `with_bars` a bar follows each number, and the heading stands above the number."""
+    """`with_bars` are the columns that have a bar after each number. Their headings stand above the numbers."""
     titles = (tag("th.barred" if at in with_bars else "th", title, scope="col") for at, title in enumerate(header))
     head = tag("thead", tag("tr", *titles))
     return tag(f"table.{kind}", head, tag("tbody", *rows))

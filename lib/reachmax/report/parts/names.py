@@ -36,8 +36,8 @@ def short_names(names: Iterable[str], width: int) -> dict[str, str]:
     }
 
 
-def shared_question(names: list[str]) -> int:
-    """The length of a survey's question, where all its options start with it and only their ends tell them apart."""
+def question_length(names: list[str]) -> int:
+    """The length of the survey question that all these names start with, or 0 if there is none."""
     question = re.match(r".{20,}(?: - |[:?] )", _common_start(names), re.DOTALL)
     return question.end() if question and min(map(len, names)) > question.end() else 0
 

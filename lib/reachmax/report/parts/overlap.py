@@ -6,7 +6,7 @@ from markupsafe import Markup
 from reachmax.model.report_data import Overlap
 from reachmax.report.figures import share
 from reachmax.report.parts.markup import NOTHING, section, table, tag
-from reachmax.report.parts.names import shared_question, short_names
+from reachmax.report.parts.names import question_length, short_names
 
 _MAX_COLUMNS = 8  # as many as a phone can show
 _SHADES = 5
@@ -15,10 +15,10 @@ _SHADES = 5
 def overlap_section(
     overlap: Overlap | None, title: str, noun: str, targets: str, reaches: str, name_width: int = 40
 ) -> Markup:
-    """The words fill sentences such as "the `targets` that one `noun` `reaches`"."""
+    """`noun`, `targets` and `reaches` are the command's words, such as "line", "people" and "reaches"."""
     if overlap is None or len(overlap.source) < 2:
         return NOTHING
-    skipped = shared_question(overlap.source)
+    skipped = question_length(overlap.source)
     whole_names = [source[skipped:] for source in overlap.source[:_MAX_COLUMNS]]
     short = short_names(whole_names, name_width)
     names = [tag("bdi", short[name]) for name in whole_names]

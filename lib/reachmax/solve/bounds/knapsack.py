@@ -28,7 +28,7 @@ class Purchase(NamedTuple):
 
 
 class LinearBound(NamedTuple):
-    """No plan gains more, over the required units, than `base` plus the best purchase that its money allows."""
+    """A plan gains at most `base` plus the best purchase that it can afford, on top of the required units."""
 
     base: float
     items: KnapsackItems
@@ -43,7 +43,7 @@ class LinearBound(NamedTuple):
 
 
 def best_purchase(items: KnapsackItems, gains: Floats, budget: float, other_ratio: float) -> Purchase:
-    """`other_ratio` is the ratio of an endless supply, which stands for all sources that are not among the items."""
+    """The sources that are not among the items count as an unlimited supply that gains `other_ratio` per tick."""
     order, ratio, price, run_units = _best_runs_first(items, gains, other_ratio)
     shares = np.zeros(len(run_units))
     shares[order] = np.clip((budget - (np.cumsum(price) - price)) / price, 0, 1)

@@ -33,7 +33,7 @@ def lagrangian_bounds(
 ) -> Iterator[LinearBound]:
     """Yields the best bound found for the budget, and then one for the gain that is `needed`, if any.
 
-    It yields nothing if the sources have too many edges for `visits`.
+    It yields nothing if `visits`, the work allowed, is too little for these sources' edges.
     """
     n_edges = int(problem.edges.degree[sources].sum())
     steps = visits // max(n_edges, 1)

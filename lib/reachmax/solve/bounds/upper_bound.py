@@ -27,12 +27,12 @@ _FEWEST_SOURCES, _MOST_SOURCES = 2048, 200_000
 _EXTRA_ROWS, _MOST_MARGINAL_ROWS = 6, 4096
 _SINGLE_ROWS, _LEAST_BUNDLES, _BUNDLE_FALL = 50_000, 1000, 1e-3
 _GOAL_MARGIN, _SPEND_MARGIN = 1e-11, 1e-9  # for rounding errors
-_POOR, _GOOD_TANGENT, _CLOSE = 0.8, 0.96, 0.9999  # shares of the bound
+_POOR, _GOOD_TANGENT, _CLOSE = 0.8, 0.96, 0.9999  # the plan's value as a share of the bound
 _LAGRANGIAN_WORK = 20_000_000
 
 
 class TangentPasses(NamedTuple):
-    """The tangent is moved for at most `passes` rounds, or until the plan is `enough` of the bound."""
+    """The tangent is moved for at most `passes` rounds, or until the plan's share of the bound is `enough`."""
 
     passes: int
     enough: float
@@ -130,9 +130,10 @@ def _candidates(problem: Problem, path: Path) -> tuple[Ints, float]:
 def _items(
     problem: Problem, plan: Plan, sources: Ints, bundles: Ints, start: Plan, most_rows: int = 2 * MOST_STEPS
 ) -> tuple[KnapsackItems, Ints]:
-    """Every bundle above the required units, with a row of gains for those after `start`; and each source's row count.
+    """The knapsack of all bundles above the required units, and how many rows of gains each source has in it.
 
-    A source with diminishing returns has rows only until a little past the plan. Its last row bounds the rest.
+    Only the bundles after `start` have rows. A source with diminishing returns has rows only until a little past the
+    plan, since its last row bounds the rest.
     """
     skipped = _added_units(problem, start, sources)
     room = -(-(problem.room(problem.required, sources) - skipped) // bundles)
@@ -175,7 +176,7 @@ class _Tangents:
         return linear
 
     def has_settled(self, plan_gain: float) -> bool:
-        """No tangent can go below the value of a fractional plan, so this tells when little is left to gain."""
+        """Whether moving can lower the bound only a little. No tangent goes below the value of a fractional plan."""
         return self._least - self._reached <= 0.05 * (self._least - plan_gain)
 
     def move(self) -> None:
@@ -188,15 +189,15 @@ class _Tangents:
         bought = np.bincount(self._owner, self._shares * self._hazards)
         cost, hazards = self._items.cost[self._owner[rows]].astype(np.float64), self._hazards[rows]
         # The logarithm of each row's ratio, at the point where its source would start to buy it.
-        heights = np.log(self._slopes[rows]) - np.log(cost) + bought[self._owner[rows]] - earlier[rows]
-        low, high = (heights - hazards).min(), heights.max()
+        log_ratios = np.log(self._slopes[rows]) - np.log(cost) + bought[self._owner[rows]] - earlier[rows]
+        low, high = (log_ratios - hazards).min(), log_ratios.max()
         for _ in range(40):
             middle = (low + high) / 2
-            if (np.clip((heights - middle) / hazards, 0, 1) * cost).sum() > self._budget:
+            if (np.clip((log_ratios - middle) / hazards, 0, 1) * cost).sum() > self._budget:
                 low = middle
-                kept = heights > low
-                rows, heights, hazards, cost = rows[kept], heights[kept], hazards[kept], cost[kept]
+                kept = log_ratios > low
+                rows, log_ratios, hazards, cost = rows[kept], log_ratios[kept], hazards[kept], cost[kept]
             else:
                 high = middle
         self._shares = self._shares * (1 - self._step_size)
-        self._shares[rows] += self._step_size * np.clip((heights - high) / hazards, 0, 1)
+        self._shares[rows] += self._step_size * np.clip((log_ratios - high) / hazards, 0, 1)

@@ -34,7 +34,7 @@ class ExactResult(NamedTuple):
 
 
 def estimated_work(n_targets: int, n_entries: int, has_goal: bool) -> float:
-    """A guess at the linear relaxation's work. With a budget more of its rows bind, so its factors become denser."""
+    """A guess at the linear relaxation's work. With a budget more of its rows are tight, which slows each step."""
     rows = min(n_targets, n_entries)
     per_iteration = n_entries + 20 * rows
     return 2 * rows * per_iteration if has_goal else 4 * rows * (per_iteration + min(rows**2, 10 * n_entries))
@@ -130,12 +130,11 @@ class Mip:
             for columns in answer.solutions[-8:]:
                 variables = np.rint(columns[: self._n_variables])
                 self._consider(self._units_of(variables))
-                is_tightened = self._add_cuts(variables, columns[self._first_term :]) or self._exclude_if_short(
-                    variables
-                )
+                terms = columns[self._first_term :]
+                is_tightened = self._add_cuts(variables, terms) or self._exclude_if_short(variables)
             if not answer.is_final:
                 return
-            if not is_tightened:  # HiGHS's best plan is worth what HiGHS thinks.
+            if not is_tightened:  # HiGHS did not overrate its best plan, so that plan is optimal.
                 self._least_loss = self._loss
 
     def _is_optimal(self) -> bool:
@@ -165,7 +164,7 @@ class Mip:
             for row, limit in zip(self._budget.matrix, self._budget.limits, strict=True):
                 self._highs.add_row(-np.inf, float(limit), np.flatnonzero(row), row[row != 0])
         elif self._goal is not None and len(terms := np.flatnonzero(self._least_terms(self._goal) < 1)):
-            # Terms that must be at their maximum are left out, since a heavy one would drown the rest.
+            # Terms that must be at their maximum are left out, or a heavy one would hide the rest in rounding error.
             needed = self._goal - float(np.delete(self._worth, terms).sum())
             if self._model.is_integer:
                 needed = math.ceil(needed)
@@ -175,7 +174,7 @@ class Mip:
     def _add_cuts(self, variables: Floats, claimed: Floats) -> bool:
         """Adds a cut for each term whose claimed share is too high at these variables. Says whether there was one."""
         cuts = self._model.cuts_at(variables)
-        is_overrated = claimed > self._heights(cuts, variables) + _OVERRATED
+        is_overrated = claimed > self._cut_values(cuts, variables) + _OVERRATED
         terms, kept = np.flatnonzero(is_overrated), is_overrated[cuts.term]
         if not len(terms):
             return False
@@ -194,12 +193,12 @@ class Mip:
         self._highs.add_row(1.0, np.inf, unbought, np.ones(len(unbought)))
         return True
 
-    def _heights(self, cuts: Cuts, variables: Floats) -> Floats:
-        heights = cuts.constant + np.bincount(cuts.term, cuts.slope * variables[cuts.variable], len(cuts.constant))
-        return heights / np.maximum(self._model.maximum, 1e-300)
+    def _cut_values(self, cuts: Cuts, variables: Floats) -> Floats:
+        values = cuts.constant + np.bincount(cuts.term, cuts.slope * variables[cuts.variable], len(cuts.constant))
+        return values / np.maximum(self._model.maximum, 1e-300)
 
     def _terms(self, variables: Floats) -> Floats:
-        return np.minimum(self._heights(self._model.cuts_at(variables), variables), 1.0)
+        return np.minimum(self._cut_values(self._model.cuts_at(variables), variables), 1.0)
 
     def _variables(self, units: Ints) -> Floats:
         return (runs(np.zeros_like(units), self._supply.room) < units[self._source]).astype(np.float64)
@@ -213,7 +212,9 @@ class Mip:
         spend = sum(map(int.__mul__, self._supply.cost.tolist(), units.tolist()))
         if self._goal is not None:
             return spend // self._price_step if gain >= self._goal else math.inf
-        return math.inf if spend > self._supply.budget else -round(gain) if self._model.is_integer else -gain
+        if spend > self._supply.budget:
+            return math.inf
+        return -round(gain) if self._model.is_integer else -gain
 
     def _consider(self, units: Ints) -> None:
         if (loss := self._loss_of(units)) < self._loss - self._tolerance:

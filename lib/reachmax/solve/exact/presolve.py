@@ -24,7 +24,7 @@ from reachmax.solve.queries import step_gains
 from reachmax.solve.subgraphs.batch import NO_LIMIT, on_subgraphs, whole_batch
 from reachmax.solve.subgraphs.merge import Merger, Subgraph, join
 
-# The last bits of a sum depend on the order of summation, so they are rounded away. They are far below a tie.
+# The last bits of a sum depend on the order of summation, so they are rounded away. They are far below `TIE`.
 _NOISY_BITS = 14
 
 

@@ -137,13 +137,11 @@ class _ExactSearch:
 
         def report(best: float, bound: float) -> None:
             low, high = (self.required_value + best, self.required_value + bound) if needed is None else (bound, best)
-            heartbeat.beat(
-                f"the best plan so far is within {1 - low / high:.3%} of its bound" if low > 0 else "no bound yet"
-            )
+            gap = f"the best plan so far is within {1 - low / high:.3%} of its bound" if low > 0 else "no bound yet"
+            heartbeat.beat(gap)
 
-        mip = Mip(
-            model, presolved.supply, known.units[sources], needed, self.tolerance, self.deadline.seconds_left, report
-        )
+        start = known.units[sources]
+        mip = Mip(model, presolved.supply, start, needed, self.tolerance, self.deadline.seconds_left, report)
         result, units = mip.solve(limits, partial(self._improved, presolved, needed=needed)), known.units.copy()
         units[sources] = result.units
         return result._replace(units=units)

@@ -41,14 +41,15 @@ def top_plans(problem: Problem, required: Path, best: Path, search: Search) -> l
         found = np.zeros(1), supply.room[None, :]
     if found is None:
         return None
-    plans = [problem.required.plus(sources, units) for units in found[1]]
+    gains, all_units = found
+    plans = [problem.required.plus(sources, units) for units in all_units]
     counts = problem.edges.sums([Query(plan.sources, partial(_contacts_and_reach, plan.units)) for plan in plans])
     ranked = [
         RankedPlan(plan, required.value + gain, float(contacts / reach) if reach else 0.0)
-        for plan, gain, (contacts, reach) in zip(plans, found[0].tolist(), counts, strict=True)
+        for plan, gain, (contacts, reach) in zip(plans, gains.tolist(), counts, strict=True)
     ]
     # The search broke ties by contacts. That differs from frequency only if equal plans reach different weights.
-    tie = np.cumsum(-np.diff(found[0], prepend=math.inf) > tolerance)
+    tie = np.cumsum(-np.diff(gains, prepend=math.inf) > tolerance)
     return [ranked[place] for place in np.lexsort((-np.round([each.frequency for each in ranked], 9), tie))]
 
 

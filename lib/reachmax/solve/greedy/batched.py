@@ -114,8 +114,8 @@ def safeguarded_greedy(problem: Problem, required: Path) -> Path:
     to_beat = (path.value - required.value) * (1 + TIE)
     sources = np.flatnonzero(problem.can_grow(problem.required) & (problem.edges.audience > to_beat))
     room = problem.room(problem.required, sources)
-    hopeful = problem.objective.take(sources).max_unit_gains(problem.edges.audience[sources]) * room > to_beat
-    sources, room = sources[hopeful], room[hopeful]
+    may_win = problem.objective.take(sources).max_unit_gains(problem.edges.audience[sources]) * room > to_beat
+    sources, room = sources[may_win], room[may_win]
     if not len(sources):
         return path
     (gains,) = problem.edges.sums([totals_query(problem.objective, problem.required, sources, room)])
@@ -194,7 +194,7 @@ class _LazyRun:
         status = LOG_FULL
         while status == LOG_FULL:
             status, self._at, logged = _take_steps(batch.state, queue, self._at, self._cheapest, self._goal)
-            # Joining copies the logs, which the kernel will write over.
+            # `then` copies these arrays, which the kernel will write over.
             logs = Path(queue.log_sources[:logged], queue.log_units[:logged], queue.log_gains[:logged])
             self._paths.append(Path().then(logs))
             if self._at.step > MOST_STEPS:

@@ -31,7 +31,8 @@ from reachmax.solve.problem import TIE, Problem
 _VISITS_PER_EVALUATION, _VISITS_PER_UNIT = 20, 5  # the overhead beyond the edges, for each layer
 _CACHED_ENTRIES, _UNCACHED_VISITS = 500_000, 3  # An edge takes longer if the targets outgrow the cache.
 _ORDINARY_WORK = 4  # times the median funded source's work
-_LEAST_EVALUATIONS, _ENTRIES_AT_ANY_EFFORT = 50, 20_000_000  # The work must allow this many for each candidate.
+# Beyond this many edge entries, candidates are added only while the work allows so many evaluations of each.
+_ENTRIES_AT_ANY_EFFORT, _LEAST_EVALUATIONS = 20_000_000, 50
 _MOST_MOVES_PER_PLAN = 200
 
 _LEAST_SLICES, _MOST_SLICE_VISITS, _MOST_SLICE_MOVES = 64, 100_000_000, 2048
@@ -89,7 +90,7 @@ def _visits(problem: Problem, state: State, sources: Ints) -> tuple[Ints, Ints]:
     """The work of finding each source's next gain, and each further unit's."""
     degree, n_layers = problem.edges.degree[sources].astype(np.int64), problem.objective.n_layers
     if not problem.objective.has_targets:
-        # A user's function is called again for each unit. Its degree counts the greedy's visits, which are quicker.
+        # A user's function is called again for each unit. Its `degree` stands for the work of one call in the greedy.
         return degree // 2, degree // 2
     per_edge = _UNCACHED_VISITS if problem.edges.n_targets * n_layers > _CACHED_ENTRIES else 1
     visits = (degree * per_edge + _VISITS_PER_EVALUATION) * n_layers + state.evaluation_work

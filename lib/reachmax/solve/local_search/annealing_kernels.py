@@ -51,7 +51,7 @@ class AnnealingArrays(NamedTuple):
     best_units: Ints
     funded: Ints  # Only the first `n_funded` are in use.
     substitutes: Ints  # a row for each source, and a last one for moves that take nothing away
-    merits: Floats  # scratch: those of one row of substitutes
+    merits: Floats  # scratch: how well each of one source's substitutes did in this move
     gains: Floats  # scratch, as long as the longest step
     noise: Floats
 
@@ -220,7 +220,7 @@ def _best_step(candidates: Candidates, at: AnnealingStatus, source: int, gains: 
 
 @shared
 def _lender(arrays: AnnealingArrays, giver: int, n_funded: int, draw: float) -> int:
-    """Whose list to borrow from: that of one of the giver's substitutes, or of any funded source."""
+    """The source whose substitutes are tried too: a substitute of the one that gave up a step, or any funded one."""
     if draw < 0.5 or not n_funded:
         return arrays.substitutes[giver, int(2 * draw * SUBSTITUTES) % SUBSTITUTES]
     return arrays.funded[int((2 * draw - 1) * n_funded)]

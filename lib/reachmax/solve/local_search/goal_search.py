@@ -46,7 +46,7 @@ class GoalSearch:
         self._bisect(solve, 0, self._greedy_spend, BISECTIONS, self.consider)
 
     def bisect_improved(self, solve: Callable[[Problem, float], Path], effort: float) -> None:
-        """With local search, whose effort is shared among the runs. It tries to save up to half of the spend."""
+        """Bisects with local search, down to half of the best spend so far. The runs share the effort."""
         each, spend = effort / _IMPROVED_BISECTIONS, self._spend(self.best)
         self._bisect(lambda problem: solve(problem, each), spend // 2, spend, _IMPROVED_BISECTIONS, self.consider)
 
@@ -84,7 +84,7 @@ class GoalSearch:
 
 
 def _value_of_top_sources(problem: Problem) -> float:
-    """At their capacities these usually reach the goal alone, which saves a query about millions of sources."""
+    """The value of the best sources at their capacities. If it meets the goal, millions of others need no query."""
     sources, other_ratio = problem.top_sources(problem.required, _SOURCES_TRIED_FIRST)
     sources = sources[problem.capacity[sources] > 0]
     return path_of_steps(problem, sources, problem.capacity[sources]).value if other_ratio else 0.0

@@ -29,7 +29,7 @@ _MOST_EDGES, _MOST_SITES, _FEWEST_PICKS = 3_000_000, 100_000, 8
 _NEIGHBOURS, _MOST_DIFFERENCES = 24, 60_000_000
 _RUNS, _SLICES, _ENOUGH_WORK_PER_SITE = 5, 64, 2e6
 _HOT, _COLD = 0.024, 0.004  # shares of what a typical site alone covers
-_MIXING_WORK, _MIXING_CHECKS = 0.2, 4e-4  # for each visit of the annealing
+_MIXING_WORK, _MIXING_CHECKS = 0.2, 4e-4  # HiGHS's limits, as shares of the annealing's work
 
 
 def swap_search(problem: Problem, required: Path, path: Path, work: float, seed: int) -> Path | None:

@@ -144,7 +144,10 @@ def _refine(graph: Graph, n_sources: int, best: Floats, live: Array, n_layers: i
 
 @kernel
 def _renumber(classes: Array) -> tuple[int, Array]:
-    """Closes the gaps in the class numbers. Also returns, for each class's first target, its class, and else 0."""
+    """Closes the gaps in the class numbers, and returns their count.
+
+    A class's first target stands for it. The array holds the class of each such target, and 0 for all the others.
+    """
     numbers, stands_for = np.zeros(len(classes) + 2, np.uint32), np.zeros(len(classes), np.uint32)
     count = 0
     for target in range(len(classes)):

@@ -21,10 +21,10 @@ from reachmax.io.arrow import from_numpy, pc, to_numpy
 from reachmax.io.output.escaping import csv_bytes
 from reachmax.io.output.single_file import check_out_file, publish_file
 from reachmax.io.storage.base import Storage
+from reachmax.io.wording import counted
 from reachmax.model.arrays import Array, Floats
 from reachmax.notices import Notices
 from reachmax.planning.inputs import open_inputs
-from reachmax.report.figures import counted
 from reachmax.settings.declare import group, option, switch
 from reachmax.settings.engine import Cluster
 from reachmax.settings.job import Job

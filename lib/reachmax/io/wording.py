@@ -11,7 +11,12 @@ def counted(count: int, noun: str) -> str:
 def first_few(names: Iterable[object], most: int) -> str:
     """As in "tv, radio and 3 more"."""
     texts = list(map(str, names))
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+    return ", ".join(texts[:most]) + and_more(most, len(texts))
+
+
+def and_more(n_listed: int, total: int) -> str:
+    """The end of a list that shows only its first items."""
+    return f" and {total - n_listed:,} more" if total > n_listed else ""
 
 
 def as_list_argument(values: Iterable[str], prefix: str = "") -> str:

@@ -15,11 +15,11 @@ from reachmax.io.small_tables.read import Rows, read_competitor, read_plan, read
 from reachmax.io.storage.base import Storage
 from reachmax.io.storage.paths import join
 from reachmax.io.suggestions import nearest_name
+from reachmax.io.wording import and_more
 from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.plan import Plan
 from reachmax.notices import Notices
 from reachmax.planning.result import Result
-from reachmax.report.figures import and_more
 from reachmax.settings.reading import ReadOptions
 from reachmax.settings.tables import Tables
 from reachmax.spill import SpillArray, chunk_slices, releasing_pages

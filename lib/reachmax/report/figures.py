@@ -108,15 +108,6 @@ def signed(value: float, show: Callable[[float], str]) -> str:
     return ("+" if value > 0 else "-" if value < 0 else "") + show(abs(value))
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def and_more(n_listed: int, total: int) -> str:
-    """The end of a list that shows only its first items."""
-    return f" and {total - n_listed:,} more" if total > n_listed else ""
-
-
 def _money_places(value: float) -> int:
     places = len(f"{Decimal(tidy_money(value)):f}".partition(".")[2])
     return places and min(max(places, 2), 6)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
+from reachmax.io.wording import counted
 from reachmax.model.outcome import Outcome
-from reachmax.report.figures import counted
 from reachmax.report.overview import first_warnings
 from reachmax.report.parts.markup import NOTHING, tag
 from reachmax.report.parts.names import shorten

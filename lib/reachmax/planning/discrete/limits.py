@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reachmax.errors import InputError
+from reachmax.io.wording import and_more
 from reachmax.model.arrays import Array, Flags, Floats, Ints, union
 from reachmax.model.money import MOST_TICKS, Money, goal_allowance
 from reachmax.model.plan import UNLIMITED, Plan
@@ -13,7 +14,6 @@ from reachmax.notices import Notices
 from reachmax.objectives.base import Objective
 from reachmax.planning.discrete.spend import turn_spend_into_units
 from reachmax.planning.sources import SourceIndex, SourceTable
-from reachmax.report.figures import and_more
 from reachmax.settings.aim import Aim
 from reachmax.settings.defaults import Capacity
 from reachmax.solve.problem import EdgeStore, Problem

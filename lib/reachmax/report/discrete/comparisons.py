@@ -3,9 +3,10 @@
 import numpy as np
 from markupsafe import Markup
 
+from reachmax.io.wording import counted
 from reachmax.model.outcome import Outcome
 from reachmax.report.discrete import wording
-from reachmax.report.figures import column, counted, signed
+from reachmax.report.figures import column, signed
 from reachmax.report.parts.markup import NAME_WIDTH, NOTHING, bar, diverging_bar, row, section, table, tag
 from reachmax.report.parts.names import short_names
 

@@ -3,6 +3,7 @@
 from markupsafe import Markup
 
 from reachmax.io.output.escaping import printable
+from reachmax.io.wording import counted
 from reachmax.model.outcome import Outcome
 from reachmax.report.discrete import wording
 from reachmax.report.discrete.comparisons import competitor_section, current_section, holdout_section
@@ -12,7 +13,6 @@ from reachmax.report.discrete.plan_table import plan_section, plan_table
 from reachmax.report.discrete.service import service_section
 from reachmax.report.discrete.site_map import map_section
 from reachmax.report.discrete.verdict import guarantee, verdict_of
-from reachmax.report.figures import counted
 from reachmax.report.overview import Overview
 from reachmax.report.page import Page, assumptions, definitions, footer, header, title_of
 from reachmax.report.parts.markup import NOTHING, bar, section, tag

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Sequence
 
 from markupsafe import Markup
 
+from reachmax.io.wording import and_more
 from reachmax.model.outcome import Alternative, Outcome, Scenario
 from reachmax.report.discrete import wording
-from reachmax.report.figures import and_more, column, percent_at_least, share, signed, written
+from reachmax.report.figures import column, percent_at_least, share, signed, written
 from reachmax.report.parts.markup import NOTHING, percent, row, section, table, tag
 from reachmax.report.parts.names import question_length, short_names, shorten
 from reachmax.report.parts.table import Table

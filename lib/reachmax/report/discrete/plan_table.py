@@ -5,9 +5,10 @@ import itertools
 import numpy as np
 from markupsafe import Markup
 
+from reachmax.io.wording import counted
 from reachmax.model.outcome import Outcome
 from reachmax.report.discrete import wording
-from reachmax.report.figures import column, counted, share
+from reachmax.report.figures import column, share
 from reachmax.report.parts.markup import NAME_WIDTH, NOTHING, bar, measured, row, section, table, tag
 from reachmax.report.parts.names import short_names
 from reachmax.report.parts.table import Row, Table

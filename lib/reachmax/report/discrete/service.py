@@ -5,10 +5,11 @@ import math
 import numpy as np
 from markupsafe import Markup
 
+from reachmax.io.wording import and_more, counted
 from reachmax.model.outcome import Outcome
 from reachmax.model.report_data import Service
 from reachmax.report.discrete import wording
-from reachmax.report.figures import and_more, column, counted, share
+from reachmax.report.figures import column, share
 from reachmax.report.parts.markup import NAME_WIDTH, NOTHING, bar, measured, row, section, table, tag
 from reachmax.report.parts.names import shorten
 

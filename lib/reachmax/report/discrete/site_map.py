@@ -6,10 +6,11 @@ import math
 import numpy as np
 from markupsafe import Markup
 
+from reachmax.io.wording import counted
 from reachmax.model.arrays import Floats
 from reachmax.model.outcome import Outcome
 from reachmax.model.report_data import SiteMap
-from reachmax.report.figures import brief, counted
+from reachmax.report.figures import brief
 from reachmax.report.parts.markup import NOTHING, percent, section, tag
 from reachmax.report.parts.names import shorten
 

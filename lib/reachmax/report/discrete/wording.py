@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from reachmax.io.output.escaping import money_between
+from reachmax.io.wording import counted
 from reachmax.model.outcome import Outcome
 from reachmax.model.report_data import Values
 from reachmax.model.terms import Terms
-from reachmax.report.figures import amount, counted, money, share, with_currency
+from reachmax.report.figures import amount, money, share, with_currency
 from reachmax.report.parts.names import shorten
 
 

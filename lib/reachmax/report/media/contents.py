@@ -2,9 +2,9 @@
 
 from markupsafe import Markup
 
+from reachmax.io.wording import counted
 from reachmax.model.media_outcome import MediaFigures
 from reachmax.model.outcome import Outcome
-from reachmax.report.figures import counted
 from reachmax.report.media import charts, first_page, lines, tables, wording
 from reachmax.report.media.columns import Formats
 from reachmax.report.overview import Overview

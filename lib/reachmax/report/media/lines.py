@@ -5,10 +5,10 @@ import math
 import numpy as np
 from markupsafe import Markup
 
+from reachmax.io.wording import counted
 from reachmax.model.arrays import Array
 from reachmax.model.media_outcome import Group, MediaFigures
 from reachmax.model.outcome import Outcome
-from reachmax.report.figures import counted
 from reachmax.report.media import wording
 from reachmax.report.media.columns import Column, Formats, Kind, change, ratio
 from reachmax.report.parts.markup import section, stacked_table, tag

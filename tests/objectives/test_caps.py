@@ -220,6 +220,15 @@ def test_a_logged_cap_of_one_a_period_is_undone_from_the_people_who_come_back(ca
     assert real[1] > 1.08 * best.summary["current_objective"]
 
 
+@pytest.mark.parametrize("cap", ["1/week", "2/week"])
+def test_under_a_logged_cap_by_period_the_reported_reach_is_the_one_that_was_searched_for(cap):
+    for seed in range(3):
+        world = Market(seed, 5000, n_sources=2)
+        card = world.rate_card | {"logged_cap": [cap] * 2}
+        result = reachmax.media(world.log(cap=cap), sources=card, max_scale=1, goal=1000)
+        assert 1000 * (1 - 1e-9) <= result.objective <= min(1001, result.summary["upper_bound"])
+
+
 def test_a_cap_of_one_a_week_needs_two_weeks_to_grow_and_more_for_a_backtest():
     for weeks in (1, 2):
         world = Market(3, 20_000, n_sources=3, weeks=weeks)

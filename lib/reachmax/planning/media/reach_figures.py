@@ -65,7 +65,9 @@ def with_real_periods(market: Market, caps: SourceCaps, scales: Floats, reach: F
         for days, response in ((caps.days, each_period), (0, model.response(market.probability, caps, depth)))
     )
     if sample.share == 1 and scales.max() <= 1:
-        return exact
+        # What no period changes stays as the search had it, since a logged cap is undone a little differently there.
+        is_changed = [market.needs_times(caps, frequency) for frequency in range(1, depth + 1)]
+        return np.minimum.accumulate(np.where(is_changed, exact, reach))
     return np.minimum.accumulate(reach * np.divide(exact, spread, out=np.ones(depth), where=spread > 0))
 
 

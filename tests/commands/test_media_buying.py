@@ -79,6 +79,15 @@ def test_a_group_reaches_no_more_people_than_it_has_impressions(tmp_path):
     assert max(shares) == approx(1)
 
 
+def test_a_group_of_one_line_has_that_line_s_reach_where_the_plan_is_held(tmp_path):
+    world = Market(0, 5000, n_sources=3)
+    log, grouped = world.log(), world.rate_card | {"group": world.names}
+    universe = len(set(log["target"].to_pylist()))
+    assert reachmax.media(log, 1e6, sources=grouped, universe=universe, out=tmp_path).objective == universe
+    lines = {row["source"]: float(row["reach"]) for row in table(tmp_path, "allocation.csv")}
+    assert {row["group"]: float(row["reach"]) for row in table(tmp_path, "groups.csv")} == approx(lines, rel=0.01)
+
+
 def test_the_holdout_s_reach_stays_within_the_universe():
     for seed in range(4):
         log = Market(seed, 1000, n_sources=3).log()

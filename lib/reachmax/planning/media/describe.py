@@ -188,11 +188,12 @@ def _groups(market: Market, findings: Findings) -> list[Group]:
         return dict(zip(names, most.tolist(), strict=True))
 
     most, current_most = most_reached(findings.plan), most_reached(findings.current)
-    factor, current_factor = findings.adjustments
+    # A plan that is held at the number of people holds its groups there too, but does not shrink those below it.
+    factor, current_factor = np.where([findings.plan.is_held, findings.current.is_held], 1, findings.adjustments)
     return [
         group._replace(
             reach=min(group.reach * factor, most[group.name]),
-            exclusive=min(group.exclusive * factor, most[group.name]),
+            exclusive=min(group.exclusive * findings.adjustments[0], group.reach * factor, most[group.name]),
             current_reach=min(group.current_reach * current_factor, current_most[group.name]),
         )
         for group in findings.groups

@@ -2,6 +2,7 @@
 
 import gzip
 import itertools
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -156,3 +157,31 @@ def test_records_cannot_be_split_and_the_message_names_their_table():
     log = pa.table({"source": [{"site": "tv"}], "target": ["a"]})
     with pytest.raises(InputError, match=r"^the edges table: the source column cannot hold values of type struct"):
         read_locally(log, split=";")
+
+
+@pytest.mark.parametrize("number", [float, lambda n: Decimal(f"{n}.0000000000")], ids=["float", "decimal"])
+def test_options_find_an_id_that_is_stored_with_a_fraction(number):
+    long = 12_345_678_901
+    log = pa.table({"source": [number(long), number(0), None], "target": [number(0), number(long), number(5)]})
+    assert read_locally(log).rows == [("0", str(long)), (str(long), "0")]
+    assert read_locally(log, ignore_ids=("0",)).rows == [("0", str(long))]
+    assert read_locally(log, ignore_sources=(str(long),)).rows == [("0", str(long))]
+    assert read_locally(log, source_map={long: "tv", 0: "web"}).rows == [("tv", "0"), ("web", str(long))]
+
+
+def test_a_long_id_in_a_column_of_floats_can_be_selected_and_joined():
+    log = pd.DataFrame({"line": [12_345_678_901, 2, None], "source": list("xyz"), "target": list("abc")})
+    result = read_locally(log, source_col="line,source", where=(("line", ("12345678901",)),))
+    assert result.rows == [("12345678901 / x", "a")]
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "message"),
+    [
+        ({}, {"source_col": "--1"}, "has no column '--1'"),
+        ({"impressions": [[1], [2]]}, {}, "the impressions column cannot hold values of type list"),
+    ],
+)
+def test_a_strange_column_is_reported_as_bad_input(columns, options, message):
+    with pytest.raises(InputError, match=message):
+        read_locally({"source": ["tv", "Total"], "target": ["a", "b"], **columns}, **options)

@@ -64,7 +64,7 @@ def named_column(name: str, header: Header) -> int | str | None:
 
 def given_column(column: str | int, role: str, header: Header) -> int | str:
     flag = role.split()[0] if role.startswith("--") else f"--{role.split()[0]}-col"
-    if str(column).strip().lstrip("-").isdecimal() and 1 <= int(column) <= len(header.names):
+    if str(column).strip().isdecimal() and 1 <= int(column) <= len(header.names):
         return int(column) - 1
     found = named_column(str(column), header)
     if found is None and role == "name":

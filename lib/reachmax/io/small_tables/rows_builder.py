@@ -120,7 +120,7 @@ class RowsBuilder:
         ids = joined_source(cells.pop(self._key), cells, row_filter)
         if EXACT_COLUMN in cells:
             shown_ids = read_ids(self._key, ids, row_filter.trial())
-            ids = restore(shown_ids.cast(pa.large_string()), cells.pop(EXACT_COLUMN).cast(pa.large_string()))
+            ids = restore(shown_ids.cast(pa.large_string()), row_filter.texts(EXACT_COLUMN, cells.pop(EXACT_COLUMN)))
         self._drop_unlabelled_totals(ids, cells, shape, row_filter)
         ids = row_filter.unpacked(self._key, read_ids(self._key, ids, row_filter))
         self._drop_totals(ids, cells, shape, row_filter)

@@ -1,6 +1,7 @@
 """A chunk of a table's rows as they were stored, and the filter that tracks which of them are kept."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -107,6 +108,10 @@ class RowFilter:
         cells = self.unpacked(role, cells)
         if pa.types.is_nested(cells.type):
             raise self.wrong_type(role, cells)
+        if pa.types.is_floating(cells.type):
+            # Arrow would write a long id such as 12345678901.0 with an exponent.
+            with suppress(pa.ArrowException):
+                cells = cells.cast(pa.int64())
         return cells if is_text(cells) else cells.cast(pa.large_string())
 
     def wrong_type(self, role: str, cells: pa.Array) -> InputError:

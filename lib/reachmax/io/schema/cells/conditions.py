@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from reachmax.io.arrow import distinct, from_texts, is_null, pc, to_numpy
 from reachmax.io.schema.cells.chunk import RowFilter
+from reachmax.io.schema.cells.ids import without_decimals
 from reachmax.io.schema.checks.spellings import loose
 from reachmax.model.arrays import Flags
 
@@ -43,11 +44,10 @@ def keep_where(column: str, values: Sequence[str], cells: pa.Array, row_filter: 
 
 
 def are_among(ids: pa.Array, listed: Sequence[str], row_filter: RowFilter) -> Flags:
-    if pa.types.is_nested(ids.type):
-        raise row_filter.wrong_type("target", ids)
+    ids = without_decimals(ids)
     if pa.types.is_integer(ids.type):
         numbers = [int(text) for text in listed if re.fullmatch(r"0|-?[1-9]\d{0,18}", text)]
         return np.isin(to_numpy(ids), [number for number in numbers if -(2**63) <= number < 2**63]) & ~is_null(ids)
     if pa.types.is_floating(ids.type):
         return np.isin(to_numpy(ids), [float(text) for text in listed if re.fullmatch(r"-?\d+(\.\d+)?", text)])
-    return to_numpy(pc.is_in(ids.cast(pa.large_string()), from_texts(listed)))
+    return to_numpy(pc.is_in(row_filter.texts("target", ids).cast(pa.large_string()), from_texts(listed)))

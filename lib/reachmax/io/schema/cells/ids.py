@@ -42,11 +42,13 @@ def read_ids(role: str, cells: pa.Array, row_filter: RowFilter) -> pa.Array:
     if pa.types.is_int64(cells.type):
         return cells
     if pa.types.is_integer(cells.type) or pa.types.is_decimal(cells.type):
-        try:
-            return cells.cast(pa.int64())
-        except pa.ArrowInvalid:
-            return pc.replace_substring_regex(cells.cast(pa.large_string()), r"\.0+$", "")
+        return _from_exact_numbers(cells)
     return row_filter.texts(role, cells)
+
+
+def without_decimals(ids: pa.Array) -> pa.Array:
+    """Turns ids of a decimal type into what `read_ids` gives, so that 7.00 matches the 7 that a user names."""
+    return _from_exact_numbers(ids) if pa.types.is_decimal(ids.type) else ids
 
 
 def read_labels(role: str, cells: pa.Array, row_filter: RowFilter) -> pa.Array:
@@ -72,6 +74,13 @@ def _checked_texts(role: str, cells: pa.Array, row_filter: RowFilter) -> pa.Arra
     if lengths.max() > MAX_ID_BYTES:
         row_filter.refuse(lengths > MAX_ID_BYTES, role, cells, f"is longer than the limit of {MAX_ID_BYTES:,} bytes")
     return cells
+
+
+def _from_exact_numbers(cells: pa.Array) -> pa.Array:
+    try:
+        return cells.cast(pa.int64())
+    except pa.ArrowInvalid:
+        return pc.replace_substring_regex(cells.cast(pa.large_string()), r"\.0+$", "")
 
 
 def _from_floats(role: str, cells: pa.Array, row_filter: RowFilter) -> pa.Array:

@@ -8,7 +8,7 @@ import pyarrow as pa
 from reachmax.io.arrow import distinct, from_numpy, from_texts, is_empty, is_list, pc, with_nulls_as
 from reachmax.io.row_counts import MOST_NAMED
 from reachmax.io.schema.cells.chunk import RowFilter
-from reachmax.io.schema.cells.ids import read_labels
+from reachmax.io.schema.cells.ids import read_labels, without_decimals
 from reachmax.model.arrays import Flags, Ints
 
 # The start of the role of each further column of `--source-col a,b`.
@@ -48,7 +48,7 @@ def renamed_sources(
     """The sources after `--source-map`, and which of them `--ignore-sources` names, before the map or after it."""
     if not source_map and not ignored:
         return sources, np.zeros(len(sources), bool)
-    values, codes = distinct(read_labels("source", sources, row_filter))
+    values, codes = distinct(read_labels("source", without_decimals(sources), row_filter))
     names = [source_map.get(value, value) for value in values]
     pairs = zip(values, names, strict=True)
     is_ignored = np.array([value in ignored or name in ignored for value, name in pairs], bool)

@@ -75,7 +75,7 @@ class IdCheck:
 
     def _counts(self, impressions: pa.Array) -> Floats:
         """Each row's count, read leniently, or 0 for a dropped row. Counts are checked once the totals are gone."""
-        texts, codes = distinct(self._row_filter.unpacked("impressions", impressions).cast(pa.large_string()))
+        texts, codes = distinct(self._row_filter.texts("impressions", impressions))
         values = np.array([float(re.sub(r"[.,]0{1,2}$|\D", "", text) or 0) for text in texts])
         return values[codes] * self._row_filter.keep
 

@@ -139,7 +139,9 @@ class DistributedRdd(Distributed[Value]):
         return DistributedRdd(groups.mapPartitions(lambda parts: [finish(parts)]), self.persisted)
 
     def cached(self) -> Distributed[Value]:
-        self.persisted.append(self.rdd.setName("reachmax blocks").persist(StorageLevel.MEMORY_AND_DISK))
+        # Cached bytes can take twice the heap that Spark counts for them, and Java then runs out of memory before
+        # Spark spills. The operating system keeps the files in memory as far as it has room.
+        self.persisted.append(self.rdd.setName("reachmax blocks").persist(StorageLevel.DISK_ONLY))
         return self
 
     @contextmanager

@@ -1,5 +1,7 @@
 """Ids, skew and size, on the code that both engines share."""
 
+import uuid
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -123,6 +125,15 @@ def test_a_block_past_32_bits_is_refused(monkeypatch):
     monkeypatch.setattr(building, "_MOST_ROWS", 2)
     with pytest.raises(InputError, match="raise --partitions"):
         reachmax.allocate({"source": [1, 2, 3], "target": [1, 2, 3]}, 1)
+
+
+def test_uuids_are_counted_as_packed_when_a_log_s_memory_is_estimated(monkeypatch):
+    # Packed, these rows need about 0.5 GiB. As text they would need about 0.75.
+    monkeypatch.setattr(memory, "core_count", lambda: 2)
+    monkeypatch.setattr(memory, "machine_memory", lambda: 0.7 * 2**30)
+    ids = pa.array([str(uuid.UUID(int=number)) for number in range(1, 1001)]).take(np.arange(6_000_000) % 1000)
+    edges = pa.table({"source": np.zeros(6_000_000, np.int64), "target": ids})
+    assert reachmax.cover(edges, 1, engine="local").objective == 1000
 
 
 def test_a_log_too_large_for_the_machine_is_refused_before_it_is_read(monkeypatch):

@@ -4,7 +4,7 @@ from itertools import islice
 
 import pyarrow as pa
 
-from reachmax.blocks.keys import narrowed, target_keys
+from reachmax.blocks.keys import compact_targets, id_array, target_keys
 from reachmax.cgroups import memory_limit
 from reachmax.errors import InputError
 from reachmax.io.impression_rows import RAW_TIME
@@ -72,6 +72,6 @@ def _bytes_per_row(log: Log) -> float:
     size = 8.0 * sum(name not in ("source", "target", "cost", RAW_TIME) for name in batch.schema.names)
     for name in {"source", "target"} & set(batch.schema.names):
         ids: pa.Array = batch.column(name).slice(0, 10_000)
-        keys, are_numbers = target_keys(ids)
-        size += narrowed(keys).itemsize if are_numbers or name == "source" else ids.nbytes / len(ids)
+        stored = id_array(target_keys(ids)[0]) if name == "source" else compact_targets(ids)[0]
+        size += stored.nbytes / len(ids)
     return size

@@ -1,9 +1,10 @@
-"""Turns Spark's long report of bad input or a full disk on an executor into one plain error."""
+"""Turns Spark's long report of bad input, a full disk or a full heap into one plain error."""
 
 import json
 import logging
 import re
 import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from urllib.parse import unquote
@@ -18,6 +19,8 @@ from reachmax.io.storage.local import LocalStorage
 
 COLON = "Hadoop cannot read a file with a colon in its name. Please rename it"
 
+_JAVA_STOPPED = r"Py4JNetworkError|connect_to_java_server|SparkContext was shut down|stopped SparkContext"
+_MEMORY_ADVICE = "Give it a larger heap, or raise --partitions"
 _MARK = "reachmax-row-error "
 _MAX_BYTES_TO_COUNT = 512 << 20
 _READ_FAILURE = r"(?:error while reading file|[Cc]ould not read footer for file:?) (?:.*?path=)?(\S+?)[.;]?(?:\s|$)"
@@ -50,7 +53,10 @@ def plain_errors(storage: Storage | None = None) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        plain = _plain(f"{error}\n{getattr(error, '_stackTrace', '')}\n{_java_trace(error)}", storage)
+        trace = _trace_of(error)
+        plain = _plain(trace, storage)
+        if plain is None and (not trace or re.search(_JAVA_STOPPED, "".join(traceback.format_exception(error)))):
+            plain = OSError(f"Spark's Java stopped, and may have run out of memory. {_MEMORY_ADVICE}")
         if plain is None:
             raise
         raise plain from None
@@ -70,8 +76,13 @@ def py4j_tracebacks_hidden() -> Iterator[None]:
         logging.root.removeFilter(is_from_elsewhere)
 
 
-def _java_trace(error: Exception) -> str:
-    return (error.getStackTrace() or "") if hasattr(error, "getStackTrace") else ""
+def _trace_of(error: Exception) -> str:
+    """It is empty if Java is gone, because the text of a Java exception must be fetched from there."""
+    try:
+        java_trace = error.getStackTrace() if hasattr(error, "getStackTrace") else ""
+        return f"{error}\n{getattr(error, '_stackTrace', '')}\n{java_trace or ''}"
+    except Exception:
+        return ""
 
 
 @contextmanager
@@ -94,6 +105,8 @@ def _plain(trace: str, storage: Storage | None) -> InputError | OSError | None:
         return InputError(f"{missing[1]}: no such file or folder")
     if full := re.search(r"No space left on device|Disk quota exceeded", trace):
         return OSError(f"Spark could not write to --out or to its scratch folders: {full[0]}")
+    if "java.lang.OutOfMemoryError" in trace:
+        return OSError(f"Spark's Java ran out of memory. {_MEMORY_ADVICE}")
     if module := re.search(r"ModuleNotFoundError: No module named '(\w+)", trace):
         return InputError(f"Spark's executors cannot import {module[1]}. Install it in their Python too")
     if colon := re.search(r"Relative path in absolute URI: (.*)", trace):

@@ -5,7 +5,7 @@ import shutil
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import pyspark
@@ -61,7 +61,8 @@ def spark_session(given: Any, master: str | None, needs_catalog: bool, verbose: 
             try:
                 yield session
             finally:
-                session.stop()
+                with suppress(Exception):  # Java may be gone, and the run's own error says why.
+                    session.stop()
 
 
 def backend_of(spark: SparkSession, notices: Notices) -> Backend:

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from py4j.protocol import Py4JError
 from pyspark import RDD, StorageLevel
 from pyspark.serializers import NoOpSerializer
 from pyspark.sql import DataFrame, SparkSession
@@ -99,10 +100,11 @@ class ClassicBackend(Backend):
                 self._context.setJobDescription(earlier)  # type: ignore[arg-type]
 
     def release(self) -> None:
-        self._context.cancelJobsWithTag(self._job_tag)  # After Ctrl-C, a job may still be running.
-        self._context.removeJobTag(self._job_tag)
-        while self._persisted:
-            self._persisted.pop().unpersist(blocking=True)
+        with suppress(Py4JError, ConnectionError):  # Spark may have stopped, and the job's own error says why.
+            self._context.cancelJobsWithTag(self._job_tag)  # After Ctrl-C, a job may still be running.
+            self._context.removeJobTag(self._job_tag)
+            while self._persisted:
+                self._persisted.pop().unpersist(blocking=True)
 
     def _distributed(self, rdd: RDD[Any]) -> Distributed[Any]:
         return DistributedRdd(rdd, self._persisted)

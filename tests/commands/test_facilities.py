@@ -161,7 +161,7 @@ def test_with_values_each_target_goes_to_its_best_offer(tmp_path):
 
 
 def test_too_many_targets_to_list_still_give_the_total(monkeypatch):
-    monkeypatch.setattr(service, "MOST_ASSIGNMENTS", 2)
+    monkeypatch.setattr(service, "MAX_ASSIGNMENTS", 2)
     result = reachmax.facilities(SPARSE, 1)
     assert (result.total_distance, result.assignments) == (150, None)
 

@@ -122,7 +122,7 @@ def test_a_bucket_s_text_may_pass_two_gibibytes():
 
 
 def test_a_block_past_32_bits_is_refused(monkeypatch):
-    monkeypatch.setattr(building, "_MOST_ROWS", 2)
+    monkeypatch.setattr(building, "_MAX_ROWS", 2)
     with pytest.raises(InputError, match="raise --partitions"):
         reachmax.allocate({"source": [1, 2, 3], "target": [1, 2, 3]}, 1)
 

@@ -78,7 +78,7 @@ def read_by_threads(path, **options):
 
 @pytest.fixture
 def all_is_large(monkeypatch):
-    monkeypatch.setattr(handing, "_LEAST_BYTES", 0)
+    monkeypatch.setattr(handing, "_MIN_BYTES", 0)
     monkeypatch.setattr(delimited, "_MANY_BYTES", 0)
     monkeypatch.setattr(text_file, "BLOCK_BYTES", 1000)
 

@@ -47,13 +47,13 @@ def test_lazy_equals_algorithm_1_or_the_best_single_source(kind, layout):
 def test_queueing_sources_a_few_at_a_time_changes_no_step(kind, layout, monkeypatch):
     cases = [random_case(kind, seed, n_sources=70, n_targets=25, minimums=seed == 0) for seed in range(4)]
     with_all = [case.solve(method="greedy").steps["source"] for case in cases]
-    for name, value in {"_FEWEST_QUEUED": 1, "_QUEUED_PER_STEP": 0, "_QUEUE_GROWTH": 2}.items():
+    for name, value in {"_MIN_QUEUED": 1, "_QUEUED_PER_STEP": 0, "_QUEUE_GROWTH": 2}.items():
         monkeypatch.setattr(batched, name, value)
     assert [case.solve(method="greedy", **layout).steps["source"] for case in cases] == with_all
 
 
 def test_top_sources_that_all_tie_go_by_their_ids(monkeypatch):
-    monkeypatch.setattr(batched, "_FEWEST_QUEUED", 1)
+    monkeypatch.setattr(batched, "_MIN_QUEUED", 1)
     monkeypatch.setattr(batched, "_QUEUED_PER_STEP", 0)
     edges = {"source": range(100, 200), "target": range(100)}
     assert reachmax.cover(edges, goal=3, method="greedy").steps["source"] == ["100", "101", "102"]

@@ -55,7 +55,7 @@ def top_levels_of(case):
 
 
 def test_a_ranking_that_is_not_proven_is_not_given(monkeypatch):
-    monkeypatch.setattr(ranking, "_MOST_WORK", 1000)
+    monkeypatch.setattr(ranking, "_MAX_WORK", 1000)
     result = reachmax.cover(budget=4, top=5, **survey(20, 100, 0)[2])
     assert not ranked(result)
     assert "too many plans to rank" in result.summary["warnings"][0]

@@ -10,7 +10,7 @@ from reachmax.model.arrays import Flags, Floats, Ints
 
 _SITE_KINDS, _TWO_SLOTS, _CAPPED = 4, 1, 2
 _CAP = 3
-_LEAST_WITHOUT_ID, _MOST_WITHOUT_ID = 0.1, 0.55
+_MIN_WITHOUT_ID, _MAX_WITHOUT_ID = 0.1, 0.55
 _RENEWING_SHARE, _COOKIE_SECONDS = 1 / 3, 7 * 86_400
 
 
@@ -26,7 +26,7 @@ def pair_slots(rows: Placements, people: Ints) -> None:
 def has_no_id(favourite_site: Ints, draws: Floats) -> Flags:
     """The chance depends on a person's favourite site, so that sites differ in their share of ids."""
     place_in_range = (favourite_site + 1) * 0.618 % 1
-    return draws < _LEAST_WITHOUT_ID + (_MOST_WITHOUT_ID - _LEAST_WITHOUT_ID) * place_in_range
+    return draws < _MIN_WITHOUT_ID + (_MAX_WITHOUT_ID - _MIN_WITHOUT_ID) * place_in_range
 
 
 def cookie_numbers(second: Ints, draws: Floats) -> Ints:

@@ -24,7 +24,7 @@ from reachmax.io.impression_rows import RAW_TIME
 from reachmax.kernels.jit import kernel
 from reachmax.model.arrays import Array, Flags, frozen
 
-_ROWS_AT_ONCE, _MOST_ROWS_AT_ONCE = 2**17, 2**24
+_ROWS_AT_ONCE, _MAX_ROWS_AT_ONCE = 2**17, 2**24
 _ROWS_PER_CHUNK = 4096  # a smaller chunk would cost more in overhead than its rows do
 
 
@@ -50,7 +50,7 @@ def partition_rows(
     batches: Iterable[pa.RecordBatch], n_buckets: int, names: SourceNames, tally: ImpressionTally
 ) -> Iterator[tuple[int, pa.RecordBatch]]:
     """Yields (bucket, chunk). `names` and `tally` collect what the chunks do not carry."""
-    rows_at_once = min(max(_ROWS_AT_ONCE, n_buckets * _ROWS_PER_CHUNK), _MOST_ROWS_AT_ONCE)
+    rows_at_once = min(max(_ROWS_AT_ONCE, n_buckets * _ROWS_PER_CHUNK), _MAX_ROWS_AT_ONCE)
     for columns, keys in _enlarged(_compacted(batches, names, tally), rows_at_once):
         rows = pa.RecordBatch.from_pydict(columns | {"target": packed_if_short(columns["target"])})
         if n_buckets == 1:

@@ -19,7 +19,7 @@ from reachmax.model.arrays import Array
 from reachmax.model.graph import NO_VALUES
 from reachmax.model.log_kind import LogKind
 
-_MOST_ROWS = 2**31 - 1
+_MAX_ROWS = 2**31 - 1
 
 
 def block_type(kind: LogKind) -> type[EdgeBlock] | type[CountedBlock]:
@@ -28,8 +28,8 @@ def block_type(kind: LogKind) -> type[EdgeBlock] | type[CountedBlock]:
 
 def build_block(kind: LogKind, chunks: list[pa.RecordBatch], visit_gap: float | None = None) -> Block:
     """Empties the list of chunks, so that their memory is freed early."""
-    if sum(chunk.num_rows for chunk in chunks) > _MOST_ROWS:
-        raise InputError(f"one block would hold more than {_MOST_ROWS:,} rows: raise --partitions")
+    if sum(chunk.num_rows for chunk in chunks) > _MAX_ROWS:
+        raise InputError(f"one block would hold more than {_MAX_ROWS:,} rows: raise --partitions")
     columns = joined(chunks) if chunks else dict.fromkeys(("source", "target"), from_numpy(np.empty(0, np.int32)))
     targets, target_ids = number_targets(columns.pop("target"))
     weight = NO_VALUES

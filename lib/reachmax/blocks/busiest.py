@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from reachmax.io.schema.checks.busy_ids import KEPT, LEAST_SHARE, Busiest
+from reachmax.io.schema.checks.busy_ids import KEPT, MIN_SHARE, Busiest
 from reachmax.model.arrays import Array, Floats
 
 _SAMPLE_ROWS = 2**13
@@ -16,11 +16,11 @@ def busiest(targets: Array, target_ids: pa.Array, counts: Floats | None) -> Busi
         sample = targets[np.random.default_rng(0).integers(len(targets), size=_SAMPLE_ROWS)]
         leaders, hits = np.unique(sample, return_counts=True)
         best = np.argsort(-hits)[: KEPT + 2]
-        leaders = leaders[best[hits[best] >= LEAST_SHARE * _SAMPLE_ROWS / 2]]
+        leaders = leaders[best[hits[best] >= MIN_SHARE * _SAMPLE_ROWS / 2]]
         rows = np.array([np.count_nonzero(targets == leader) for leader in leaders])
     else:
         totals = np.bincount(targets, counts)
-        leaders = np.flatnonzero(totals >= LEAST_SHARE * totals.sum())
+        leaders = np.flatnonzero(totals >= MIN_SHARE * totals.sum())
         rows = totals[leaders]
     named = (
         (int(count), str(target_ids[int(at)].as_py())[:_LONGEST_ID]) for count, at in zip(rows, leaders, strict=True)

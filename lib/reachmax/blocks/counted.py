@@ -28,7 +28,7 @@ from reachmax.model.histories import Histories, WholeBlock
 from reachmax.model.sample import EVERYONE, Sample
 
 _SHARED_COUNTS = 64  # edges share a cell up to this count; a higher count is rare and gets its own
-_MOST_EDGES_ORDERED = 32  # targets with more edges than this are few, and stay in any order
+_MAX_EDGES_ORDERED = 32  # targets with more edges than this are few, and stay in any order
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +73,7 @@ class CountedBlock(Block):
     def ordered_by_edges(self) -> Self:
         """Puts targets with equally many edges together, so that the processor can predict the loops over them."""
         n_edges = np.diff(self.offsets)
-        order = np.argsort(np.minimum(n_edges, _MOST_EDGES_ORDERED).astype(np.uint8), kind="stable").astype(np.uint32)
+        order = np.argsort(np.minimum(n_edges, _MAX_EDGES_ORDERED).astype(np.uint8), kind="stable").astype(np.uint32)
         return replace(
             self,
             offsets=offsets_of(n_edges[order]).astype(np.uint32),

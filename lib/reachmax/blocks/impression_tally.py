@@ -16,7 +16,7 @@ from reachmax.io.impression_rows import RAW_TIME
 from reachmax.model.arrays import Array, Floats
 
 SAMPLE_ROWS = 1_000_000
-_MOST_PARTS = 16
+_MAX_PARTS = 16
 
 
 class SourceSums(NamedTuple):
@@ -51,7 +51,7 @@ class SourceTally:
 
     def merge(self, other: "SourceTally") -> None:
         self._parts += other._parts
-        if len(self._parts) > _MOST_PARTS:
+        if len(self._parts) > _MAX_PARTS:
             self._parts = [self.sums()]
 
     def sums(self) -> SourceSums:

@@ -13,14 +13,14 @@ from reachmax.model.arrays import Array, Ints
 from reachmax.model.graph import Graph
 
 _TARGETS_PER_TILE = 2**16
-_LEAST_TILES = 4
-_LEAST_EDGES_PER_RUN = 8  # with fewer of a source's edges to a tile, stepping through the sources would dominate
+_MIN_TILES = 4
+_MIN_EDGES_PER_RUN = 8  # with fewer of a source's edges to a tile, stepping through the sources would dominate
 
 
 def tiles(graph: Graph, share: int = 0, n_shares: int = 1) -> Iterator[Graph]:
     """The answers on the tiles of all shares add up to the graph's. A tile is valid only until the next is made."""
     n_tiles, n_edges = -(-graph.n_targets // _TARGETS_PER_TILE), int((graph.stop - graph.start).sum())
-    if len(graph.level) or n_tiles < _LEAST_TILES or n_edges <= _LEAST_EDGES_PER_RUN * n_tiles * len(graph.start):
+    if len(graph.level) or n_tiles < _MIN_TILES or n_edges <= _MIN_EDGES_PER_RUN * n_tiles * len(graph.start):
         yield from [graph] * (share == 0)
         return
     firsts = _TARGETS_PER_TILE * np.arange(share * n_tiles // n_shares, (share + 1) * n_tiles // n_shares)

@@ -14,7 +14,7 @@ from reachmax.io.log import Log
 from reachmax.model.arrays import Ints
 from reachmax.model.impression_log import Audience, ImpressionLog, TimedSample
 
-_LEAST_SHARE_MATCHED = 0.01
+_MIN_SHARE_MATCHED = 0.01
 _CAUSES = (
     "The list may be hashed in another way than the log, be in upper case where the log is in lower case, or hold "
     "another kind of id"
@@ -40,7 +40,7 @@ def _listed_audience(table: Log, totals: Totals) -> Audience:
         raise InputError(f"{table.name}: the list of --audience holds no ids")
     if not matched:
         raise InputError(f"{table.name}: none of the {listed:,} ids of --audience is in the log. {_CAUSES}")
-    if matched < _LEAST_SHARE_MATCHED * min(listed, totals.n_targets):
+    if matched < _MIN_SHARE_MATCHED * min(listed, totals.n_targets):
         table.notices.warn(
             f"{table.name}: only {matched:,} of the {listed:,} ids of --audience are among the log's "
             f"{totals.n_targets:,} people. {_CAUSES}"

@@ -21,7 +21,7 @@ from reachmax.solve.queries import audiences
 Answer = TypeVar("Answer")
 
 # With a larger charge, the distances themselves would be lost in the rounding of the totals.
-_MOST_TIMES_LONGEST = 10_000
+_MAX_TIMES_LONGEST = 10_000
 # Savings of up to this many times the total distance leave it enough digits, so they need no cap.
 _PRECISE_RATIO = 1000
 
@@ -52,7 +52,7 @@ class SavingsStore(Store):
 
     def _charge(self, weight_over_lightest: float) -> float:
         """So much that a plan which serves everyone beats any that does not, as every plan does if no pair lacks."""
-        times = 1.01 if self.is_complete else 1 + min(weight_over_lightest, _MOST_TIMES_LONGEST)
+        times = 1.01 if self.is_complete else 1 + min(weight_over_lightest, _MAX_TIMES_LONGEST)
         least = times * self.longest or 1.0
         step = 10.0 ** (math.floor(math.log10(least)) - 1)
         step = max(step, 1.0) if self.longest >= 1 else step  # whole distances then give whole values

@@ -28,7 +28,7 @@ from reachmax.solve.problem import Query
 
 Answer = TypeVar("Answer")
 
-_MOST_NAMES_COMPARED = 100_000
+_MAX_NAMES_COMPARED = 100_000
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class GraphStats:
 def warn_of_odd_ids(log: Log, totals: Totals, names: pa.Array | None, sizes: Array) -> None:
     """Warns of targets that are too busy to be people, and of odd sources. Both show only in the whole log."""
     warnings = [totals.busiest.warning(totals.n_targets, log.kind.counts_repeats)]
-    if names is not None and len(names) <= _MOST_NAMES_COMPARED and not log.options.wide:
+    if names is not None and len(names) <= _MAX_NAMES_COMPARED and not log.options.wide:
         warnings += source_warnings(names.to_pylist(), sizes.astype(np.int64))
     for warning in filter(None, warnings):
         log.notices.warn(f"{log.name}: {warning}")

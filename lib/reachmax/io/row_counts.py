@@ -7,7 +7,7 @@ from reachmax.errors import InputError, shown
 from reachmax.io.wording import counted
 from reachmax.notices import Notices
 
-MOST_NAMED = 5
+MAX_NAMED = 5
 
 Pairs = frozenset[tuple[str, str]]
 
@@ -50,7 +50,7 @@ class RowCounts:
         return total
 
     def add_warnings(self, warnings: Sequence[str]) -> None:
-        self.file_warnings = tuple(sorted({*self.file_warnings, *warnings})[:MOST_NAMED])
+        self.file_warnings = tuple(sorted({*self.file_warnings, *warnings})[:MAX_NAMED])
 
     def report(self, log_name: str, notices: Notices) -> dict[str, int]:
         """Give the warnings, and return the counts for the summary."""
@@ -105,10 +105,10 @@ class RowCounts:
                 "count as one. Export the log again, and keep it out of Excel or import its ids as text"
             )
         if unmapped := sorted(self.unmapped_sources):
-            names = ", ".join(map(shown, unmapped[:MOST_NAMED])) + " and others" * (len(unmapped) > MOST_NAMED)
+            names = ", ".join(map(shown, unmapped[:MAX_NAMED])) + " and others" * (len(unmapped) > MAX_NAMED)
             yield f"--source-map has no source for {names}. Each such value stays a source under its own name"
         yield from self.unmet_conditions()
-        for column, text in sorted(self.near_misses)[:MOST_NAMED]:
+        for column, text in sorted(self.near_misses)[:MAX_NAMED]:
             yield f"--where leaves out the rows with the {column} {shown(text)}. If it means the same, list it too"
         if self.empty_ids:
             yield f"skipped {counted(self.empty_ids, 'row')} with an empty id"

@@ -14,7 +14,7 @@ from reachmax.model.arrays import Floats, Ints
 from reachmax.spill import chunk_slices
 
 # Twice this still fits an int64. It is also the budget of a run that has a goal instead.
-MOST_TICKS = 2**61
+MAX_TICKS = 2**61
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Money:
     @staticmethod
     def fitting(costs: Floats, largest_sum: float) -> "Money":
         """Chooses the largest tick that states every cost exactly, or else the smallest in which the sum fits."""
-        finest = min(math.floor(math.log10(MOST_TICKS) - math.log10(largest_sum or 1)), 300)
+        finest = min(math.floor(math.log10(MAX_TICKS) - math.log10(largest_sum or 1)), 300)
         for digits in range(min(finest, 22) + 1):
             if all(_is_exact(costs[some], digits) for some in chunk_slices(len(costs))):
                 return Money(digits)
@@ -35,7 +35,7 @@ class Money:
         if 0 <= self.digits <= 22 and _is_exact(costs, self.digits):
             return np.rint(costs * 10.0**self.digits).astype(np.int64)
         distinct, places = np.unique(costs, return_inverse=True)
-        ticks = [min(math.ceil(self._scaled(cost)), MOST_TICKS + 1) for cost in distinct.tolist()]
+        ticks = [min(math.ceil(self._scaled(cost)), MAX_TICKS + 1) for cost in distinct.tolist()]
         return np.array(ticks, np.int64)[places]
 
     def budget_ticks(self, budget: float) -> int:

@@ -14,7 +14,7 @@ from reachmax.objectives.base import GAINS, TOTAL, State, next_gains, total_gain
 Reversible = TypeVar("Reversible")
 
 # At most this many sources may change, or the sum of their hazards on one target could overflow an int64.
-MOST_SOURCES = 60_000
+MAX_SOURCES = 60_000
 
 
 @Operation

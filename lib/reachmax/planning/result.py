@@ -11,7 +11,7 @@ from reachmax.model.outcome import Alternative, Outcome, Scenario
 from reachmax.notices import Notices
 from reachmax.report.render import render_fragment, render_page, render_text
 
-_MOST_LINES_IN_A_SHEET = 2**20 - 2  # Excel's limit, less the header and the total
+_MAX_LINES_IN_A_SHEET = 2**20 - 2  # Excel's limit, less the header and the total
 
 
 class Result:
@@ -133,7 +133,7 @@ class Result:
 
     def _own_files(self) -> dict[str, bytes]:
         """The files that only this command writes, apart from its tables."""
-        if self._outcome.media is None or len(self._outcome.plan.source) > _MOST_LINES_IN_A_SHEET:
+        if self._outcome.media is None or len(self._outcome.plan.source) > _MAX_LINES_IN_A_SHEET:
             return {}
         from reachmax.report.media.workbook import workbook_bytes  # the other commands need not import XlsxWriter
 

@@ -27,7 +27,7 @@ from reachmax.spill import SpillArray, chunk_slices, releasing_pages
 _READERS = {"sources": read_sources, "competitor": read_competitor, "plan": read_plan, "current": read_plan}
 _FUNDING_COLUMNS = ("minimum", "min_spend", "units", "impressions", "spend")
 _NAMED_IN_A_WARNING = 3
-_MOST_LOOKED_AT = 100_000  # only so many of the names that the log lacks are checked for lookalikes and totals
+_MAX_LOOKED_AT = 100_000  # only so many of the names that the log lacks are checked for lookalikes and totals
 _REACH_NOBODY = "not in the edges, and so reaching nobody: {}"
 
 
@@ -149,7 +149,7 @@ class SourceIndex:
 def _matched(catalogue: Catalogue, rows: Rows, notices: Notices) -> Ints:
     """Each row's source. A name that only looks like a source's matches it too, unless another row already does."""
     sources = catalogue.find(rows.ids)
-    if not is_text(rows.ids) or not len(missing := np.flatnonzero(sources < 0)[:_MOST_LOOKED_AT]):
+    if not is_text(rows.ids) or not len(missing := np.flatnonzero(sources < 0)[:_MAX_LOOKED_AT]):
         return sources
     names = _ids(rows, missing)
     alike = catalogue.find(from_texts(lookalikes(names, catalogue.all_ids())))
@@ -165,7 +165,7 @@ def _matched(catalogue: Catalogue, rows: Rows, notices: Notices) -> Ints:
 def _missing(table: SourceTable, notices: Notices) -> Ints:
     """The rows whose source is not in the log, apart from rows of totals."""
     missing = np.flatnonzero(table.sources < 0)
-    totals = [at for at, name in enumerate(_ids(table.rows, missing[:_MOST_LOOKED_AT])) if may_be_total(name)]
+    totals = [at for at, name in enumerate(_ids(table.rows, missing[:_MAX_LOOKED_AT])) if may_be_total(name)]
     if totals:
         notices.say(f"{table.rows.name}: skipped the rows that are totals of others ({len(totals):,})")
     return np.delete(missing, totals)

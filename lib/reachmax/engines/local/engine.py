@@ -37,15 +37,15 @@ Answer = TypeVar("Answer")
 # A graph in one block is solved without rounds. Larger logs get small blocks, which are built fastest because they fit
 # the cache. But every block has its own list of sources, so there should not be too many.
 _ROWS_IN_ONE_BLOCK, _ROWS_PER_BLOCK = 12_000_000, 4_000_000
-_LEAST_ROWS_PER_BLOCK, _FEW_BLOCKS = 1_000_000, 48
-_LEAST_ENTRY_LIMIT = 2**24
+_MIN_ROWS_PER_BLOCK, _FEW_BLOCKS = 1_000_000, 48
+_MIN_ENTRY_LIMIT = 2**24
 _SUMMING_THREADS = 2  # each thread holds several arrays with an entry for every source
 
 
 class LocalStore(Store):
     def __init__(self, stats: GraphStats, blocks: list[Block], entry_limit: int | None) -> None:
         # The default has room for every edge. Only a competitor can exceed it, as a target then has an entry a layer.
-        super().__init__(stats, len(blocks), entry_limit or max(2 * stats.totals.n_edges, _LEAST_ENTRY_LIMIT))
+        super().__init__(stats, len(blocks), entry_limit or max(2 * stats.totals.n_edges, _MIN_ENTRY_LIMIT))
         self._blocks, self.is_in_process = blocks, entry_limit is None
         self._hold_whole()
 
@@ -218,7 +218,7 @@ def _block_count(rows: int, kind: LogKind) -> int:
     fewest, cores = -(-rows // _ROWS_PER_BLOCK), core_count()
     # Every round of a media plan works through each block's own table of cells, so it gets just enough for the cores.
     wanted = -(-fewest // cores) * cores if kind.counts_repeats else _FEW_BLOCKS
-    return max(1, fewest, min(rows // _LEAST_ROWS_PER_BLOCK, wanted))
+    return max(1, fewest, min(rows // _MIN_ROWS_PER_BLOCK, wanted))
 
 
 def _summed_degrees(blocks: list[Block]) -> Degrees:

@@ -19,7 +19,7 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 _DELIMITER_NAMES |= {"caret": "^", "thorn": "þ"} | dict.fromkeys(("\\x01", "\\001", "\\u0001", "^a", "ctrl-a"), "\x01")
 _SAMPLE_ROWS = 100
 _TITLE_ROWS = 30
-_LEAST_SHARE_THAT_FITS = 0.6
+_MIN_SHARE_THAT_FITS = 0.6
 _ANY_MARK = re.compile(rb"[ \t]*[#%]")
 _YES_OR_NO = ("0", "1", "yes", "no", "true", "false")
 _NUMERIC = re.compile(r"[-+$€£]?[.,]?\d[-+\d.,:/ TZeE%]*")
@@ -123,7 +123,7 @@ def _candidate(
         if comment and is_as_wide and request.count_named(comment.cells) > max(named_roles, 1):
             rows, named_roles = [comment, *rows], request.count_named(comment.cells)
     fitting = sum(len(row.cells) == len(rows[0].cells) > 1 for row in rows)
-    most_fit = fitting >= _LEAST_SHARE_THAT_FITS * len(rows)
+    most_fit = fitting >= _MIN_SHARE_THAT_FITS * len(rows)
     if delimiter in (SPACES, GAPS):
         # Any sentence splits at spaces, and may hold a word such as "channel", so more rows must fit.
         return _Candidate(delimiter, titles, rows, named_roles * most_fit, fitting / (len(rows) + len(titles)))

@@ -4,7 +4,7 @@ import re
 
 from reachmax.io.formats.quotes import split_record
 
-_MOST_BYTES = 16_384
+_MAX_BYTES = 16_384
 # A database shell ends its output with a count of rows, and Markdown ends a block of code with a fence.
 _END_MARK = re.compile(rb"\(?\d+ (rows?|records?)\b[ a-z]*[.)]?|```", re.I)
 
@@ -17,7 +17,7 @@ def footer_start(lines: bytes, delimiter: bytes, width: int) -> int:
     """
     start = end = len(lines)
     all_are_labels, has_note = True, False
-    while end > max(0, len(lines) - _MOST_BYTES):
+    while end > max(0, len(lines) - _MAX_BYTES):
         above = lines.rfind(b"\n", 0, end - 1) + 1
         line, end = lines[above:end], above
         record = None if line.count(b'"') % 2 else split_record(line, 0, delimiter)

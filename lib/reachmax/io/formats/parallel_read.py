@@ -13,7 +13,7 @@ from reachmax.io.formats.text_file import TextFile
 from reachmax.io.row_counts import RowCounts
 from reachmax.io.schema.cells.chunk import Chunk
 
-_LEAST_BYTES = 8 << 20
+_MIN_BYTES = 8 << 20
 _THREADS_THAT_ONE_CAN_FEED = 4
 # A task needs enough rows that partitioning them into many buckets is efficient.
 _BLOCKS_AT_ONCE, _CHUNKS_AT_ONCE = 6, 2
@@ -23,7 +23,7 @@ def leaves_threads_idle(stored: Stored, size: int, log_size: int, n_threads: int
     """Whether each split of the file is much larger than one thread's share of the log."""
     # A survey must be read in order: row numbers may serve as its ids, and each column is checked as a whole.
     has_independent_rows = "target" in stored.shape.choice.roles and not stored.shape.choice.wide
-    if not isinstance(stored, TextFile | ParquetFile | ArrowFile) or not has_independent_rows or size < _LEAST_BYTES:
+    if not isinstance(stored, TextFile | ParquetFile | ArrowFile) or not has_independent_rows or size < _MIN_BYTES:
         return False
     return size * min(n_threads, _THREADS_THAT_ONE_CAN_FEED) > 1.5 * log_size * len(stored.splits())
 

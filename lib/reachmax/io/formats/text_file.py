@@ -35,7 +35,7 @@ from reachmax.settings.reading import ReadOptions
 
 _SAMPLE_BYTES = 1 << 18
 # A full sample has at least this size, even after UTF-32 is decoded and an unfinished last line is dropped.
-_LEAST_SAMPLE_BYTES = _SAMPLE_BYTES // 8
+_MIN_SAMPLE_BYTES = _SAMPLE_BYTES // 8
 _FEW_ROWS = 6
 _FILLED_LINE = re.compile(rb'(?m)^(?![#%]+\s)[ \t,;|"]*+[^\n]')
 # The comments with which KONECT and SNAP mark an undirected graph.
@@ -138,7 +138,7 @@ def _json_layout(
     if not parser.names:
         raise InputError(f"{file.path} is not JSON Lines, which has one whole object on each line")
     shape = Shape.of(Header(file.path, parser.names, True, file.partition, omits_empty=True), request, options, notices)
-    if len(sample) < _LEAST_SAMPLE_BYTES:
+    if len(sample) < _MIN_SAMPLE_BYTES:
         return parser, shape
     # An optional key that the sample lacks may appear further on.
     settled = (*shape.choice.roles, *parser.names, "target", "source_exact")
@@ -168,7 +168,7 @@ def _sample(file: File, stream: BinaryIO, compression: str | None, options: Read
             rows = len(list(islice(_FILLED_LINE.finditer(sample), _FEW_ROWS)))
             if len(sample) > 2 * MAX_LINE_BYTES and not rows:
                 raise InputError(f"{file.path} starts with {len(sample) >> 20} MiB of comments and empty rows")
-            if len(sample) >= _LEAST_SAMPLE_BYTES and (rows == _FEW_ROWS or len(sample) > 2 * MAX_LINE_BYTES):
+            if len(sample) >= _MIN_SAMPLE_BYTES and (rows == _FEW_ROWS or len(sample) > 2 * MAX_LINE_BYTES):
                 break
     except OverlongError:
         raise RowError(file.path, sample.count(b"\n") + 1, LINE_TOO_LONG) from None

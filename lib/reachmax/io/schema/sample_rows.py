@@ -35,7 +35,7 @@ from reachmax.settings.reading import ReadOptions
 _ROWS = 2000
 # In a shuffled log, the number of repeats that a sample holds grows with the square of its size.
 _ROWS_FOR_REPEATS = 50_000
-_MOST_FILES = 8
+_MAX_FILES = 8
 _USUAL_ROW_BYTES = 64
 
 
@@ -60,7 +60,7 @@ class TableSample(FirstRows):
 
     def count_repeats(self, position: int) -> tuple[int, int]:
         request = replace(self.request, checks=(), given={**self.request.given, condition_role(""): position + 1})
-        roles, cells = self._read(request, _ROWS_FOR_REPEATS, _MOST_FILES)
+        roles, cells = self._read(request, _ROWS_FOR_REPEATS, _MAX_FILES)
         if position not in cells or len(ids := cells[position]) == (n_ids := len(pc.unique(ids))):
             return 0, 0
         keys = [cells[at].to_pylist() for role in ("source", "target") if isinstance(at := roles.get(role), int)]

@@ -16,7 +16,7 @@ from reachmax.objectives.base import GAINS
 from reachmax.objectives.reversible import GAIN_BOUNDS, SHIFT
 
 _LIGHTEST_IN_WORD = 0.95
-_MOST_WORDS = 2**24
+_MAX_WORDS = 2**24
 _ONE = np.uint64(1)
 
 
@@ -41,7 +41,7 @@ def bit_sets(graph: Graph, weight: Floats, required: Ints, offsets: Ints, most_a
     order, place = np.argsort(-weight, kind="stable"), np.empty(len(weight), np.int64)
     place[order] = _places(weight[order])
     degree, n_words = graph.stop - graph.start, int(place.max(initial=0)) // 64 + 1
-    if n_words * (offsets[-1] + most_added) > _MOST_WORDS or (n_words - 16) * offsets[-1] > 2 * degree.sum():
+    if n_words * (offsets[-1] + most_added) > _MAX_WORDS or (n_words - 16) * offsets[-1] > 2 * degree.sum():
         return None
     source, edges = graph.edges()
     first_row = offsets[:-1] - required

@@ -12,7 +12,7 @@ from reachmax.model.arrays import Flags, Floats, Ints, offsets_of
 from reachmax.model.graph import Graph
 from reachmax.objectives.exact_model import Cuts
 
-_MOST_COMPARISONS = 300_000_000
+_MAX_COMPARISONS = 300_000_000
 
 
 class FacilityLocationModel:
@@ -71,7 +71,7 @@ def _mark_dominated(
     seen_from, comparisons = np.full(len(target_starts), -1), 0
     for source in range(len(cost) - 1, -1, -1):
         own = targets[starts[source] : starts[source + 1]]
-        if not may_be_dropped[source] or comparisons > _MOST_COMPARISONS:
+        if not may_be_dropped[source] or comparisons > _MAX_COMPARISONS:
             continue
         if not len(own):
             dominated[source] = True

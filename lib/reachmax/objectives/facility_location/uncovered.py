@@ -12,7 +12,7 @@ from reachmax.model.arrays import Array, Floats, Ints
 from reachmax.model.graph import Graph
 from reachmax.objectives.base import COMMIT, GAINS, Objective
 
-_LEAST_TARGETS = 2**18
+_MIN_TARGETS = 2**18
 _ONE, _WORD_BITS, _IN_WORD = np.uint64(1), np.uint64(6), np.uint64(63)
 
 
@@ -25,7 +25,7 @@ class Uncovered(NamedTuple):
 
 def uncovered(objective: Objective, graph: Graph) -> Uncovered | None:
     """The state at the empty plan. Returns None unless there are many targets, and each is worth 1 once reached."""
-    if graph.n_targets < _LEAST_TARGETS or len(graph.weight) or len(graph.value) or not objective.is_linear:
+    if graph.n_targets < _MIN_TARGETS or len(graph.weight) or len(graph.value) or not objective.is_linear:
         return None
     if graph.level.max(initial=1) > 1:
         return None

@@ -18,7 +18,7 @@ from reachmax.objectives.influence.mass import InfluenceState, layer_chance
 from reachmax.objectives.influence.tangent import hazard_of
 
 # Several targets share one term, so that a round of cuts stays small.
-_MOST_TERMS, _MOST_ENTRIES = 256, 200_000
+_MAX_TERMS, _MAX_ENTRIES = 256, 200_000
 
 
 class InfluenceModel:
@@ -27,7 +27,7 @@ class InfluenceModel:
     def __init__(self, state: InfluenceState, required: Ints, offsets: Ints) -> None:
         self._state, self._required, self._offsets = state, required, offsets
         n_targets = len(state.mass)
-        n_terms = max(1, min(n_targets, _MOST_TERMS, _MOST_ENTRIES // max(int(offsets[-1]), 1)))
+        n_terms = max(1, min(n_targets, _MAX_TERMS, _MAX_ENTRIES // max(int(offsets[-1]), 1)))
         largest_source = np.zeros(n_targets, np.int64)
         for source in np.argsort(state.stop - state.start, kind="stable").tolist():
             largest_source[state.target[state.start[source] : state.stop[source]]] = source

@@ -13,7 +13,7 @@ from reachmax.model.report_data import Distances, Service
 from reachmax.model.terms import Terms
 from reachmax.objectives.facility_location import FACILITIES
 from reachmax.planning.discrete.log_planner import LogPlanner
-from reachmax.planning.discrete.service import MOST_ASSIGNMENTS, service_of
+from reachmax.planning.discrete.service import MAX_ASSIGNMENTS, service_of
 from reachmax.planning.discrete.solving import Plans
 from reachmax.planning.discrete.task import Task
 from reachmax.planning.inputs import Inputs
@@ -63,7 +63,7 @@ class FacilitiesPlanner(LogPlanner):
         offers = ("distance", -1) if isinstance(store, SavingsStore) else ("value", 1)
         service = service_of(store, plan, task.ids(plan.sources), *offers)
         if service.assignments is None:
-            self.notices.say(f"assignments.csv is left out: it is written for up to {MOST_ASSIGNMENTS:,} targets")
+            self.notices.say(f"assignments.csv is left out: it is written for up to {MAX_ASSIGNMENTS:,} targets")
         outcome = replace(outcome, service=service, overlap=None)
         return self._in_distances(outcome, service, store) if isinstance(store, SavingsStore) else outcome
 

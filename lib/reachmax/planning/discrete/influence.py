@@ -16,7 +16,7 @@ from reachmax.planning.sources import SourceIndex, SourceTable
 from reachmax.settings.defaults import BUILT_IN_PROBABILITY, SourceDefaults
 from reachmax.spill import SpillArray, chunk_slices
 
-_MOST_COMPETITOR_STEPS = 10_000
+_MAX_COMPETITOR_STEPS = 10_000
 
 
 class InfluencePlanner(LogPlanner):
@@ -69,9 +69,9 @@ def _with_competitor(
         index.notices.warn(f"{source} has more units than probabilities; the rest win nobody")
     their_most = np.where(is_short, curves.length, plan.units).max(initial=0)
     steps = int(min(their_most, _most_units(index, limits, budget) + 1))
-    if steps > _MOST_COMPETITOR_STEPS:
+    if steps > _MAX_COMPETITOR_STEPS:
         raise InputError(
-            f"{table.rows.name}: both sides could put more than {_MOST_COMPETITOR_STEPS:,} units on one "
+            f"{table.rows.name}: both sides could put more than {_MAX_COMPETITOR_STEPS:,} units on one "
             "source, which is the limit. Set a lower --capacity."
         )
     return CompetitiveInfluence(alone.diminishing, trials, alone.first, plan, curves, steps)

@@ -8,7 +8,7 @@ import numpy as np
 from reachmax.errors import InputError
 from reachmax.io.wording import and_more
 from reachmax.model.arrays import Array, Flags, Floats, Ints, union
-from reachmax.model.money import MOST_TICKS, Money, goal_allowance
+from reachmax.model.money import MAX_TICKS, Money, goal_allowance
 from reachmax.model.plan import UNLIMITED, Plan
 from reachmax.notices import Notices
 from reachmax.objectives.base import Objective
@@ -18,7 +18,7 @@ from reachmax.settings.aim import Aim
 from reachmax.settings.defaults import Capacity
 from reachmax.solve.problem import EdgeStore, Problem
 
-_MOST_NAMED = 10
+_MAX_NAMED = 10
 
 
 @dataclass(frozen=True)
@@ -99,8 +99,8 @@ def warn_of_default_prices(
         return
     funded = union(*(plan.sources for plan in plans))
     if len(unpriced := funded[limits.is_unpriced[funded]]):
-        names = ", ".join(map(repr, ids(unpriced[:_MOST_NAMED])))
-        more = and_more(_MOST_NAMED, len(unpriced))
+        names = ", ".join(map(repr, ids(unpriced[:_MAX_NAMED])))
+        more = and_more(_MAX_NAMED, len(unpriced))
         notices.warn(
             f"{names}{more} {'is' if len(unpriced) == 1 else 'are'} funded at the default cost of 1, while other "
             "sources have a price. Give each a cost, or a capacity of 0 to leave it out"
@@ -129,7 +129,7 @@ def require_within_capacity(index: SourceIndex, table: str, plan: Plan, capacity
 
 def budget_of(limits: Limits, amount: float | None, index: SourceIndex) -> int:
     """The budget in ticks. It must pay for the minimums. Without --budget there is no limit."""
-    budget = MOST_TICKS if amount is None else limits.money.budget_ticks(amount)
+    budget = MAX_TICKS if amount is None else limits.money.budget_ticks(amount)
     if (needed := limits.minimum.spend(limits.cost)) > budget:
         raise InputError(
             f"{index.tables['sources'].rows.name}: the minimums cost {limits.money.amount(needed):,.15g} in "

@@ -14,7 +14,7 @@ from reachmax.model.arrays import Floats, Ints
 from reachmax.model.plan import Plan
 from reachmax.model.report_data import Service
 
-MOST_ASSIGNMENTS = 2_000_000  # They all pass through the driver.
+MAX_ASSIGNMENTS = 2_000_000  # They all pass through the driver.
 _EXAMPLES = 4
 
 
@@ -33,7 +33,7 @@ class _Served(NamedTuple):
 
 def service_of(store: Store, plan: Plan, names: list[str], offer_column: str, sign: int) -> Service:
     """`names` are the ids of the plan's sources. An offer as the user gave it is `sign` times the stored one."""
-    are_listed = store.n_targets <= MOST_ASSIGNMENTS
+    are_listed = store.n_targets <= MAX_ASSIGNMENTS
     blocks: list[_Served] = store.collect(BlockQuery(plan.sources, partial(_serve, plan.units, are_listed)))
     count, weight, offered = np.sum([block.sums for block in blocks], axis=0)
     worst = np.min([block.worst for block in blocks], axis=0)

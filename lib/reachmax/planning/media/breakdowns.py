@@ -17,8 +17,8 @@ from reachmax.solve.continuous.batched_queries import QuerySteps, together
 from reachmax.threads import parallel_map
 
 # Each group takes three more plans to value, so on a large log only those with the most spend get a reach.
-_FEWEST_GROUPS_VALUED, _MOST_GROUP_VISITS, _MOST_GROUP_NUMBERS = 50, 1e9, 10**7
-_MOST_WEEKS = 260
+_MIN_GROUPS_VALUED, _MAX_GROUP_VISITS, _MAX_GROUP_NUMBERS = 50, 1e9, 10**7
+_MAX_WEEKS = 260
 
 
 def by_group(market: Market, ours: Buy, value: float) -> QuerySteps[tuple[list[Group], Overlap | None]]:
@@ -34,8 +34,8 @@ def by_group(market: Market, ours: Buy, value: float) -> QuerySteps[tuple[list[G
     spend, current_spend = (totals(prices.spends(buy.plan)) for buy in (ours, current))
     order = np.lexsort((-current_spend, -spend))
     order = order[(units + current_units)[order] > 0]
-    affordable = min(_MOST_GROUP_VISITS / market.model.store.n_edges, _MOST_GROUP_NUMBERS / len(place))
-    valued, leading = order[: max(_FEWEST_GROUPS_VALUED, int(affordable))], order[:OVERLAP_SETS]
+    affordable = min(_MAX_GROUP_VISITS / market.model.store.n_edges, _MAX_GROUP_NUMBERS / len(place))
+    valued, leading = order[: max(_MIN_GROUPS_VALUED, int(affordable))], order[:OVERLAP_SETS]
     is_member, rank = place == valued[:, None], np.full(len(names), -1)
     rank[leading] = np.arange(len(leading))
     alone, without, today, shared = yield from together(
@@ -69,7 +69,7 @@ def by_week(market: Market, ours: Buy, value: float, current_value: float) -> We
     sample = market.model.sample
     if sample is None or not sample.has_dates:
         return None
-    if not 7 <= int(sample.time.max()) // DAY - int(sample.time.min()) // DAY < 7 * _MOST_WEEKS:
+    if not 7 <= int(sample.time.max()) // DAY - int(sample.time.min()) // DAY < 7 * _MAX_WEEKS:
         return None
     counts = counts_by_period(sample, 7)
     histories, week = counts.histories(sample.weight)

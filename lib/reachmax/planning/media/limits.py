@@ -9,7 +9,7 @@ from reachmax.errors import InputError
 from reachmax.io.schema.checks.spellings import visible
 from reachmax.io.small_tables.rows import Rows
 from reachmax.model.arrays import Array, Flags, Floats, Ints
-from reachmax.model.money import MOST_TICKS
+from reachmax.model.money import MAX_TICKS
 from reachmax.notices import Notices
 from reachmax.objectives.reach.delivery import Delivery
 from reachmax.planning.media.rate_card import Prices, by_source, groups_in, named
@@ -88,8 +88,8 @@ def locked_sources(index: SourceIndex, prices: Prices) -> Flags:
 def limits_of(index: SourceIndex, prices: Prices, supply: Supply, groups: GroupLimits, buying: Buying) -> NamedLimits:
     cost, current = np.maximum(prices.cost, 1), supply.current
     least_money = prices.ticks(by_source(index, "sources", "min_spend"), 0)
-    most_money = prices.ticks(by_source(index, "sources", "max_spend"), MOST_TICKS)
-    at_most = np.where((prices.cost == 0) & (most_money > 0), MOST_TICKS, most_money // cost)
+    most_money = prices.ticks(by_source(index, "sources", "max_spend"), MAX_TICKS)
+    at_most = np.where((prices.cost == 0) & (most_money > 0), MAX_TICKS, most_money // cost)
     # A spend that is pinned between two impressions takes the lower, since a maximum is never passed.
     at_least = -(-least_money // cost)
     at_least = np.where((least_money <= most_money) & ~prices.is_flat, np.minimum(at_least, at_most), at_least)
@@ -100,15 +100,15 @@ def limits_of(index: SourceIndex, prices: Prices, supply: Supply, groups: GroupL
     }
 
     floors = {name: np.where(where, units, 0) for name, (where, units) in held.items()} | {"min_spend": at_least}
-    ceilings = {name: np.where(where, units, MOST_TICKS) for name, (where, units) in held.items()}
+    ceilings = {name: np.where(where, units, MAX_TICKS) for name, (where, units) in held.items()}
     ceilings["max_spend"] = at_most
-    movable = {"flat_fee": np.where(prices.is_flat, 1, MOST_TICKS)}
+    movable = {"flat_fee": np.where(prices.is_flat, 1, MAX_TICKS)}
     if change is not None:
         floors["change"] = ~is_held * np.ceil(current * max(0.0, 1 - change) * (1 - _ROUNDING)).astype(np.int64)
-        movable["change"] = np.minimum(current * (1 + change) * (1 + _ROUNDING), MOST_TICKS).astype(np.int64)
-    movable["cap"] = np.where(supply.stops_at_log, supply.delivery.whole_units(1), MOST_TICKS)
+        movable["change"] = np.minimum(current * (1 + change) * (1 + _ROUNDING), MAX_TICKS).astype(np.int64)
+    movable["cap"] = np.where(supply.stops_at_log, supply.delivery.whole_units(1), MAX_TICKS)
     movable["max_scale"] = supply.delivery.whole_units(buying.max_scale)
-    ceilings |= {name: np.where(is_held, MOST_TICKS, units) for name, units in movable.items()}
+    ceilings |= {name: np.where(is_held, MAX_TICKS, units) for name, units in movable.items()}
     least, most = np.max(list(floors.values()), axis=0), np.min(list(ceilings.values()), axis=0)
     spend = SpendLimits(prices.cost, least, most, groups.group, groups.least, groups.most, 0 * groups.least)
 
@@ -145,7 +145,7 @@ def _supported_units(limits: SpendLimits, supply: Supply) -> Ints:
 
 def group_limits(index: SourceIndex, groups: Rows | None, prices: Prices, notices: Notices) -> GroupLimits:
     if groups is None:
-        return GroupLimits(np.zeros(len(index), np.int64), [""], np.zeros(1, np.int64), np.full(1, MOST_TICKS))
+        return GroupLimits(np.zeros(len(index), np.int64), [""], np.zeros(1, np.int64), np.full(1, MAX_TICKS))
     card = index.tables.get("sources")
     if card is None or "group" not in card.rows.labels:
         raise InputError(f"{groups.name} limits groups, but no --sources has a `group` column that says who is in them")
@@ -159,7 +159,7 @@ def group_limits(index: SourceIndex, groups: Rows | None, prices: Prices, notice
         )
     silent = np.full(len(groups.ids), np.nan)
     least, most = (np.append(np.nan, groups.numbers.get(name, silent)) for name in ("min_spend", "max_spend"))
-    return GroupLimits(group, names, prices.ticks(least, 0), prices.ticks(most, MOST_TICKS))
+    return GroupLimits(group, names, prices.ticks(least, 0), prices.ticks(most, MAX_TICKS))
 
 
 def within(limits: NamedLimits, budget: int, index: SourceIndex, prices: Prices) -> NamedLimits:
@@ -173,7 +173,7 @@ def within(limits: NamedLimits, budget: int, index: SourceIndex, prices: Prices)
     dearest = dearest_impressions(spend, prices) * (spend.group_least > 0)
     is_paid_impression = (spend.cost > 0) & ~prices.is_flat
     cheapest = np.minimum(
-        _by_group(np.minimum, spend, np.where(is_paid_impression, spend.cost, MOST_TICKS), MOST_TICKS), dearest
+        _by_group(np.minimum, spend, np.where(is_paid_impression, spend.cost, MAX_TICKS), MAX_TICKS), dearest
     )
     spare = budget - sum(np.maximum(spend.group_spend(spend.least), spend.group_least).tolist())
     # Only where a minimum leaves less room than one impression can whole impressions be unable to meet it.

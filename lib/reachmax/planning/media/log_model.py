@@ -20,7 +20,7 @@ from reachmax.planning.media import logged_caps
 from reachmax.planning.media.timelines import counts_by_period
 
 _PEOPLE_FOR_A_LAW = 200  # a source with fewer people at up to three impressions shares a law of growth
-_LIGHT_USER, _PRIOR_PAIRS, _MOST_PERIODS = 10, 5, 64
+_LIGHT_USER, _PRIOR_PAIRS, _MAX_PERIODS = 10, 5, 64
 _EVIDENCE = 20  # a source may grow by the square root of its people with one impression, divided by this
 _SAMPLED_ENOUGH = 200  # impressions; a source with fewer in the sample takes the pattern of all such sources
 
@@ -150,7 +150,7 @@ class LogModel:
             )
             steady = np.square(by_period.shares()).sum()
             chances = np.where(caps.days == days, (same + _PRIOR_PAIRS * steady) / (pairs + _PRIOR_PAIRS), chances)
-        return 1.1 ** np.round(np.log(chances.clip(1 / _MOST_PERIODS, 1)) / np.log(1.1))
+        return 1.1 ** np.round(np.log(chances.clip(1 / _MAX_PERIODS, 1)) / np.log(1.1))
 
     def _histograms(self, caps: SourceCaps, weighting: Weighting) -> tuple[Floats, Histograms]:
         """Each source's weighted chances at scale 1, and the histograms of those that are capped."""

@@ -29,7 +29,7 @@ _LEAK = 0.02  # ad servers let a few impressions past a cap
 _SHAPES = np.concatenate([np.linspace(-0.79, 1.01, 46), np.geomspace(1.1, 40, 24)])
 _USUAL_SHAPE = 0.25  # of the gamma law of people's rates in an ad log
 _LONGEST_TAIL = 400
-_FEWEST_PERIODS = 1.5
+_MIN_PERIODS = 1.5
 
 
 class Tails(NamedTuple):
@@ -150,7 +150,7 @@ def periods_under_cap_of_one(caps: SourceCaps, sample: TimedSample | None) -> Fl
     source, _, people = histograms_of(counts.source, counts.period - counts.period.min())
     total, in_same_period = (summed_by(source, each, len(is_chosen)) for each in (people, people * (people - 1)))
     n_periods = (total * (total - 1) + 1) / (in_same_period + 1)
-    return n_periods * (n_periods >= _FEWEST_PERIODS)
+    return n_periods * (n_periods >= _MIN_PERIODS)
 
 
 def _tail(people: Floats) -> Ints:
@@ -217,7 +217,7 @@ def _held_by_cap_of_one(person: Ints, n_periods: float, random: Generator) -> In
     mean = float(np.clip(others.mean() / n_others, 1e-6, 0.99))
     # It takes three periods to show how much people differ.
     concentration = (1 + _USUAL_SHAPE) / mean
-    if n_others >= _FEWEST_PERIODS:
+    if n_others >= _MIN_PERIODS:
         variance = (others * (others - 1)).mean() / (n_others * (n_others - 1)) - mean**2
         concentration = 1 / np.clip(variance / (mean * (1 - mean)), 1e-6, 0.9) - 1
     came, stayed_away = periods_seen - 1, np.maximum(n_periods - periods_seen, 0)

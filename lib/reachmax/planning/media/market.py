@@ -11,7 +11,7 @@ from reachmax.errors import InputError
 from reachmax.io.small_tables.rows import Rows
 from reachmax.model.arrays import Flags, Floats, Ints
 from reachmax.model.caps import NO_CAP, Cap, SourceCaps
-from reachmax.model.money import MOST_TICKS
+from reachmax.model.money import MAX_TICKS
 from reachmax.notices import Notices
 from reachmax.planning.media.given_plans import given_plan, require_deliverable
 from reachmax.planning.media.limits import (
@@ -97,7 +97,7 @@ class Market:
         limits = limits_of(self.index, self.prices, supply, self.groups, buying)
         return Offer(replace(problem, limits=limits.spend), limits, caps, as_today)
 
-    def funded(self, offer: Offer, budget: int = MOST_TICKS, goal: float | None = None) -> Offer:
+    def funded(self, offer: Offer, budget: int = MAX_TICKS, goal: float | None = None) -> Offer:
         limits = within(offer.limits, budget, self.index, self.prices)
         problem = replace(offer.problem, limits=limits.spend, budget=budget, goal=goal)
         return offer._replace(problem=problem, limits=limits)
@@ -152,7 +152,7 @@ def _problem(model: LogModel, prices: Prices, probability: Floats, caps: SourceC
     """Its limits are only the prices, and the logged size."""
     delivery = model.delivery(caps, model.log.impressions // prices.impressions)
     size, none = np.maximum(delivery.whole_units(1), 1), np.zeros(1, np.int64)
-    limits = SpendLimits(prices.cost, 0 * size, size, 0 * size, none, none + MOST_TICKS, none)
+    limits = SpendLimits(prices.cost, 0 * size, size, 0 * size, none, none + MAX_TICKS, none)
     return MediaProblem(
         model.reach(probability, caps, frequency), delivery, size, prices.is_flat, model.audiences, limits
     )

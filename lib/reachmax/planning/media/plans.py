@@ -20,7 +20,7 @@ from reachmax.solve.continuous.problem import Evaluation, ValuedPlan
 from reachmax.solve.continuous.search import meets_goal
 from reachmax.solve.continuous.strategy import PlanRequest, find_plans, tries_every_plan
 
-_LEAST_HELD_OUT = 30  # people; a figure from fewer says nothing
+_MIN_HELD_OUT = 30  # people; a figure from fewer says nothing
 _GOAL_CORRECTIONS = 4
 
 
@@ -58,7 +58,7 @@ def solve(market: Market, aim: Aim, holdout: float, notices: Notices) -> MediaPl
             offers[cap] = _offer_for_cap(market, cap, budget, goal)
     requests = {name: PlanRequest(each.problem, [each.as_today]) for name, each in offers.items()}
     training, held_out = split_off(holdout)
-    if _people_who_count(market) * min(holdout, 1 - holdout) >= _LEAST_HELD_OUT:
+    if _people_who_count(market) * min(holdout, 1 - holdout) >= _MIN_HELD_OUT:
         offers["holdout"], requests["holdout"] = offers["main"], requests["main"]._replace(sample=training)
     if given is not None and "main" in offers:
         requests["main"] = requests["main"]._replace(known=[offer.as_today, given])

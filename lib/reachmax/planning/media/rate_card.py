@@ -10,7 +10,7 @@ from reachmax.io.schema.checks.spellings import visible
 from reachmax.model.arrays import Array, Flags, Floats, Ints
 from reachmax.model.caps import NO_CAP, SourceCaps, parse_cap
 from reachmax.model.impression_log import ImpressionLog
-from reachmax.model.money import MOST_TICKS, Money
+from reachmax.model.money import MAX_TICKS, Money
 from reachmax.notices import Notices
 from reachmax.planning.sources import SourceIndex
 from reachmax.settings.media import LARGEST_SCALE
@@ -37,7 +37,7 @@ class Prices:
         return ticks
 
     def budget(self, amount: float) -> int:
-        return min(self.money.budget_ticks(amount), MOST_TICKS)
+        return min(self.money.budget_ticks(amount), MAX_TICKS)
 
     def spends(self, plan: Array) -> Floats:
         return self.money.amounts((plan * self.cost).astype(np.float64))
@@ -127,6 +127,6 @@ def prices_of(index: SourceIndex, default_cpm: float | None, log: ImpressionLog,
     cpm[is_unpriced], fee[~is_flat] = 0, 0
     # The tick is as fine as fits, so that a holdout can adjust the prices.
     largest = max(LARGEST_SCALE * _ROOM_FOR_LIFTED_CAPS * (float(cpm @ log.impressions) / 1000 + fee.sum()), 1e-9)
-    money = Money(min(math.floor(math.log10(MOST_TICKS / largest)), _FINEST_DIGITS))
+    money = Money(min(math.floor(math.log10(MAX_TICKS / largest)), _FINEST_DIGITS))
     cost = np.where(is_flat, money.cost_ticks(fee), Money(money.digits - 3).cost_ticks(cpm))
     return Prices(money, cost, np.where(is_flat, log.impressions, 1), is_flat, is_unpriced)

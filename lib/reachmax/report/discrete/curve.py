@@ -15,7 +15,7 @@ from reachmax.report.parts.markup import NOTHING, row, section, table, tag
 
 _MAX_DOTS = 25  # Up to this many steps are marked, since only those points of the line can be bought.
 _BASELINE_STYLES = 4
-_MOST_TIMES_FINAL = 8  # the chart leaves out totals of distance that are this many times the final one
+_MAX_TIMES_FINAL = 8  # the chart leaves out totals of distance that are this many times the final one
 _STRATEGIES = {
     "degree": "Largest audience first",
     "degree-prob": "Largest expected response first",
@@ -83,7 +83,7 @@ def _against_baselines(outcome: Outcome, baselines: list[_Series]) -> str:
 def _chart(outcome: Outcome, baselines: list[_Series]) -> Markup:
     steps, terms = outcome.steps, wording.terms_of(outcome)
     # With few sites open a total distance is vast, and would flatten the part that matters.
-    highest = _MOST_TIMES_FINAL * outcome.distances.total if outcome.distances else math.inf
+    highest = _MAX_TIMES_FINAL * outcome.distances.total if outcome.distances else math.inf
 
     def drawn(line: _Series) -> Line:
         x, y = np.append(0, line.spent), wording.reported(outcome, np.append(0, line.objective))

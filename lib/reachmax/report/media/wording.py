@@ -28,7 +28,7 @@ _LIMITS = {
     "flat_fee": ("flat fee", "the line is kept whole or dropped"),
 }
 _ORDINALS = {1: "first", 2: "second", 3: "third", 4: "fourth", 5: "fifth"}
-_LEAST_SHARE = 0.0005  # a smaller one would be shown as 0.0%
+_MIN_SHARE = 0.0005  # a smaller one would be shown as 0.0%
 
 
 def plan_heading(outcome: Outcome) -> str:
@@ -127,7 +127,7 @@ def reach_range(media: MediaFigures) -> str:
 def certainty(outcome: Outcome, media: MediaFigures) -> list[str]:
     """How sure the reach is: its range, the backtest, the part that is estimated, and the holdout."""
     sentences = [f"Expect {reach_range(media)} {_who(media)}, with 95% confidence.", _backtest(media)]
-    if (estimated := media.plan.objective - media.identified_objective) > _LEAST_SHARE * media.plan.objective > 0:
+    if (estimated := media.plan.objective - media.identified_objective) > _MIN_SHARE * media.plan.objective > 0:
         part = share(estimated, media.plan.objective)
         sentences.append(f"{part} of the reach is estimated, because some impressions had no id.")
     return list(filter(None, [*sentences, _holdout(outcome, media)]))
@@ -253,7 +253,7 @@ def _backtest(media: MediaFigures) -> str | None:
         return media.why_no_backtest and f"There is no backtest, because {shorten(media.why_no_backtest)}."
     error = media.backtest.error
     off = f"{share(abs(error), 1)} too {'high' if error > 0 else 'low'}"
-    verdict = off if abs(error) >= 2 * _LEAST_SHARE else "right to within 0.1%"
+    verdict = off if abs(error) >= 2 * _MIN_SHARE else "right to within 0.1%"
     return f"In a backtest, a forecast of the whole period's reach from its first half was {verdict}."
 
 

@@ -17,9 +17,9 @@ from reachmax.solve.problem import Problem
 from reachmax.solve.queries import gain_rows
 from reachmax.solve.subgraphs.batch import NO_LIMIT, assemble, subgraphs_query
 
-_FEWEST_STEPS, _MOST_STEPS = 20, 200
+_MIN_STEPS, _MAX_STEPS = 20, 200
 _PATIENCE = 5
-_GOAL_PATIENCE, _MOST_GOAL_STEPS = 15, 600
+_GOAL_PATIENCE, _MAX_GOAL_STEPS = 15, 600
 
 
 def lagrangian_bounds(
@@ -37,7 +37,7 @@ def lagrangian_bounds(
     """
     n_edges = int(problem.edges.degree[sources].sum())
     steps = visits // max(n_edges, 1)
-    if steps < _FEWEST_STEPS or n_edges > problem.edges.entry_limit:
+    if steps < _MIN_STEPS or n_edges > problem.edges.entry_limit:
         return
     subgraphs = problem.edges.collect(subgraphs_query(problem.objective, problem.required, sources, NO_LIMIT))
     assert isinstance(objective, Objective)
@@ -74,7 +74,7 @@ def lagrangian_bounds(
             np.maximum(prices + step_size * gap * ratio / norm * excess, 0, out=prices)
         return best
 
-    yield subgradient_descent(None, min(steps, _MOST_STEPS), _PATIENCE)
+    yield subgradient_descent(None, min(steps, _MAX_STEPS), _PATIENCE)
     if needed is not None:
         prices[:] = 0
-        yield subgradient_descent(needed, min(steps, _MOST_GOAL_STEPS), _GOAL_PATIENCE)
+        yield subgradient_descent(needed, min(steps, _MAX_GOAL_STEPS), _GOAL_PATIENCE)

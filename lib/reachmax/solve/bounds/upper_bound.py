@@ -18,14 +18,14 @@ from reachmax.objectives.base import HasLagrangianBound, HasTangentBound
 from reachmax.solve import distance_caps
 from reachmax.solve.bounds.knapsack import KnapsackItems, LinearBound
 from reachmax.solve.bounds.lagrangian import lagrangian_bounds
-from reachmax.solve.greedy.batched import MOST_STEPS
+from reachmax.solve.greedy.batched import MAX_STEPS
 from reachmax.solve.problem import Problem, Query
 from reachmax.solve.queries import QueryScope, gains_query, required_path, revalued
 from reachmax.solve.subgraphs.batch import is_one_local_block
 
-_FEWEST_SOURCES, _MOST_SOURCES = 2048, 200_000
-_EXTRA_ROWS, _MOST_MARGINAL_ROWS = 6, 4096
-_SINGLE_ROWS, _LEAST_BUNDLES, _BUNDLE_FALL = 50_000, 1000, 1e-3
+_MIN_SOURCES, _MAX_SOURCES = 2048, 200_000
+_EXTRA_ROWS, _MAX_MARGINAL_ROWS = 6, 4096
+_SINGLE_ROWS, _MIN_BUNDLES, _BUNDLE_FALL = 50_000, 1000, 1e-3
 _GOAL_MARGIN, _SPEND_MARGIN = 1e-11, 1e-9  # for rounding errors
 _POOR, _GOOD_TANGENT, _CLOSE = 0.8, 0.96, 0.9999  # the plan's value as a share of the bound
 _LAGRANGIAN_WORK = 20_000_000
@@ -75,7 +75,7 @@ def _bounds(problem: Problem, path: Path, required_value: float, effort: Tangent
 
     bundles = _bundle_sizes(problem, plan, sources)
     n_rows = (_added_units(problem, plan, sources) // bundles).sum()
-    if isinstance(relaxation, HasTangentBound) and n_rows <= MOST_STEPS:
+    if isinstance(relaxation, HasTangentBound) and n_rows <= MAX_STEPS:
         tangents = _Tangents(problem, plan, sources, bundles, relaxation, other_ratio)
         for done in range(1, effort.passes + 1):
             tighten(tangents.bound(*problem.edges.sums([tangents.query()])))
@@ -97,7 +97,7 @@ def _bounds(problem: Problem, path: Path, required_value: float, effort: Tangent
 
 
 def _marginal(problem: Problem, plan: Plan, gain: float, sources: Ints, other_ratio: float) -> LinearBound:
-    items, counts = _items(problem, plan, sources, np.ones(len(sources), np.int64), plan, _MOST_MARGINAL_ROWS)
+    items, counts = _items(problem, plan, sources, np.ones(len(sources), np.int64), plan, _MAX_MARGINAL_ROWS)
     (gains,) = problem.edges.sums([gains_query(problem.objective, plan, sources, counts)])
     return LinearBound(gain, items, gains, other_ratio)
 
@@ -112,7 +112,7 @@ def _bundle_sizes(problem: Problem, plan: Plan, sources: Ints) -> Ints:
     if units.sum() <= _SINGLE_ROWS:
         return np.ones(len(sources), np.int64)
     steady = problem.objective.take(sources).steady_units(problem.capacity[sources], _BUNDLE_FALL)
-    return np.where(problem.objective.diminishing[sources], np.clip(units // _LEAST_BUNDLES, 1, steady), 1)
+    return np.where(problem.objective.diminishing[sources], np.clip(units // _MIN_BUNDLES, 1, steady), 1)
 
 
 def _candidates(problem: Problem, path: Path) -> tuple[Ints, float]:
@@ -120,7 +120,7 @@ def _candidates(problem: Problem, path: Path) -> tuple[Ints, float]:
     ratios = problem.ratio_bounds(problem.required)
     prices = problem.cost[path.sources] * path.units.astype(np.float64)
     last_ratio = (path.gains / np.maximum(prices, 1))[-1] if len(prices) else 0.0
-    count = min(max(int(np.count_nonzero(ratios > last_ratio / 2)), _FEWEST_SOURCES), _MOST_SOURCES)
+    count = min(max(int(np.count_nonzero(ratios > last_ratio / 2)), _MIN_SOURCES), _MAX_SOURCES)
     sources = union(best_first(ratios, count), path.sources, np.flatnonzero(ratios == np.inf))
     sources = sources[ratios[sources] > 0]
     ratios[sources] = 0
@@ -128,7 +128,7 @@ def _candidates(problem: Problem, path: Path) -> tuple[Ints, float]:
 
 
 def _items(
-    problem: Problem, plan: Plan, sources: Ints, bundles: Ints, start: Plan, most_rows: int = 2 * MOST_STEPS
+    problem: Problem, plan: Plan, sources: Ints, bundles: Ints, start: Plan, most_rows: int = 2 * MAX_STEPS
 ) -> tuple[KnapsackItems, Ints]:
     """The knapsack of all bundles above the required units, and how many rows of gains each source has in it.
 

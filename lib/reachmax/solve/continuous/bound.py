@@ -17,7 +17,7 @@ from reachmax.solve.continuous.split import steepest_first
 # A bound that is drawn at a smaller plan is tighter where the plan reaches most people for certain.
 _ANCHORS = (1.0, 0.8, 0.55, 0.3)
 _MIXES = (0.2, 0.1, 0.35)
-_MOST_POINTS, _POINTS_IN_ALL, _MANY_BINS = 1024, 2_000_000, 100_000
+_MAX_POINTS, _POINTS_IN_ALL, _MANY_BINS = 1024, 2_000_000, 100_000
 
 
 class Frontier(NamedTuple):
@@ -61,7 +61,7 @@ def _frontier(problem: MediaProblem, anchor: Array, budget: int) -> QuerySteps[F
     probability, scales = problem.reach.response.probability, problem.delivery.scales
     (table,) = yield [problem.query(partial(level_weights, bins, (probability * scales(anchor)).clip(0, 1)))]
     room = limits.most - limits.least
-    n_steps = np.minimum(room, min(_MOST_POINTS, max(64, _POINTS_IN_ALL // len(room))))
+    n_steps = np.minimum(room, min(_MAX_POINTS, max(64, _POINTS_IN_ALL // len(room))))
     offsets, owner = offsets_of(n_steps + 1), np.repeat(np.arange(len(room)), n_steps + 1)
     points = limits.least[owner] + runs(0 * room, n_steps + 1) * room[owner] // np.maximum(n_steps, 1)[owner]
     # A source's bound only rises, so each point takes the height of the last unit before the next point.

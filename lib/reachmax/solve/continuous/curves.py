@@ -18,7 +18,7 @@ from reachmax.solve.continuous.problem import MediaProblem, OtherSources
 # so many times as far.
 _FINE_POINTS, _COARSE_POINTS = (1e-4, 1.6), (0.03, 2.5)
 _MANY_SOURCES, _SMALL_SOURCE = 1000, 2e-4  # among many, a source with less than this share of all gets coarse points
-_MOST_POINTS = 64
+_MAX_POINTS = 64
 _ROUNDING = 1e-14  # a gain below this share of a curve's height is rounding noise
 
 
@@ -74,10 +74,10 @@ def upper_envelope(offsets: Ints, points: Ints, gains: Floats) -> Pieces:
 
 @kernel
 def _points(least: Ints, most: Ints, centre: Ints, size: Ints, small: float) -> tuple[Ints, Ints]:
-    offsets, distances = np.zeros(len(centre) + 1, np.int64), np.empty(_MOST_POINTS // 2, np.int64)
+    offsets, distances = np.zeros(len(centre) + 1, np.int64), np.empty(_MAX_POINTS // 2, np.int64)
     room = 0
     for source in range(len(centre)):
-        room += min(most[source] - least[source] + 1, _MOST_POINTS)
+        room += min(most[source] - least[source] + 1, _MAX_POINTS)
     points, count = np.empty(room, np.int64), 0
     for source in range(len(centre)):
         low, middle, high = least[source], centre[source], most[source]

@@ -16,15 +16,15 @@ from reachmax.solve.problem import TIE
 # Work is counted in visits to an edge, so that the plan does not depend on the machine.
 VISITS = 3e8
 _VISITS_PER_SOURCE = 60
-_MOST_NUMBERS = 2_000_000  # in the plans of one round
-_MOST_FLIPS, _FLIP_PASSES, _FLIP_ROUNDS = 8, 3, 4
+_MAX_NUMBERS = 2_000_000  # in the plans of one round
+_MAX_FLIPS, _FLIP_PASSES, _FLIP_ROUNDS = 8, 3, 4
 _CUTS, _SECTIONS = 6, 8
-_MOST_SINGLE_STARTS = 12
+_MAX_SINGLE_STARTS = 12
 
 
 def can_try_all(problem: MediaProblem, n_edges: int) -> bool:
     log_plans = float(np.log1p(problem.limits.most - problem.limits.least).sum())
-    return log_plans <= math.log(min(_MOST_NUMBERS / len(problem.size), VISITS / _visits(problem, n_edges)))
+    return log_plans <= math.log(min(_MAX_NUMBERS / len(problem.size), VISITS / _visits(problem, n_edges)))
 
 
 def best_of_all(problem: MediaProblem, at: Evaluation) -> QuerySteps[Evaluation]:
@@ -55,7 +55,7 @@ def cheapened(problem: MediaProblem, at: Evaluation, n_edges: int, effort: Round
     limits, by_rank = problem.limits, partial(rank, problem)
     if (
         2 * len(at.plan) ** 3 * _SECTIONS**2 * _visits(problem, n_edges) <= VISITS
-        and len(at.plan) <= _MOST_SINGLE_STARTS
+        and len(at.plan) <= _MAX_SINGLE_STARTS
     ):
         # Near the highest reach the curves are flat, so start also from one source alone, and from all but one.
         is_own = np.eye(len(at.plan), dtype=bool)
@@ -85,7 +85,7 @@ def flipped(problem: MediaProblem, at: Evaluation, effort: RoundLimits) -> Query
     """Tries each source with a flat fee the other way, and plans the rest anew. The dearest ones matter most."""
     limits, effort = problem.limits, effort._replace(rounds=_FLIP_ROUNDS + 3 * (problem.goal is not None))
     free = np.flatnonzero(problem.is_whole & (limits.least < limits.most))
-    free = free[np.argsort(-limits.cost[free], kind="stable")[:_MOST_FLIPS]]
+    free = free[np.argsort(-limits.cost[free], kind="stable")[:_MAX_FLIPS]]
     for _ in range(_FLIP_PASSES if len(free) else 0):
         trials = []
         for source in free.tolist():
@@ -110,7 +110,7 @@ def _visits(problem: MediaProblem, n_edges: int) -> int:
 
 def _concentrated(problem: MediaProblem) -> Array:
     """Plans that fill one source first. Where a person needs several impressions, these are often local optima."""
-    largest = np.argsort(-problem.size, kind="stable")[:_MOST_SINGLE_STARTS]
+    largest = np.argsort(-problem.size, kind="stable")[:_MAX_SINGLE_STARTS]
     shares = problem.size * np.where(np.arange(len(problem.size)) == largest[:, None], 1e6, 1)
     return np.array([in_proportion(each, problem.limits, problem.budget) for each in shares])
 
@@ -120,7 +120,7 @@ def _exchanges(problem: MediaProblem, plan: Ints, affordable: float) -> Array | 
     givers, takers = np.flatnonzero(plan > limits.least), np.flatnonzero((plan < limits.most) & (limits.cost > 0))
     shares, units = np.array([1, 0.5, 0.25, 0.1]), np.array([1, 2, 3])
     count = len(givers) * len(takers) * (len(shares) + 2 * len(units) + 1)
-    if not 0 < count <= min(affordable, _MOST_NUMBERS / len(plan)):
+    if not 0 < count <= min(affordable, _MAX_NUMBERS / len(plan)):
         return None
     giver, taker = (axis.reshape(-1, 1) for axis in np.meshgrid(givers, takers))
     spare, room, price = (plan - limits.least)[giver], (limits.most - plan)[taker], np.maximum(limits.cost[giver], 1)
@@ -144,7 +144,7 @@ def _trimmed(problem: MediaProblem, at: Evaluation) -> QuerySteps[Evaluation]:
         spare = limits.group_spend(at.plan) - limits.group_least
         least = np.maximum(limits.least, at.plan - np.maximum(spare, 0)[limits.group] // np.maximum(limits.cost, 1))
         sources = np.flatnonzero((at.plan > least) & (limits.cost > 0))
-        sources = sources[np.argsort(-(at.plan * limits.cost)[sources], kind="stable")[:_MOST_SINGLE_STARTS]]
+        sources = sources[np.argsort(-(at.plan * limits.cost)[sources], kind="stable")[:_MAX_SINGLE_STARTS]]
         low, high, each = least[sources], at.plan[sources], np.arange(len(sources))
         while np.any(low < high):
             units = low + (high - low) * sections // _SECTIONS

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reachmax.model.arrays import Array, Flags, Floats, Ints, summed_by
-from reachmax.model.money import MOST_TICKS
+from reachmax.model.money import MAX_TICKS
 from reachmax.model.sample import EVERYONE, N_HASH_GROUPS, Sample
 from reachmax.objectives.reach.audiences import Audiences, audience_sums
 from reachmax.objectives.reach.delivery import Delivery
@@ -82,7 +82,7 @@ class MediaProblem:
     is_whole: Flags  # whether its one unit is its whole buy
     audiences: Audiences
     limits: SpendLimits
-    budget: int = MOST_TICKS
+    budget: int = MAX_TICKS
     goal: float | None = None
     sample: Sample = EVERYONE
 

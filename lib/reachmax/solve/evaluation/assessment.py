@@ -18,7 +18,7 @@ from reachmax.solve.select import unaware_greedy
 _OVERLAP_SOURCES = 8  # Each takes one bit of a byte.
 
 # The unaware baseline takes a second solve, so large graphs go without it.
-_MOST_EDGES_FOR_UNAWARE = 20_000_000
+_MAX_EDGES_FOR_UNAWARE = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def assess(problem: Problem, plan: Plan, current: Plan, seed: int) -> Assessment
         queries["fractions"] = Query(listed, _fractions)
     if isinstance(objective, HasCompetitor):
         queries["competitor"] = scope.query(_competitor)
-        if problem.edges.n_edges <= _MOST_EDGES_FOR_UNAWARE:
+        if problem.edges.n_edges <= _MAX_EDGES_FOR_UNAWARE:
             unaware = unaware_greedy(problem)
             steps["unaware"] = unaware.sources, unaware.units
     queries |= {name: steps_query(objective, *its_steps) for name, its_steps in steps.items()}

@@ -8,7 +8,7 @@ from reachmax.model.arrays import Floats, Ints, best_first
 from reachmax.model.plan import Plan
 from reachmax.solve.problem import Problem
 
-_MOST_STAGES, _MOST_STEPS = 128, 100_000
+_MAX_STAGES, _MAX_STEPS = 128, 100_000
 
 
 def baseline_steps(problem: Problem, name: str, seed: int) -> tuple[Ints, Ints]:
@@ -19,7 +19,7 @@ def baseline_steps(problem: Problem, name: str, seed: int) -> tuple[Ints, Ints]:
         room = problem.room(plan, swept)
         repeats = _most_sweeps(problem.cost[swept], room, problem.left_after(plan))
         # Repeated sweeps are merged into stages, or a huge budget would take a step for every unit.
-        n_stages = min(repeats, _MOST_STAGES, max(_MOST_STEPS // len(swept), 1))
+        n_stages = min(repeats, _MAX_STAGES, max(_MAX_STEPS // len(swept), 1))
         ends = np.array([repeats * stage // n_stages for stage in range(n_stages + 1)])
         added = np.diff(np.minimum(room, ends[:, None]), axis=0)
         sources.append(np.broadcast_to(swept, added.shape)[added > 0])

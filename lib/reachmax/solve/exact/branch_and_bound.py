@@ -21,7 +21,7 @@ from reachmax.solve.exact.top_k import TopK, outranks, put
 
 BEST, CHEAPEST, RANKING = range(3)
 
-_MOST_RUNS = 30_000_000
+_MAX_RUNS = 30_000_000
 _VISITS_PER_EVALUATION, _VISITS_PER_UNIT, _EVALUATIONS_PER_NODE = 25, 10, 3
 _VISITS_BETWEEN_CHECKS = 50_000_000
 _BUDGET_BINS = 256
@@ -60,7 +60,7 @@ class _Cursor(NamedTuple):
 
 
 def can_branch(supply: UnitSupply) -> bool:
-    return (supply.most_units() + 1) * supply.n_units <= _MOST_RUNS
+    return (supply.most_units() + 1) * supply.n_units <= _MAX_RUNS
 
 
 def unpruned_work(supply: UnitSupply, n_entries: int, is_linear: bool) -> float:

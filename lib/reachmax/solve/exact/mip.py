@@ -18,7 +18,7 @@ from reachmax.solve.exact.presolve import UnitSupply
 _TOLERANCES_PER_GAP = 10  # A plan is optimal when its bound is within this many times the tolerance for a tie.
 _OVERRATED = 1e-8  # A term that HiGHS overrates by a smaller share than this is within HiGHS's own tolerance.
 _SAFETY = 1e-7  # a margin on HiGHS's bounds, before they are rounded or used to fix variables
-_MOST_RELAXATIONS, _STALLED = 60, 1e-3
+_MAX_RELAXATIONS, _STALLED = 60, 1e-3
 
 
 class MipLimits(NamedTuple):
@@ -103,7 +103,7 @@ class Mip:
 
     def _relax(self, work: float) -> tuple[float, Floats, Floats] | None:
         """Returns the last relaxation's bound, variables and reduced costs, or None if it was cut short."""
-        for _ in range(_MOST_RELAXATIONS):
+        for _ in range(_MAX_RELAXATIONS):
             answer = self._highs.relax(work, self._seconds_left(), self._report)
             if not answer.is_final:
                 return None

@@ -18,7 +18,7 @@ from reachmax.solve.greedy.batched import in_greedy_order, reorder_and_extend
 from reachmax.solve.local_search.ruin_and_recreate import ruin_and_recreate
 from reachmax.solve.problem import GOAL_SLACK, Problem
 
-_MOST_ENTRIES, _MOST_UNITS = 50_000_000, 200_000
+_MAX_ENTRIES, _MAX_UNITS = 50_000_000, 200_000
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def n_entries(problem: Problem, sources: Ints) -> int:
 
 
 def is_too_large(entries: int, supply: UnitSupply) -> bool:
-    return entries > _MOST_ENTRIES or supply.n_units > _MOST_UNITS
+    return entries > _MAX_ENTRIES or supply.n_units > _MAX_UNITS
 
 
 def prove(

@@ -17,7 +17,7 @@ from reachmax.solve.exact.prove import Deadline, is_too_large, n_entries
 from reachmax.solve.problem import Problem, Query
 from reachmax.solve.queries import first_offers
 
-_MOST_WORK = 3e10  # about half a minute
+_MAX_WORK = 3e10  # about half a minute
 
 
 class RankedPlan(NamedTuple):
@@ -54,7 +54,7 @@ def top_plans(problem: Problem, required: Path, best: Path, search: Search) -> l
 
 
 def _search(contacts: Floats, tolerance: float, search: Search, presolved: Presolved) -> tuple[Floats, Ints] | None:
-    deadline, work = Deadline(search.time_limit), math.inf if search.method == "exact" else _MOST_WORK
+    deadline, work = Deadline(search.time_limit), math.inf if search.method == "exact" else _MAX_WORK
     may_go_on = partial(deadline.allows_more, Heartbeat("ranking", deadline.started))
     criterion = Criterion(RANKING, -1.0, presolved.supply.budget, tolerance)
     top, is_complete = branch(presolved, criterion, work, may_go_on, search.top or 1, contacts)

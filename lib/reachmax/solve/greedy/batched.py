@@ -24,13 +24,13 @@ from reachmax.solve.queries import gains_query, path_of_steps, totals_query
 from reachmax.solve.subgraphs.batch import Batch, copied_batch, greedy_batch, is_one_local_block, merged_batch
 from reachmax.solve.subgraphs.views import restricted_to
 
-MOST_STEPS = 5_000_000
+MAX_STEPS = 5_000_000
 _SINGLE_STEPS = 50_000  # If more units than this can be bought, each step takes a bundle of them.
 BUNDLE_FALL, _BUNDLE_SHRINK = 0.01, 16  # A bundle's last unit gains at most this share less than its first.
-_MOST_MERGED_STEPS, _MOST_STAGES = 2000, 100
+_MAX_MERGED_STEPS, _MAX_STAGES = 2000, 100
 _STEPS_BETWEEN_REPORTS = 512
 _FEW_EDGES = 200_000
-_FEWEST_QUEUED, _QUEUED_PER_STEP, _QUEUE_GROWTH = 2**17, 16, 8
+_MIN_QUEUED, _QUEUED_PER_STEP, _QUEUE_GROWTH = 2**17, 16, 8
 
 
 def greedy(problem: Problem, start: Path, goal: float = math.inf) -> Path:
@@ -69,7 +69,7 @@ def _with_merged_steps(problem: Problem, start: Path, path: Path) -> Path:
     if not len(sources):
         return start
     spent = np.cumsum(problem.cost[sources] * units.astype(np.float64))
-    n_stages = min(max(_MOST_MERGED_STEPS // len(union(sources)), 1), _MOST_STAGES)
+    n_stages = min(max(_MAX_MERGED_STEPS // len(union(sources)), 1), _MAX_STAGES)
     stage = np.minimum(spent / spent[-1] * n_stages, n_stages - 1).astype(np.int64)
     _, firsts, merged = np.unique(stage * problem.n_sources + sources, return_index=True, return_inverse=True)
     totals, order = np.zeros(len(firsts), np.int64), np.argsort(firsts)
@@ -84,7 +84,7 @@ def _greedy(problem: Problem, start: Path, goal: float, bundles: Ints) -> Path:
         while other_ratio and not is_met and (is_open := problem.can_grow(plan := path.plan)).any():
             cheapest = int(problem.cost.min(where=is_open, initial=problem.budget))
             steps, n_open = problem.left_after(plan) / cheapest, int(np.count_nonzero(is_open))
-            count = count * _QUEUE_GROWTH or _FEWEST_QUEUED + _QUEUED_PER_STEP * min(int(steps), _SINGLE_STEPS)
+            count = count * _QUEUE_GROWTH or _MIN_QUEUED + _QUEUED_PER_STEP * min(int(steps), _SINGLE_STEPS)
             sources, other_ratio = problem.top_sources(plan, count)
             if not len(sources):  # The best sources all tie, so the next pass queues more of them.
                 continue
@@ -128,7 +128,7 @@ def safeguarded_greedy(problem: Problem, required: Path) -> Path:
 
 def longest_step(problem: Problem, plan: Plan) -> int:
     longest = int(problem.room(plan, np.flatnonzero(~problem.objective.diminishing)).max(initial=1))
-    if longest > MOST_STEPS:
+    if longest > MAX_STEPS:
         raise InputError(
             f"a source with rising returns could take {longest:,} units, which is too many. Set a capacity."
         )
@@ -197,8 +197,8 @@ class _LazyRun:
             # `then` copies these arrays, which the kernel will write over.
             logs = Path(queue.log_sources[:logged], queue.log_units[:logged], queue.log_gains[:logged])
             self._paths.append(Path().then(logs))
-            if self._at.step > MOST_STEPS:
-                raise InputError(f"the plan needs more than {MOST_STEPS:,} steps. Use larger units, at a higher cost.")
+            if self._at.step > MAX_STEPS:
+                raise InputError(f"the plan needs more than {MAX_STEPS:,} steps. Use larger units, at a higher cost.")
             self._progress.show(max(1 - self._at.left / self._problem.budget, self._at.value / self._goal))
         queue.slot[batch.sources] = 0
         return status

@@ -31,7 +31,7 @@ from reachmax.solve.subgraphs.merge import Subgraph
 from reachmax.threads import parallel_map
 
 # Work is counted in visits to an edge, of which a core makes about a billion a second.
-_MOST_WORK = 1e12
+_MAX_WORK = 1e12
 _VISITS_PER_SOURCE = 60
 _BUDGET_BINS = 512
 
@@ -78,13 +78,13 @@ def estimated_work(problem: Problem, depth: int) -> float:
 
 
 def require_affordable(problem: Problem, depth: int, runs: int) -> None:
-    if (work := runs * estimated_work(problem, depth)) <= _MOST_WORK:
+    if (work := runs * estimated_work(problem, depth)) <= _MAX_WORK:
         return
-    lower = [less for less in range(1, depth) if runs * estimated_work(problem, less) <= _MOST_WORK]
+    lower = [less for less in range(1, depth) if runs * estimated_work(problem, less) <= _MAX_WORK]
     advice = f"--depth {lower[-1]}, or " if lower else ""
     raise InputError(
         f"enumeration to depth {depth} would take about {work:.0e} edge visits ({_duration(work)} of one core), and "
-        f"the limit is {_MOST_WORK:.0e}. Use {advice}--method greedy with --improve 100."
+        f"the limit is {_MAX_WORK:.0e}. Use {advice}--method greedy with --improve 100."
     )
 
 

@@ -32,10 +32,10 @@ _VISITS_PER_EVALUATION, _VISITS_PER_UNIT = 20, 5  # the overhead beyond the edge
 _CACHED_ENTRIES, _UNCACHED_VISITS = 500_000, 3  # An edge takes longer if the targets outgrow the cache.
 _ORDINARY_WORK = 4  # times the median funded source's work
 # Beyond this many edge entries, candidates are added only while the work allows so many evaluations of each.
-_ENTRIES_AT_ANY_EFFORT, _LEAST_EVALUATIONS = 20_000_000, 50
-_MOST_MOVES_PER_PLAN = 200
+_ENTRIES_AT_ANY_EFFORT, _MIN_EVALUATIONS = 20_000_000, 50
+_MAX_MOVES_PER_PLAN = 200
 
-_LEAST_SLICES, _MOST_SLICE_VISITS, _MOST_SLICE_MOVES = 64, 100_000_000, 2048
+_MIN_SLICES, _MAX_SLICE_VISITS, _MAX_SLICE_MOVES = 64, 100_000_000, 2048
 _NOISE_LENGTH = 4096
 
 
@@ -61,7 +61,7 @@ _COOLINGS = (
 def simulated_annealing(problem: Problem, required: Path, path: Path, work: float, seed: int) -> Path:
     """Returns the path itself unless a better plan is found."""
     plan = path.plan
-    sources, base, batch = shortlist(problem, plan, max(_ENTRIES_AT_ANY_EFFORT, work / _LEAST_EVALUATIONS))
+    sources, base, batch = shortlist(problem, plan, max(_ENTRIES_AT_ANY_EFFORT, work / _MIN_EVALUATIONS))
     start = plan.units_of(sources) - base.units_of(sources)
     if not start.any():
         return path
@@ -100,7 +100,7 @@ def _visits(problem: Problem, state: State, sources: Ints) -> tuple[Ints, Ints]:
 def _enough_work(candidates: Candidates) -> float:
     """More work than this is wasted on a problem with few plans."""
     n_plans = math.exp(min(float(np.log1p(candidates.room).sum()), 100))
-    return round(n_plans) * _MOST_MOVES_PER_PLAN * OPTIONS * float(candidates.visits.mean())
+    return round(n_plans) * _MAX_MOVES_PER_PLAN * OPTIONS * float(candidates.visits.mean())
 
 
 def _search(state: State, candidates: Candidates, start: Ints, longest: int, work: float, seed: int) -> Ints:
@@ -119,10 +119,10 @@ def _search(state: State, candidates: Candidates, start: Ints, longest: int, wor
         for cooling in _COOLINGS:
             at, usual_gain = _restart(state, candidates, arrays)
             allowed = work * cooling.share_of_work
-            slice_work = math.ceil(min(allowed / _LEAST_SLICES, _MOST_SLICE_VISITS))
+            slice_work = math.ceil(min(allowed / _MIN_SLICES, _MAX_SLICE_VISITS))
             while at.work < allowed:
                 temperature = usual_gain * cooling.hot * (cooling.cold / cooling.hot) ** (at.work / allowed)
-                draws = random.random((min(1 + slice_work // candidates.ordinary_visits, _MOST_SLICE_MOVES), DRAWS))
+                draws = random.random((min(1 + slice_work // candidates.ordinary_visits, _MAX_SLICE_MOVES), DRAWS))
                 at = anneal(state, candidates, arrays, at, temperature, draws, at.work + slice_work)
                 progress.show(done + at.work)
             done += at.work

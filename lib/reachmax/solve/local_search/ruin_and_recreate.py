@@ -14,9 +14,9 @@ from reachmax.objectives.reversible import shift
 from reachmax.solve.exact.presolve import Presolved, UnitSupply
 from reachmax.solve.queries import first_offers
 
-_MOST_WORK, _MOST_TRIES, _TRIES_PER_SOURCE = 1e9, 10_000, 20
+_MAX_WORK, _MAX_TRIES, _TRIES_PER_SOURCE = 1e9, 10_000, 20
 _VISITS_PER_EVALUATION, _CANDIDATES_PER_TARGET = 20, 10
-_MOST_DROPPED, _NOISE = 12, 0.25
+_MAX_DROPPED, _NOISE = 12, 0.25
 
 
 def ruin_and_recreate(presolved: Presolved, start: Ints, needed: float, seed: int) -> Ints:
@@ -25,7 +25,7 @@ def ruin_and_recreate(presolved: Presolved, start: Ints, needed: float, seed: in
     part = presolved.only(sources)
     supply, state = part.supply, part.reversible_state()
     work_per_try = 3 * float(part.visits.sum() + _VISITS_PER_EVALUATION * supply.room.sum())
-    tries = int(min(_MOST_WORK / work_per_try, _MOST_TRIES, _TRIES_PER_SOURCE * len(sources)))
+    tries = int(min(_MAX_WORK / work_per_try, _MAX_TRIES, _TRIES_PER_SOURCE * len(sources)))
     seeds = np.random.default_rng(seed).integers(2**63, size=tries).astype(np.uint64)
     units = start.copy()
     units[sources] = _run_tries(state, supply, start[sources], needed, seeds, np.argsort(-supply.cost, kind="stable"))
@@ -58,7 +58,7 @@ def _run_tries(
             value += _set_units(state, supply, units, source, kept[source])
             funded[n_funded] = source
             n_funded += kept[source] > 0
-        for drop in range(min(n_funded, 2 + int(_uniform(seed, -1) * min(_MOST_DROPPED, n_funded / 2)))):
+        for drop in range(min(n_funded, 2 + int(_uniform(seed, -1) * min(_MAX_DROPPED, n_funded / 2)))):
             value += _set_units(state, supply, units, funded[int(_uniform(seed, -2 - drop) * n_funded)], 0)
         ratios[:] = np.inf
         while value < needed:

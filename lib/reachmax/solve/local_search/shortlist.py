@@ -4,24 +4,24 @@ import numpy as np
 
 from reachmax.model.arrays import Ints, best_first
 from reachmax.model.plan import Plan
-from reachmax.objectives.reversible import MOST_SOURCES
+from reachmax.objectives.reversible import MAX_SOURCES
 from reachmax.solve.problem import Problem
 from reachmax.solve.queries import gains_query
 from reachmax.solve.subgraphs.batch import Batch, is_one_local_block, merged_batch, whole_batch
 
-_LEAST_UNFUNDED, _UNFUNDED_PER_FUNDED = 5000, 4
+_MIN_UNFUNDED, _UNFUNDED_PER_FUNDED = 5000, 4
 _SCREENED_PER_UNFUNDED = 4
-_MOST_EDGES_UNMERGED = 1_000_000
+_MAX_EDGES_UNMERGED = 1_000_000
 
 
 def shortlist(problem: Problem, plan: Plan, most_entries: float) -> tuple[Ints, Plan, Batch]:
     """Returns the sources that may change, ascending; the base plan, which fixes all the others; and its batch."""
-    wanted = _ranked(problem, plan)[:MOST_SOURCES]
+    wanted = _ranked(problem, plan)[:MAX_SOURCES]
     wanted = wanted[np.cumsum(problem.edges.degree[wanted]) * problem.objective.n_layers <= most_entries]
     while True:
         fixed = ~np.isin(plan.sources, wanted)
         base = problem.required.at_least(Plan(plan.sources[fixed], plan.units[fixed]))
-        if is_one_local_block(problem) and problem.edges.n_edges <= _MOST_EDGES_UNMERGED:
+        if is_one_local_block(problem) and problem.edges.n_edges <= _MAX_EDGES_UNMERGED:
             return np.sort(wanted), base, whole_batch(problem, base)
         batch = merged_batch(problem, base, wanted)
         wanted, left_out = np.split(wanted, [len(batch.sources)])
@@ -36,7 +36,7 @@ def _ranked(problem: Problem, plan: Plan) -> Ints:
     funded = plan.sources[plan.units > problem.required.units_of(plan.sources)]
     funded = funded[best_first(np.maximum(bounds[funded], np.finfo(float).tiny), len(funded))[::-1]]
     bounds[funded] = 0
-    count = max(_LEAST_UNFUNDED, _UNFUNDED_PER_FUNDED * len(funded))
+    count = max(_MIN_UNFUNDED, _UNFUNDED_PER_FUNDED * len(funded))
     others = np.sort(best_first(bounds, _SCREENED_PER_UNFUNDED * count))
     if len(others):
         # A source may be wanted for what it adds to the plan, or for what it would add in the place of a similar one.

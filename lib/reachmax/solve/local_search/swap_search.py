@@ -25,8 +25,8 @@ from reachmax.solve.local_search.swap_kernels import (
 )
 from reachmax.solve.problem import TIE, Problem
 
-_MOST_EDGES, _MOST_SITES, _FEWEST_PICKS = 3_000_000, 100_000, 8
-_NEIGHBOURS, _MOST_DIFFERENCES = 24, 60_000_000
+_MAX_EDGES, _MAX_SITES, _MIN_PICKS = 3_000_000, 100_000, 8
+_NEIGHBOURS, _MAX_DIFFERENCES = 24, 60_000_000
 _RUNS, _SLICES, _ENOUGH_WORK_PER_SITE = 5, 64, 2e6
 _HOT, _COLD = 0.024, 0.004  # shares of what a typical site alone covers
 _MIXING_WORK, _MIXING_CHECKS = 0.2, 4e-4  # HiGHS's limits, as shares of the annealing's work
@@ -34,12 +34,12 @@ _MIXING_WORK, _MIXING_CHECKS = 0.2, 4e-4  # HiGHS's limits, as shares of the ann
 
 def swap_search(problem: Problem, required: Path, path: Path, work: float, seed: int) -> Path | None:
     """Returns the path itself unless a better plan is found, or None for a problem of another kind."""
-    if problem.edges.n_edges > _MOST_EDGES or not problem.objective.is_linear or not problem.is_uniform():
+    if problem.edges.n_edges > _MAX_EDGES or not problem.objective.is_linear or not problem.is_uniform():
         return None
     sources = kept_sources(problem)
     supply = supply_of(problem, sources)
     start = bought_by(path.plan, sources, supply)
-    if len(sources) > _MOST_SITES or start.sum() < _FEWEST_PICKS or supply.room.max() > 1:
+    if len(sources) > _MAX_SITES or start.sum() < _MIN_PICKS or supply.room.max() > 1:
         return None
     work = min(work, _ENOUGH_WORK_PER_SITE * len(sources))
     if (units := on_presolved(problem, sources, supply, partial(_best_units, start, work, seed))) is None:
@@ -88,7 +88,7 @@ def _swap_table(coverage: CoverageGraph, work: float) -> SwapTable | None:
         return None
     neighbours, lengths = find_neighbours(coverage, _NEIGHBOURS)
     nearest = lengths.reshape(len(neighbours), -1)[:, :2].sum()
-    if not 0 < nearest < 0.8 * len(coverage.targets) or lengths.sum() > _MOST_DIFFERENCES:
+    if not 0 < nearest < 0.8 * len(coverage.targets) or lengths.sum() > _MAX_DIFFERENCES:
         return None
     swaps = SwapTable(neighbours, offsets_of(lengths), np.empty(lengths.sum(), np.uint32))
     list_differences(coverage, swaps)

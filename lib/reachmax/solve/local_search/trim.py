@@ -8,12 +8,12 @@ from reachmax.kernels.jit import solver
 from reachmax.model.arrays import Ints
 from reachmax.model.plan import Path
 from reachmax.objectives.base import State, total_gain
-from reachmax.objectives.reversible import MOST_SOURCES, shift
+from reachmax.objectives.reversible import MAX_SOURCES, shift
 from reachmax.solve.exact.presolve import Presolved, UnitSupply, bought_by, kept_sources, on_presolved, supply_of
 from reachmax.solve.greedy.batched import in_greedy_order
 from reachmax.solve.problem import Problem
 
-_MOST_ENTRIES = 5_000_000
+_MAX_ENTRIES = 5_000_000
 
 
 def trim(problem: Problem, required: Path, path: Path, needed: float) -> Path:
@@ -21,7 +21,7 @@ def trim(problem: Problem, required: Path, path: Path, needed: float) -> Path:
     plan = path.plan
     sources = plan.sources[plan.units > problem.required.units_of(plan.sources)]
     entries = problem.edges.degree[sources].sum() * problem.objective.n_layers
-    if not 1 < len(sources) <= MOST_SOURCES or entries > _MOST_ENTRIES:
+    if not 1 < len(sources) <= MAX_SOURCES or entries > _MAX_ENTRIES:
         return path
     sources = sources if problem.objective.has_targets else kept_sources(problem)
     supply = supply_of(problem, sources)

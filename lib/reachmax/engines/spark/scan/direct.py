@@ -25,7 +25,7 @@ from reachmax.io.storage.data_file import File, open_file
 from reachmax.io.storage.local import LocalStorage
 from reachmax.io.storage.paths import scheme_of
 
-_DEFAULT_TASK_BYTES, _LEAST_TASK_BYTES = 128 << 20, 4 << 20
+_DEFAULT_TASK_BYTES, _MIN_TASK_BYTES = 128 << 20, 4 << 20
 _BYTES_TO_OPEN = 1 << 15  # opening a file costs about as much as reading this
 _BYTES_COMPARED = 1 << 16
 
@@ -59,9 +59,9 @@ def fingerprint(storage: Storage, path: str) -> tuple[int, bytes] | None:
 def direct_scan(backend: Backend, log: Log, files: list[File], whole_bytes: int) -> Scan:
     """Make tasks of about equal size, as many as a multiple of the cores. Only large files are examined and split."""
     total = sum(file.size + _BYTES_TO_OPEN for file in files)
-    task_bytes, cores = _task_bytes(backend), backend.cores if total > _LEAST_TASK_BYTES else 1
+    task_bytes, cores = _task_bytes(backend), backend.cores if total > _MIN_TASK_BYTES else 1
     n_tasks = -(-total // (task_bytes * cores)) * cores
-    split_bytes = min(task_bytes, max(-(-total // n_tasks), _LEAST_TASK_BYTES))
+    split_bytes = min(task_bytes, max(-(-total // n_tasks), _MIN_TASK_BYTES))
     splits: list[InputSplit] = []
     sizes: list[float] = []
     for file in files:

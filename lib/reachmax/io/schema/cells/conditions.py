@@ -13,7 +13,7 @@ from reachmax.io.schema.checks.spellings import loose
 from reachmax.model.arrays import Flags
 
 _WHERE, _AUDIENCE_WHERE = "--where ", "--audience-where "
-_EXAMPLES, _MOST_COMPARED = 5, 1000
+_EXAMPLES, _MAX_COMPARED = 5, 1000
 
 
 def condition_role(column: str) -> str:
@@ -38,7 +38,7 @@ def keep_where(column: str, values: Sequence[str], cells: pa.Array, row_filter: 
     row_counts.values_sought |= {(column, value) for value in values}
     row_counts.values_found |= {(column, value) for value in values if spellings[value] in present}
     row_counts.values_found |= {(column, text) for text in texts[:_EXAMPLES]}
-    if len(texts) <= _MOST_COMPARED:
+    if len(texts) <= _MAX_COMPARED:
         near = set(map(loose, wanted))
         row_counts.near_misses |= {(column, text) for text in present - wanted if loose(text.rstrip(".")) in near}
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachmax.io.arrow import distinct, from_numpy, from_texts, is_empty, is_list, pc, with_nulls_as
-from reachmax.io.row_counts import MOST_NAMED
+from reachmax.io.row_counts import MAX_NAMED
 from reachmax.io.schema.cells.chunk import RowFilter
 from reachmax.io.schema.cells.ids import read_labels, without_decimals
 from reachmax.model.arrays import Flags, Ints
@@ -55,6 +55,6 @@ def renamed_sources(
     if source_map:
         is_used = (np.bincount(codes[is_kept], minlength=len(values)) > 0) & ~is_ignored
         unmapped = {values[code] for code in np.flatnonzero(is_used)} - source_map.keys() - {"", "\\N"}
-        row_filter.row_counts.unmapped_sources |= set(sorted(unmapped)[: MOST_NAMED + 1])
+        row_filter.row_counts.unmapped_sources |= set(sorted(unmapped)[: MAX_NAMED + 1])
         sources = from_texts(names).take(from_numpy(codes))
     return sources, is_ignored[codes]

@@ -6,7 +6,7 @@ from reachmax.errors import shown
 from reachmax.io.wording import as_list_argument
 
 KEPT = 6  # how many of the busiest targets are remembered
-LEAST_SHARE = 0.002  # A target with a smaller share of the rows is never warned of.
+MIN_SHARE = 0.002  # A target with a smaller share of the rows is never warned of.
 
 _PLACEHOLDERS = {"0", "-1", "-", "na", "n/a", "nan", "null", "none", "nil", "unknown", "undefined", "(not set)"}
 
@@ -46,7 +46,7 @@ class Busiest:
             usual = (self.rows - sum(counts[: place + 1])) / others
             following = max(counts[place + 1] if place + 1 < len(counts) else 0, usual)
             share = count / self.rows
-            is_too_busy = count >= 10 * usual if share >= 0.02 else share >= 2.5 * LEAST_SHARE and count >= 100 * usual
+            is_too_busy = count >= 10 * usual if share >= 0.02 else share >= 2.5 * MIN_SHARE and count >= 100 * usual
             is_far_ahead = count >= 3 * (following + following**0.5)
             if count >= 20 and others > 2 * place and is_too_busy and is_far_ahead:
                 suspects = list(self.leaders[: place + 1])

@@ -16,7 +16,7 @@ _OTHER_EVENTS = re.compile(
 )
 # What browsers, file managers and people add to the name of a second copy.
 _COPY_MARK = re.compile(r"( ?\(\d+\)|[ _-]+(copy( \d+)?|kopie|retry|resent|resend|dup|old|new|bak|v\d))$", re.I)
-_MOST_COMPARED = 24
+_MAX_COMPARED = 24
 
 
 def file_warnings(
@@ -58,7 +58,7 @@ def _copied_files(files: Sequence[File], sample_of: Callable[[File], FirstRows])
             alike[key(file), *file.partition.values()].append(file)
     suspects = {file.path: file for group in alike.values() if len(group) > 1 for file in group}
     first_with: dict[object, File] = {}
-    for file in list(suspects.values())[:_MOST_COMPARED]:
+    for file in list(suspects.values())[:_MAX_COMPARED]:
         columns = tuple(map(tuple, sample_of(file).columns.values()))
         if columns and len(columns[0]) > 1:
             original = first_with.setdefault((columns, *file.partition.values()), file)

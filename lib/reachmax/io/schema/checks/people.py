@@ -17,7 +17,7 @@ from reachmax.model.arrays import Flags, Floats, Ints
 
 _SPREADSHEET_DIGITS = 15
 _IDS_LOOKED_AT = 64
-_MOST_ROWS_ABOVE_DATA = 100
+_MAX_ROWS_ABOVE_DATA = 100
 
 
 class IdCheck:
@@ -64,7 +64,7 @@ class IdCheck:
         if impressions is not None and is_nameless.any():
             counts, chunk = self._counts(impressions), row_filter.chunk
             # The last chunk of a large file holds only some of the rows that its total adds up.
-            is_later = chunk.offset or (chunk.row_numbers and chunk.row_numbers()[0] > _MOST_ROWS_ABOVE_DATA)
+            is_later = chunk.offset or (chunk.row_numbers and chunk.row_numbers()[0] > _MAX_ROWS_ABOVE_DATA)
             ends_in_total = is_later and not is_nameless[:-1].any() and counts[-1] > counts[:-1].sum()
             if ends_in_total or sum_the_others(is_nameless, counts):
                 row_filter.row_counts.totals += row_filter.drop(is_nameless)

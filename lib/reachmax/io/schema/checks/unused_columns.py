@@ -36,7 +36,7 @@ _FORCED = re.compile(
 # These words mark forced sources only as a column's whole name: `Open on Sundays` and `Fixed line` do not.
 _FORCED_ALONE = word_set("open opened fixed keep current built include included active enabled eligible closed")
 _FLAG_FILLER = word_set("is already always currently in plan flag site facility store location loc")
-_MOST_NAMED = 12
+_MAX_NAMED = 12
 
 
 @dataclass
@@ -101,7 +101,7 @@ class ColumnReview:
             if column not in self._multiples and (advice := self._advice(column)):
                 self._warn(f"the column {column} is ignored{advice}")
         if unused:
-            names = first_few(unused, _MOST_NAMED)
+            names = first_few(unused, _MAX_NAMED)
             self.notices.say(f"{self.name}: not using the column{'s' * (len(unused) > 1)} {names}")
 
     @property

@@ -109,7 +109,7 @@ def test_the_store_sums_whole_numbers_exactly_and_collects_each_block(backend, p
         query = Query(np.arange(3), large)
         (sums,) = store.sums([query])
         pieces = store.collect(query)
-        total = store.apart(query, lambda pieces: sum(piece[:3] for piece in pieces))
+        total = store.run_on_all_answers(query, lambda pieces: sum(piece[:3] for piece in pieces))
     expected = [degree * (2**53 + 1) for degree in degrees]
     assert store.degree.tolist() == degrees
     assert (sums.dtype, sums.tolist()) == (np.int64, np.resize(expected, 700_000).tolist())

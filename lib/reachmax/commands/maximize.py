@@ -131,5 +131,5 @@ class _NoEdges:
     def collect(self, query: Query) -> list[Any]:
         return self.sums([query])
 
-    def apart(self, query: Query, finish: Callable[[list[Any]], Answer]) -> Answer:
+    def run_on_all_answers(self, query: Query, finish: Callable[[list[Any]], Answer]) -> Answer:
         return finish(self.collect(query))

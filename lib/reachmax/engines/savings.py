@@ -91,8 +91,8 @@ class SavingsStore(Store):
     def collect(self, query: Query) -> list[Any]:
         return self._distances.collect(self._on_savings(query))
 
-    def apart(self, query: Query, finish: Callable[[list[Any]], Answer]) -> Answer:
-        return self._distances.apart(self._on_savings(query), finish)
+    def run_on_all_answers(self, query: Query, finish: Callable[[list[Any]], Answer]) -> Answer:
+        return self._distances.run_on_all_answers(self._on_savings(query), finish)
 
     def _on_savings(self, query: Query) -> Query:
         if isinstance(query, BlockQuery):

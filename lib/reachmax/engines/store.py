@@ -142,7 +142,7 @@ class Store(ABC):
     def mapped(self, change: Callable[[Block], Block]) -> "Store":
         """A store with the same stats, in which each block is changed. `change` must be picklable."""
 
-    def apart(self, query: Query, finish: Callable[[list[Any]], Answer]) -> Answer:
+    def run_on_all_answers(self, query: Query, finish: Callable[[list[Any]], Answer]) -> Answer:
         return finish(self.collect(query))
 
 

@@ -50,7 +50,7 @@ class EdgeStore(Protocol):
     def collect(self, query: Query) -> list[Any]:
         """Returns each block's answer."""
 
-    def apart(self, query: Query, finish: Callable[[list[Any]], Answer]) -> Answer:
+    def run_on_all_answers(self, query: Query, finish: Callable[[list[Any]], Answer]) -> Answer:
         """Runs `finish(collect(query))` without the entry limit. On Spark it runs on an executor."""
 
 

@@ -42,7 +42,7 @@ class SparkStore(Store):
         with self._answers(answer, self.keyed([query])[0], f"round {self.rounds}, batch") as answered:
             return answered.collect()
 
-    def apart(self, query: Query, finish: Callable[[list[Any]], Answer]) -> Answer:
+    def run_on_all_answers(self, query: Query, finish: Callable[[list[Any]], Answer]) -> Answer:
         with self._answers(answer, self.keyed([query])[0], "working on one executor") as answered:
             return answered.shuffled(lambda part: [(0, part)], 1, lambda parts: finish(list(parts))).collect()[0]
 

@@ -35,7 +35,9 @@ def find_plans(requests: Sequence[PlanRequest], edges: EdgeStore) -> list[Search
     if edges.n_edges > _SMALL_LOG_EDGES:
         return answered(_searches(requests, edges.n_edges), edges.sums)
     whole, finish = requests[0].problem.query(_itself), partial(_find_on_driver, requests, edges.n_edges)
-    return finish(edges.collect(whole)) if edges.n_edges <= edges.entry_limit else edges.apart(whole, finish)
+    return (
+        finish(edges.collect(whole)) if edges.n_edges <= edges.entry_limit else edges.run_on_all_answers(whole, finish)
+    )
 
 
 def tries_every_plan(problem: MediaProblem, edges: EdgeStore) -> bool:

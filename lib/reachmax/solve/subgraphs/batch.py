@@ -70,7 +70,7 @@ def on_subgraphs(problem: Problem, sources: Ints, finish: Callable[[list[Subgrap
     """Calls `finish` on these sources' subgraphs: here if they fit the entry limit, and otherwise on an executor."""
     query = subgraphs_query(problem.objective, problem.required, sources, NO_LIMIT)
     fits = problem.edges.degree[sources].sum() * problem.objective.n_layers <= problem.edges.entry_limit
-    return finish(problem.edges.collect(query)) if fits else problem.edges.apart(query, finish)
+    return finish(problem.edges.collect(query)) if fits else problem.edges.run_on_all_answers(query, finish)
 
 
 def assemble(objective: Objective, candidates: Ints, subgraphs: list[Subgraph]) -> Batch:

@@ -28,8 +28,8 @@ class EdgeView:
     def collect(self, query: Query) -> list[Any]:
         return self._edges.collect(self._translate(query))
 
-    def apart(self, query: Query, finish: Callable[[list[Any]], Answer]) -> Answer:
-        return self._edges.apart(self._translate(query), finish)
+    def run_on_all_answers(self, query: Query, finish: Callable[[list[Any]], Answer]) -> Answer:
+        return self._edges.run_on_all_answers(self._translate(query), finish)
 
 
 def restricted_to(problem: Problem, sources: Ints) -> Problem:

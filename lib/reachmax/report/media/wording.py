@@ -104,7 +104,7 @@ def against_today(outcome: Outcome, media: MediaFigures) -> str:
         current = f"{people(lead.other_value)} for {spend(outcome.current_spent or 0)}"
         sentences = [f"{ours}. Today's plan reaches {current}."]
         if not outcome.current_feasible and _is_same_spend(outcome) and not outcome.is_given:
-            sentences.append("Today's plan does not keep to the limits that were set.")
+            sentences.append("Today's plan does not keep to the limits or caps that were set.")
     else:
         sentences = [f"{ours}. It is today's plan{'' if outcome.is_given else ': no better one was found'}."]
     if (best := media.best_for_same_money) is not None:

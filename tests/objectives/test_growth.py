@@ -44,6 +44,12 @@ def test_no_figure_is_impossible_on_any_log():
         assert min(result.steps["gain"], default=0) >= 0
 
 
+def test_the_frequencies_need_no_more_impressions_than_are_bought():
+    world = Market(2, 20_000, 3, weeks=3, saturated=True)
+    result = reachmax.media(world.log(cap="2"), sources=world.rate_card, cap="2/week", max_scale=1, budget=1000)
+    assert sum(result.summary["reach_by_frequency"]) <= sum(result.allocation.values()) * (1 + 1e-9)
+
+
 @pytest.mark.parametrize("saturated", [False, True])
 def test_a_plan_with_five_times_the_room_gets_what_it_promises(saturated):
     world = Market(2, 100_000, saturated=saturated)

@@ -111,6 +111,8 @@ def _figures(
     ceiling = np.minimum(shown / np.arange(1, depth + 1), market.most_people)
     is_over = estimate > ceiling * (1 + 1e-9)
     reach = np.where(is_over, ceiling, np.where(estimate > 1e-13 * estimate[0], estimate, 0.0))
+    # The people at 1+, 2+ and so on each take one more impression, so the higher frequencies get only what is left.
+    reach[frequency:] = np.clip(shown - np.cumsum(reach)[frequency - 1 : -1], 0, reach[frequency:])
     growth, least = query.response.growth(query.scales), 0.0
     if np.any(query.scales > 1):
         mean_growth = np.average(growth.clip(0), weights=valued.buy.plan * market.prices.impressions)

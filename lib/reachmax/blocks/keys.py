@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from reachmax.blocks.numbering import number
-from reachmax.blocks.packed import PACKED, packed, packed_rows, unpacked
+from reachmax.blocks.packed import PACKED, packed, unpacked
 from reachmax.io.arrow import from_numpy, is_text, pc, text_bytes, text_offsets, to_numpy
 from reachmax.kernels.jit import kernel, shared
 from reachmax.kernels.prefetch import prefetch
@@ -98,8 +98,6 @@ def split(keys: Array, n_buckets: int) -> list[Array]:
 
 def rows_of(column: pa.Array, rows: Array) -> pa.Array:
     """Like Arrow's `take`, and in Arrow's memory, but several times faster for numbers."""
-    if column.type == PACKED:
-        return packed_rows(column, rows)
     if not pa.types.is_primitive(column.type):
         return pc.take(column, from_numpy(rows), boundscheck=False)
     values = to_numpy(column)

@@ -36,12 +36,6 @@ def unpacked(ids: pa.Array) -> pa.Array:
     return pa.Array.from_buffers(pa.large_string(), len(ids), [None, pa.py_buffer(offsets), pa.py_buffer(data)])
 
 
-def packed_rows(ids: pa.Array, rows: Array) -> pa.Array:
-    taken, into = _allocated(len(rows))
-    _take(_bytes(ids), frozen(rows), into)
-    return taken
-
-
 def packed_by_bucket(ids: pa.Array, buckets: Array, starts: Ints) -> list[pa.Array]:
     """Each bucket's ids, in their order. `starts` tells where each bucket starts when they are laid end to end."""
     partitioned, into = _allocated(len(ids))
@@ -168,12 +162,6 @@ def _copy(into: Array, place: int, ids: Array, row: int) -> None:
     set_word(into, place * _WIDTH, word_at(ids, row * _WIDTH))
     set_word(into, place * _WIDTH + 8, word_at(ids, row * _WIDTH + 8))
     into[place * _WIDTH + 16] = ids[row * _WIDTH + 16]
-
-
-@kernel
-def _take(ids: Array, rows: Array, into: Array) -> None:
-    for place in range(len(rows)):
-        _copy(into, place, ids, int(rows[place]))
 
 
 @kernel

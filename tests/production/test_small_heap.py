@@ -22,14 +22,14 @@ with open_engine("spark", Notices(), master="local[2]") as engine:
 
 
 def cache_and_read(count, megabytes):
-    environment = os.environ | {"PYSPARK_SUBMIT_ARGS": "--driver-memory 700m pyspark-shell"}
+    environment = os.environ | {"PYSPARK_SUBMIT_ARGS": "--driver-memory 600m pyspark-shell"}
     command = [sys.executable, "-c", SCRIPT, str(count), str(megabytes)]
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
 
 
 def test_blocks_may_be_larger_in_all_than_the_heap():
-    assert cache_and_read(24, 40).stdout.strip() == "[960, 960]"
+    assert cache_and_read(16, 56).stdout.strip() == "[896, 896]"
 
 
 def test_a_block_that_overflows_the_heap_is_named_as_the_cause():
-    assert re.search(r"^OSError: Spark's Java .* out of memory", cache_and_read(1, 800).stderr, re.M)
+    assert re.search(r"^OSError: Spark's Java .* out of memory", cache_and_read(1, 640).stderr, re.M)

@@ -20,7 +20,7 @@ from reachmax.blocks.numbering import number
 from reachmax.blocks.targets import Block
 from reachmax.io.arrow import to_numpy
 from reachmax.kernels.jit import kernel
-from reachmax.kernels.octets import count_bits
+from reachmax.kernels.octets import count_bits, lowest_bit
 from reachmax.kernels.sorting import paired, sorted_pairs, sorted_with
 from reachmax.model.arrays import Array, Floats, Ints, frozen, offsets_of
 from reachmax.model.graph import NO_VALUES
@@ -152,12 +152,11 @@ def _counted(
     cell_source, cell_count = np.empty(n_cells, np.int64), np.empty(n_cells, np.int64)
     first_cell, n_cells = np.empty(n_sources, np.int64), 0
     for place in range(n_sources):
-        first_cell[place], rest, count = n_cells, occurs[place], 1
+        first_cell[place], rest = n_cells, occurs[place]
         while rest:
-            if rest & np.uint64(1):
-                cell_source[n_cells], cell_count[n_cells] = place, count
-                n_cells += 1
-            rest, count = rest >> np.uint64(1), count + 1
+            cell_source[n_cells], cell_count[n_cells] = place, lowest_bit(rest) + 1
+            n_cells += 1
+            rest &= rest - np.uint64(1)
     cell = np.empty(n_edges, np.uint32)
     for edge in range(1, n_edges + 1):
         if total[edge] > _SHARED_COUNTS:

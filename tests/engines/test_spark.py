@@ -1,6 +1,7 @@
 import gc
 import os
 import signal
+import socket
 import threading
 import time
 from pathlib import Path
@@ -10,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from chispa import assert_df_equality
+from py4j.clientserver import ClientServerConnection
 from pytest import approx
 
 import reachmax
@@ -153,8 +155,19 @@ def test_slots_lead_to_their_partitions_by_spark_s_own_hash(spark):
     assert slots.where("pmod(hash(slot), 1000) = bucket").count() == 1000
 
 
-def test_ctrl_c_cancels_the_job_in_a_caller_s_session_and_logs_no_traceback(spark, tmp_path, caplog):
+@pytest.mark.parametrize("pipe_breaks", [False, True])
+def test_ctrl_c_cancels_the_job_in_a_caller_s_session_and_logs_no_traceback(
+    spark, tmp_path, caplog, monkeypatch, pipe_breaks
+):
     started, tracker = tmp_path / "started", spark.sparkContext.statusTracker()
+    shutdown_socket = ClientServerConnection.shutdown_socket
+
+    def shutdown_broken_socket(connection, *ports):
+        connection.socket.shutdown(socket.SHUT_WR)
+        shutdown_socket(connection, *ports)
+
+    if pipe_breaks:  # Now and then, Java closes the interrupted connection while py4j still writes to it.
+        monkeypatch.setattr(ClientServerConnection, "shutdown_socket", shutdown_broken_socket)
 
     def never_ending(batches):
         started.touch()

@@ -64,16 +64,20 @@ def plain_errors(storage: Storage | None = None) -> Iterator[None]:
 
 @contextmanager
 def py4j_tracebacks_hidden() -> Iterator[None]:
-    """py4j logs a traceback on the root logger for Ctrl-C or a lost connection, and then raises the error anyway."""
+    """py4j logs a traceback for Ctrl-C or a lost connection, and then raises the error anyway."""
 
-    def is_from_elsewhere(record: logging.LogRecord) -> bool:
-        return "py4j" not in record.pathname
+    def is_shown(record: logging.LogRecord) -> bool:
+        return not (record.exc_info and "py4j" in record.pathname)
 
-    logging.root.addFilter(is_from_elsewhere)
+    # A logger's filter does not see its children's records, so each logger that py4j writes to needs its own.
+    loggers = [logging.root, logging.getLogger("py4j.clientserver"), logging.getLogger("py4j.java_gateway")]
+    for logger in loggers:
+        logger.addFilter(is_shown)
     try:
         yield
     finally:
-        logging.root.removeFilter(is_from_elsewhere)
+        for logger in loggers:
+            logger.removeFilter(is_shown)
 
 
 def _trace_of(error: Exception) -> str:

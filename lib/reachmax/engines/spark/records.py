@@ -5,24 +5,34 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pyarrow as pa
 
+from reachmax.io.arrow import from_numpy
 from reachmax.model.arrays import Array
 
 RECORD = "slot int, kind int, data binary"
+Record = tuple[int, int, bytes | pa.Buffer]
 
-_SCHEMA = pa.schema([("slot", pa.int32()), ("kind", pa.int32()), ("data", pa.binary())])
 _BYTES_PER_BATCH = 2**23
 
 
-def in_batches(records: Iterable[tuple[int, int, bytes]]) -> Iterator[pa.RecordBatch]:
+def in_batches(records: Iterable[Record]) -> Iterator[pa.RecordBatch]:
     waiting, size = [], 0
     for record in records:
-        waiting.append(dict(zip(_SCHEMA.names, record, strict=True)))
+        waiting.append(record)
         size += len(record[2])
         if size >= _BYTES_PER_BATCH:
-            yield pa.RecordBatch.from_pylist(waiting, _SCHEMA)
+            yield _batch(waiting)
             waiting, size = [], 0
     if waiting:
-        yield pa.RecordBatch.from_pylist(waiting, _SCHEMA)
+        yield _batch(waiting)
+
+
+def _batch(records: list[Record]) -> pa.RecordBatch:
+    """It is built from buffers, since `from_pylist` would make each worker import pandas."""
+    slots, kinds, data = zip(*records, strict=True)
+    columns = [from_numpy(np.array(numbers, np.int32)) for numbers in (slots, kinds)]
+    parts = [[None, pa.py_buffer(np.array([0, len(part)], np.int32)), pa.py_buffer(part)] for part in data]
+    columns.append(pa.concat_arrays([pa.Array.from_buffers(pa.binary(), 1, buffers) for buffers in parts]))
+    return pa.RecordBatch.from_arrays(columns, ["slot", "kind", "data"])
 
 
 def slots_of(n_buckets: int) -> list[int]:

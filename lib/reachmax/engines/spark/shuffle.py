@@ -13,7 +13,7 @@ from reachmax.blocks.buckets import SourceNames, collapsed, partition_rows
 from reachmax.blocks.impression_tally import ImpressionTally
 from reachmax.blocks.keys import source_keys, split
 from reachmax.engines.spark.backend import Backend, Distributed
-from reachmax.engines.spark.records import RECORD, in_batches, slots_of
+from reachmax.engines.spark.records import RECORD, Record, in_batches, slots_of
 from reachmax.engines.spark.scan.log import map_batches
 from reachmax.io.arrow import from_numpy, spilled_texts
 from reachmax.io.log import Log, RowCounts
@@ -66,13 +66,13 @@ def _send(
 
 def _records(
     n_buckets: int, batches: Iterator[pa.RecordBatch], row_counts: RowCounts, tally: ImpressionTally
-) -> Iterator[tuple[int, int, bytes]]:
+) -> Iterator[Record]:
     names = SourceNames()
     for bucket, chunk in partition_rows(batches, n_buckets, names, tally):
         sink = pa.BufferOutputStream()
         with pa.ipc.new_stream(sink, chunk.schema) as writer:
             writer.write_batch(chunk)
-        yield bucket, _ROWS, sink.getvalue().to_pybytes()
+        yield bucket, _ROWS, sink.getvalue()
     distinct = names.distinct()
     for bucket, rows in enumerate(split(source_keys(distinct), n_buckets)):
         if len(rows):

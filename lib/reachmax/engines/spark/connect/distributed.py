@@ -16,7 +16,7 @@ from pyspark import cloudpickle
 from pyspark.sql import DataFrame
 
 from reachmax.engines.spark.backend import Chunks, Distributed, added, in_chunks
-from reachmax.engines.spark.records import RECORD, in_batches, slots_of
+from reachmax.engines.spark.records import RECORD, Record, in_batches, slots_of
 from reachmax.errors import InputError
 from reachmax.model.arrays import Array
 
@@ -109,7 +109,7 @@ class DistributedFrame(Distributed[Value]):
         for _, rows in groupby(self._records(_in_small_rows).toLocalIterator(), operator.itemgetter(0)):
             yield pickle.loads(b"".join(row[2] for row in rows))
 
-    def _records(self, write: Callable[..., Iterable[tuple[int, int, bytes]]]) -> DataFrame:
+    def _records(self, write: Callable[..., Iterable[Record]]) -> DataFrame:
         read = self.read
         return self.frame.mapInArrow(
             lambda batches: in_batches(record for pair in read(batches) for record in write(*pair)), RECORD

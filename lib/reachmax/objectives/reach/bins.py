@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachmax.model.arrays import Array, Ints, offsets_of, runs
+from reachmax.kernels.jit import kernel
+from reachmax.model.arrays import Array, Flags, Ints, frozen, offsets_of, runs
 from reachmax.model.histories import Histories
 
 _WIDTH, _HIGHEST = 1.04, 2**31 - 1
@@ -27,13 +28,18 @@ _MIDDLES = (np.append(0, _TOPS[:-1]) + 1 + _TOPS) // 2
 
 
 class CountBins(NamedTuple):
-    """Source s has the bins `offsets[s]:offsets[s + 1]`, by ascending count from 1."""
+    """Source s has the bins `offsets[s]:offsets[s + 1]`, by ascending count. Its first is for the count 1."""
 
     offsets: Ints
+    ranks: Array  # of each bin: its place among all the bins that a source can have
 
     @staticmethod
     def up_to(highest_counts: Array) -> "CountBins":
-        return CountBins(offsets_of(np.searchsorted(_TOPS, highest_counts) + 1))
+        lengths = np.searchsorted(_TOPS, highest_counts) + 1
+        return CountBins(offsets_of(lengths), runs(0 * lengths, lengths).astype(np.int16))
+
+    def only(self, is_kept: Flags) -> "CountBins":
+        return CountBins(offsets_of(self.by_source(is_kept.astype(np.int64))), self.ranks[is_kept])
 
     @property
     def size(self) -> int:
@@ -44,16 +50,14 @@ class CountBins(NamedTuple):
 
     def counts(self) -> Ints:
         """The count that stands for each bin."""
-        return _MIDDLES[self._places()]
+        return _MIDDLES[self.ranks]
 
     def highest_counts(self) -> Ints:
-        return _TOPS[self._places()]
+        return _TOPS[self.ranks]
 
     def of_cells(self, histories: Histories) -> Ints:
         """Each cell's bin."""
-        places, is_high = histories.impressions - 1, histories.impressions > _EXACT
-        places[is_high] = np.searchsorted(_TOPS, histories.impressions[is_high].clip(max=_HIGHEST))
-        return self.offsets[histories.source] + places
+        return _bins_of(frozen(self.offsets), frozen(self.ranks), _TOPS, histories.source, histories.impressions)
 
     def summed(self, histories: Histories, by_cell: Array) -> Array:
         """From a row for each cell to one for each bin."""
@@ -65,5 +69,14 @@ class CountBins(NamedTuple):
     def by_source(self, by_bin: Array) -> Array:
         return np.add.reduceat(by_bin, self.offsets[:-1])
 
-    def _places(self) -> Ints:
-        return runs(np.zeros(len(self.offsets) - 1, np.int64), np.diff(self.offsets))
+
+@kernel
+def _bins_of(offsets: Ints, ranks: Array, tops: Ints, source: Ints, count: Ints) -> Ints:
+    bins = np.empty(len(source), np.int64)
+    for cell in range(len(source)):
+        first = offsets[source[cell]]
+        row = min(first + count[cell], offsets[source[cell] + 1]) - 1
+        while row > first and tops[ranks[row - 1]] >= count[cell]:
+            row -= 1
+        bins[cell] = row
+    return bins

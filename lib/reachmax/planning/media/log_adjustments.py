@@ -7,7 +7,7 @@ import numpy as np
 
 from reachmax.blocks import adjustments
 from reachmax.engines.store import Store
-from reachmax.model.arrays import Flags, Floats, Ints, summed_by
+from reachmax.model.arrays import Array, Flags, Floats, Ints, summed_by
 from reachmax.model.caps import NO_CAP, SourceCaps
 from reachmax.model.impression_log import ImpressionLog
 from reachmax.notices import Notices
@@ -15,6 +15,7 @@ from reachmax.objectives.reach.audiences import Audiences, audience_sums
 from reachmax.objectives.reach.bins import CountBins
 from reachmax.objectives.reach.delivery import Histograms
 from reachmax.objectives.reach.objective import resolution_for
+from reachmax.objectives.reach.polynomials import ORDERS
 from reachmax.planning.media import logged_caps
 from reachmax.planning.media.log_model import (
     LogModel,
@@ -41,10 +42,10 @@ def model_of(store: Store, index: SourceIndex, is_flat: Flags, notices: Notices)
 
 def _as_logged(store: Store) -> LogModel:
     log, total_weight = store.stats.impression_log, store.stats.totals.weight
-    bins, sample = CountBins.up_to(store.stats.top_level), log.sample and without_stray_dates(log.sample)
+    sample = log.sample and without_stray_dates(log.sample)
     if sample is not None and not len(sample.weight):
         sample = replace(sample, weight=np.ones(int(sample.person[-1]) + 1))
-    audiences = _audiences(store, bins, total_weight)
+    bins, audiences = _occupied_bins(store, store.stats.top_level, total_weight)
     return LogModel(
         log=log,
         store=store,
@@ -73,8 +74,7 @@ def _with_caps_undone(model: LogModel, caps: SourceCaps) -> LogModel:
     store = model.store.mapped(partial(adjustments.with_caps_undone, _keys(model), censored, counts))
     highest = store.stats.top_level.astype(np.int64)
     np.maximum.at(highest, censored >> 32, counts.max(axis=1))
-    bins = CountBins.up_to(highest)
-    audiences = _audiences(store, bins, model.total_weight)
+    bins, audiences = _occupied_bins(store, highest, model.total_weight)
     counting = model.counting._replace(by_bin=audiences.weight)
     return replace(model, store=store, bins=bins, audiences=audiences, counting=counting, restored=restored)
 
@@ -122,6 +122,14 @@ def _reweighted(model: LogModel, store: Store, factors: Floats | None) -> LogMod
 
 def _keys(model: LogModel) -> Ints:
     return model.store.keys.astype(np.int64)
+
+
+def _occupied_bins(store: Store, highest_counts: Array, total_weight: float) -> tuple[CountBins, Audiences]:
+    """Among small sources most counts never occur. Those that the law of growth rests on always keep their bins."""
+    bins = CountBins.up_to(highest_counts)
+    audiences = _audiences(store, bins, total_weight)
+    is_kept = (audiences.people > 0) | (bins.counts() < ORDERS)
+    return bins.only(is_kept), Audiences._make(column[is_kept] for column in audiences)
 
 
 def _audiences(store: Store, bins: CountBins, total_weight: float) -> Audiences:

@@ -105,7 +105,7 @@ def rows_of(sample: TimedSample, rows: Array | slice) -> TimedSample:
 def reach_in(histories: Histories, response: Response, law: Ints, scales: Floats) -> Floats:
     """The reach at 1, 2, ... `depth` impressions or more."""
     weight = float(histories.weight.sum()) if len(histories.weight) else len(histories.offsets)
-    reach = Reach.of(response, CountBins(np.zeros(1, np.int64)), law, weight)
+    reach = Reach.of(response, CountBins.up_to(np.empty(0)), law, weight)
     return reach.series_from(reach.series(scales[None], histories)).reach()[0]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from reachmax.kernels.jit import kernel, shared
 from reachmax.model.arrays import Flags, Floats, Ints
 from reachmax.objectives.reach.growth import add_new_people, fill_logged_people
-from reachmax.objectives.reach.polynomials import ORDERS, Response, add_product, fill_terms
+from reachmax.objectives.reach.polynomials import ORDERS, Response, add_product, fill_terms, power_of
 from reachmax.solve.continuous.problem import MediaProblem, OtherSources
 
 # Points lie closest around the present plan. The first is this share of the source's size away, and each next one is
@@ -144,7 +144,7 @@ def _add_single_terms(
                 share[order - 1] += factor * by_bin[first + count - 1, 0, order - count] * count / order
         return
     for row in range(first, last):
-        factor = factor * (1.0 - kept) if counts[row] == count + 1 else (1.0 - kept) ** float(counts[row])
+        factor *= power_of(1.0 - kept, counts[row] - count)
         count = counts[row]
         for order in range(ORDERS):
             totals[0, order] += factor * by_bin[row, 0, order]

@@ -104,11 +104,8 @@ def _squared_influence(histories: Histories, terms: Floats, other_terms: Floats,
 @kernel
 def _step_totals(histories: Histories, terms: Floats, ranked_cells: Ints, n_steps: int, longest: int) -> Floats:
     depth, orders = terms.shape[1:]
-    gains, product, ranked = (
-        np.zeros((n_steps + 1, depth, orders)),
-        np.empty((depth, orders)),
-        np.empty(longest, np.int64),
-    )
+    gains, ranked = np.zeros((n_steps, depth, orders)), np.empty(longest, np.int64)
+    product, before = np.empty((depth, orders)), np.empty((depth, orders))
     for target in range(len(histories.offsets) - 1):
         weight, first = weight_of(histories, target), int(histories.offsets[target])
         count = int(histories.offsets[target + 1]) - first if weight else 0
@@ -118,17 +115,18 @@ def _step_totals(histories: Histories, terms: Floats, ranked_cells: Ints, n_step
             ranked[edge] = ranked_cells[histories.cell[first + edge]]
         _sort(ranked[:count])
         set_to_one(product)
+        set_to_one(before)
         for edge in range(count):
-            step, cell = ranked[edge] >> 32, ranked[edge] & 0xFFFFFFFF
+            step, cell, is_zero = np.uint64(ranked[edge] >> 32), ranked[edge] & 0xFFFFFFFF, True
             multiply(product, terms, cell, histories.impressions[cell] if depth > 1 else 0)
-            # The product so far holds from this step until the person's next one.
-            until = ranked[edge + 1] >> 32 if edge + 1 < count else n_steps
             for power in range(depth):
                 for order in range(orders):
-                    term = weight * (product[power, order] - (power + order == 0))
-                    gains[np.uint64(step), power, order] += term
-                    gains[np.uint64(until), power, order] -= term
-    return gains[:n_steps]
+                    gains[step, power, order] += weight * (product[power, order] - before[power, order])
+                    before[power, order] = product[power, order]
+                    is_zero &= product[power, order] == 0
+            if is_zero:  # The person is surely reached, so no later step changes anything.
+                break
+    return gains
 
 
 @shared

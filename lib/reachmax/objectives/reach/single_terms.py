@@ -27,11 +27,11 @@ def add_single_series(
     cells, n_cells = histories.cell, len(histories.source)
     factors, orders = np.ones((n_cells, 4)), np.zeros((n_cells, 4), np.int8)
     for first in range(0, len(kept), 4):
-        n_plans, grows = min(4, len(kept) - first), False
+        n_plans = min(4, len(kept) - first)
         for cell in range(n_cells):
             for plan in range(n_plans):
                 factor, order = _single_term(kept[first + plan, histories.source[cell]], histories.impressions[cell])
-                factors[cell, plan], orders[cell, plan], grows = factor, order, grows or order > 0
+                factors[cell, plan], orders[cell, plan] = factor, order
         shares, reached = np.zeros((by_law.shape[1], 4, ORDERS + 1), np.int64), np.zeros(4, np.int64)
         for target in range(len(histories.offsets) - 1):
             weight = weight_of(histories, target)
@@ -54,7 +54,7 @@ def add_single_series(
             reached[1] += np.int64(whole * (1.0 if j else 1.0 - b))
             reached[2] += np.int64(whole * (1.0 if k else 1.0 - c))
             reached[3] += np.int64(whole * (1.0 if m else 1.0 - d))
-            if grows:
+            if 0 < i < ORDERS or 0 < j < ORDERS or 0 < k < ORDERS or 0 < m < ORDERS:
                 for edge in range(start, stop):
                     at = cells[edge]
                     _add_share(shares, law[at], 0, orders[at, 0], i, fine * a)

@@ -5,6 +5,7 @@ A unit is an impression, or the whole buy of a source with a flat fee.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,6 @@ class _Curves(NamedTuple):
 class Delivery:
     uncapped: Floats  # of each source: its units at scale 1, if it had no cap
     _curves: _Curves
-    _table: Floats  # of each capped source: its units at the knots
 
     @staticmethod
     def of(uncapped: Array, cap: Ints, billed: Histograms) -> "Delivery":
@@ -54,9 +54,14 @@ class Delivery:
         row = np.full(len(uncapped), -1)
         row[capped] = np.arange(len(capped))
         curves = _Curves(row, cap[capped], int(cap.max()), offsets_of(n_rows), billed.impressions, billed.people)
-        rows, knots = np.repeat(np.arange(len(capped)), len(_KNOTS)), np.tile(_KNOTS, len(capped))
-        table = _units(curves, rows, knots) if len(capped) else knots
-        return Delivery(uncapped.astype(np.float64), curves, table.reshape(-1, len(_KNOTS)))
+        return Delivery(uncapped.astype(np.float64), curves)
+
+    @cached_property
+    def _table(self) -> Floats:
+        """Each capped source's units at the knots."""
+        n_capped = len(self._curves.cap)
+        rows, knots = np.repeat(np.arange(n_capped), len(_KNOTS)), np.tile(_KNOTS, n_capped)
+        return _units(self._curves, rows, knots).reshape(-1, len(_KNOTS))
 
     @property
     def is_capped(self) -> Flags:
@@ -78,7 +83,7 @@ class Delivery:
         """The scales at which the sources deliver these units. By default the last axis has every source in order."""
         chosen = slice(None) if sources is None else sources
         scales = units / self.uncapped[chosen]
-        if len(self._table):
+        if len(self._curves.cap):
             rows = np.broadcast_to(self._curves.row[chosen], scales.shape)
             wanted, steps = units[rows >= 0].astype(np.float64), _ROUGH_STEPS if rough else _EXACT_STEPS
             scales[rows >= 0] = _scales(self._curves, self._table, _KNOTS, rows[rows >= 0], wanted, steps)

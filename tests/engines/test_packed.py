@@ -13,7 +13,7 @@ from reachmax.blocks.buckets import one_array
 from reachmax.blocks.packed import PACKED
 from reachmax.blocks.targets import number_targets
 from reachmax.kernels.scramble import scramble
-from reachmax.kernels.sorting import sorted_pairs, sorted_with
+from reachmax.kernels.sorting import descending_order, sorted_pairs, sorted_with
 from reachmax.model.arrays import frozen
 
 SPELLINGS = [str, lambda id: str(id).upper(), lambda id: id.hex, lambda id: id.hex.upper()]
@@ -70,6 +70,12 @@ def test_sorting_agrees_with_numpy(bits):
     values = np.random.default_rng(bits).integers(2**bits, size=70_000)
     ordered, carried = sorted_with(values.copy(), np.arange(len(values), dtype=float))
     assert np.array_equal(values[carried.astype(int)], ordered)
+
+
+@pytest.mark.parametrize("size", [0, 100, 70_000])
+def test_floats_of_both_signs_descend_and_equal_ones_keep_their_order(size):
+    values = np.random.default_rng(size).choice([-np.inf, -3e9, -0.25, -0.0, 0.0, 1e-300, 0.1, 0.3, 7e200], size)
+    assert np.array_equal(descending_order(values), np.argsort(-values, kind="stable"))
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,12 @@ def sorting_order(*columns: np.ndarray) -> np.ndarray:
     return order
 
 
+def descending_order(values: np.ndarray) -> np.ndarray:
+    """The order of floats from the highest down. Those that are equal, but for their last bit, keep their order."""
+    sizes = np.abs(values).view(np.int64) >> 1  # A float's bits, read as an integer, rise with its size.
+    return sorting_order(np.where(values > 0, -sizes, sizes))
+
+
 def sorted_with(values: np.ndarray, carried: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Sorts `values`, and puts the floats `carried` in the same order. Both arrays may be overwritten."""
     if len(values) <= _MAX_ROWS_FOR_NUMPY:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reachmax.kernels.jit import kernel, shared
+from reachmax.kernels.sorting import descending_order
 from reachmax.model.arrays import Floats, Ints
 from reachmax.solve.continuous.curves import Pieces
 from reachmax.solve.continuous.problem import SpendLimits
@@ -21,7 +22,7 @@ class Split(NamedTuple):
 
 
 def steepest_first(pieces: Pieces, cost: Ints) -> Pieces:
-    order = np.argsort(-pieces.gain / pieces.units / np.maximum(cost[pieces.source], 1e-9), kind="stable")
+    order = descending_order(pieces.gain / pieces.units / np.maximum(cost[pieces.source], 1e-9))
     return Pieces(pieces.source[order], pieces.units[order], pieces.gain[order])
 
 

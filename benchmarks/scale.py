@@ -252,7 +252,7 @@ def _distinct(graph: Path) -> Run:
 
 
 def _on_spark(line: str) -> Run:
-    """In a new process, on a session with the very settings that reachmax gives its own."""
+    """In a new process, with the settings that reachmax gives Spark, but with both of Java's compilers as is usual."""
     return python(
         "from reachmax.engines.spark.session import spark_session\n"
         "with spark_session(None, 'local[2]', False, False) as spark:\n"

@@ -15,8 +15,8 @@ from py4j.clientserver import ClientServerConnection
 from pytest import approx
 
 import reachmax
-from reachmax import InputError
-from reachmax.engines.spark import shuffle
+from reachmax import InputError, process
+from reachmax.engines.spark import session, shuffle
 from reachmax.engines.spark.records import slots_of
 from reachmax.engines.spark.rounds import SparkStore
 from support import reference
@@ -191,3 +191,10 @@ def test_ctrl_c_cancels_the_job_in_a_caller_s_session_and_logs_no_traceback(
         assert time.monotonic() < deadline
         time.sleep(0.05)
     assert not [record for record in caplog.records if record.exc_info]
+
+
+@pytest.mark.parametrize(("is_ours", "reads_table"), [(True, False), (True, True), (False, False)])
+def test_java_keeps_its_optimising_compiler_for_a_table_and_for_a_python_caller(monkeypatch, is_ours, reads_table):
+    monkeypatch.setattr(process, "is_ours", is_ours)
+    has_only_one_compiler = "TieredStopAtLevel=1" in str(session._java_settings(reads_table))
+    assert has_only_one_compiler == (is_ours and not reads_table)

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from reachmax import process
 from reachmax.cli import signals
 from reachmax.cli.parser import parse
 from reachmax.errors import InputError
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 def run(*leading: str) -> NoReturn:
     """The entry point. A script under jobs/ passes its command's name, and then Spark is the default engine."""
     signals.handle_signals()
+    process.is_ours = True
     # Importing numba makes many objects that are never freed, which the garbage collector would scan again and again.
     gc.set_threshold(200_000)
     if isinstance(sys.stdout, io.TextIOWrapper):  # An id may hold characters that the terminal's encoding lacks.

@@ -11,6 +11,7 @@ from typing import Any
 import pyspark
 from pyspark.sql import SparkSession
 
+from reachmax import process
 from reachmax.engines.local.memory import machine_memory
 from reachmax.engines.spark.backend import Backend, is_connect
 from reachmax.engines.spark.connect.session import active_connect_session, connect_session
@@ -104,7 +105,7 @@ def _start(master: str | None, needs_catalog: bool, verbose: bool) -> SparkSessi
             )
         settings["spark.app.name"] = "reachmax"
         if (master or "").startswith("local") or not (master or {"SPARK_HOME", "SPARK_CONF_DIR"} & set(os.environ)):
-            settings |= settings_for_one_machine()
+            settings |= settings_for_one_machine() | _java_settings(needs_catalog)
             variables = ENVIRONMENT_FOR_ONE_MACHINE
     builder = SparkSession.builder.config(map=settings)  # type: ignore[arg-type]
     if needs_catalog and (not is_submitted or _may_use_hive()):
@@ -123,6 +124,15 @@ def _may_use_hive() -> bool:
         return False
     java: Any = pyspark.SparkContext._jvm
     return bool(java.org.apache.spark.util.Utils.classIsLoadable("org.apache.spark.sql.hive.HiveSessionStateBuilder"))
+
+
+def _java_settings(needs_catalog: bool) -> dict[str, str]:
+    """Unless it reads a table, Java only moves bytes, and its optimising compiler would take a fifth of the time.
+
+    Java outlives the session, so it would also slow down a Python caller's later work on Spark.
+    """
+    skips_compiler = process.is_ours and not needs_catalog
+    return {"spark.driver.defaultJavaOptions": "-XX:TieredStopAtLevel=1"} if skips_compiler else {}
 
 
 def settings_for_one_machine() -> dict[str, str]:

@@ -125,10 +125,15 @@ class Encoding(NamedTuple):
     whole: str | None = None
     fallback: str | None = None
 
+    @property
+    def is_wide(self) -> bool:
+        """Whether a line end takes several bytes, as in UTF-16. Such a file cannot be cut at the byte of a line end."""
+        return _is_wide(self.whole)
+
     @classmethod
     def detect(cls, start: bytes, given: str | None) -> "Encoding":
         try:
-            is_wide = given is not None and b"\0" in "a".encode(given)
+            is_wide = _is_wide(given)
         except LookupError:
             raise InputError(f"--encoding {given} is not an encoding that Python knows") from None
         for mark, codec in _BYTE_ORDER_MARKS.items():
@@ -143,6 +148,10 @@ class Encoding(NamedTuple):
             return cls()
         is_utf8 = codecs.lookup(given).name.startswith("utf-8") or _is_utf8(start.rpartition(b"\n")[0] or start)
         return cls(fallback=given) if is_utf8 else cls(whole=given)
+
+
+def _is_wide(codec: str | None) -> bool:
+    return codec is not None and b"\0" in "a".encode(codec)
 
 
 def whole_lines(blocks: Iterable[bytes], encoding: Encoding, table: str, row_counts: RowCounts) -> Iterator[bytes]:

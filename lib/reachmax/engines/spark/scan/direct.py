@@ -105,8 +105,7 @@ def _splits(log: Log, file: File, split_bytes: int | None) -> list[InputSplit]:
 
 
 def _is_cut_at_line_ends(log: Log, file: File, stored: TextFile) -> bool:
-    codec = stored.layout.encoding.whole
-    if stored.compression or stored.converted is not None or (codec and b"\0" in "a".encode(codec)):
+    if stored.compression or stored.converted is not None or stored.layout.encoding.is_wide:
         return False
     with open_file(log.storage, file) as stream:
         has_line_feeds = b"\n" in stream.read(MAX_LINE_BYTES)

@@ -23,8 +23,7 @@ _LARGEST_WHOLE_GZIP_BYTES = 128 << 20
 
 def has_plain_lines(file: File, stored: TextFile) -> bool:
     """Whether Hadoop can read the file as lines. It detects gzip by the file's name, and fails at any damage."""
-    codec = stored.layout.encoding.whole
-    if stored.converted is not None or (codec and b"\0" in "a".encode(codec)):
+    if stored.converted is not None or stored.layout.encoding.is_wide:
         return False
     if stored.compression == "gzip":
         return file.path.endswith(".gz") and (not stored.layout.skip_bad_rows or file.size > _LARGEST_WHOLE_GZIP_BYTES)

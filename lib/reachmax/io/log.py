@@ -13,7 +13,7 @@ from reachmax.errors import InputError
 from reachmax.io.batches import BatchBuilder
 from reachmax.io.formats.memory import examine_in_parts, is_spark_table, is_sparse, sparse_as_table, table_chunks
 from reachmax.io.formats.parallel_read import leaves_threads_idle, parsing_tasks
-from reachmax.io.formats.stored import Stored, examine
+from reachmax.io.formats.stored import StoredFile, examine
 from reachmax.io.formats.streams import LazyRows, as_stream
 from reachmax.io.formats.text import ParseTask
 from reachmax.io.pruning import files_in_window, files_matching
@@ -56,7 +56,7 @@ class FileReader:
     request: ColumnRequest
     builder: BatchBuilder
 
-    def examine(self, file: File, stream: BinaryIO, row_counts: RowCounts) -> Stored | None:
+    def examine(self, file: File, stream: BinaryIO, row_counts: RowCounts) -> StoredFile | None:
         notices = SilentNotices()
         stored = examine(file, stream, self.request, self.builder.options, notices)
         row_counts.add_warnings(notices.warnings)
@@ -66,13 +66,13 @@ class FileReader:
         if stored := self.examine(file, stream, row_counts):
             yield from self.builder.batches(stored.chunks(stream, row_counts), stored.shape, row_counts, file.path)
 
-    def splits(self, storage: Storage, file: File, stored: Stored | None) -> list[InputSplit]:
+    def splits(self, storage: Storage, file: File, stored: StoredFile | None) -> list[InputSplit]:
         """A file that has not been examined is one split, and whoever reads it examines it."""
         splits = stored.splits() if stored else [None]
         return [InputSplit(partial(self._split_batches, storage, file, stored, split)) for split in splits]
 
     def _split_batches(
-        self, storage: Storage, file: File, stored: Stored | None, split: Any, row_counts: RowCounts
+        self, storage: Storage, file: File, stored: StoredFile | None, split: Any, row_counts: RowCounts
     ) -> Iterator[pa.RecordBatch]:
         with open_file(storage, file) as stream:
             if stored is None:
@@ -84,7 +84,7 @@ class FileReader:
 
 class LogFiles(NamedTuple):
     files: list[File]
-    first: Stored
+    first: StoredFile
     reader: FileReader  # looks for the first file's columns in the others
 
 
@@ -169,7 +169,7 @@ class Log:
             self.notices.say(f"{self.name}: --where leaves out {len(files) - len(matching):,} of {len(files):,} files")
         return matching
 
-    def examine(self, file: File, reader: FileReader) -> Stored | None:
+    def examine(self, file: File, reader: FileReader) -> StoredFile | None:
         row_counts = RowCounts()
         with open_file(self.storage, file) as stream:
             stored = reader.examine(file, stream, row_counts)

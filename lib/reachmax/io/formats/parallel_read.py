@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 from reachmax.io.formats.arrow_ipc import ArrowFile
 from reachmax.io.formats.parquet import ParquetFile
-from reachmax.io.formats.stored import Stored
+from reachmax.io.formats.stored import StoredFile
 from reachmax.io.formats.text import ParseTask
 from reachmax.io.formats.text_file import TextFile
 from reachmax.io.row_counts import RowCounts
@@ -19,7 +19,7 @@ _THREADS_THAT_ONE_CAN_FEED = 4
 _BLOCKS_AT_ONCE, _CHUNKS_AT_ONCE = 6, 2
 
 
-def leaves_threads_idle(stored: Stored, size: int, log_size: int, n_threads: int) -> bool:
+def leaves_threads_idle(stored: StoredFile, size: int, log_size: int, n_threads: int) -> bool:
     """Whether each split of the file is much larger than one thread's share of the log."""
     # A survey must be read in order: row numbers may serve as its ids, and each column is checked as a whole.
     has_independent_rows = "target" in stored.shape.choice.roles and not stored.shape.choice.wide
@@ -28,7 +28,7 @@ def leaves_threads_idle(stored: Stored, size: int, log_size: int, n_threads: int
     return size * min(n_threads, _THREADS_THAT_ONE_CAN_FEED) > 1.5 * log_size * len(stored.splits())
 
 
-def parsing_tasks(stored: Stored, stream: BinaryIO, row_counts: RowCounts) -> Iterator[ParseTask]:
+def parsing_tasks(stored: StoredFile, stream: BinaryIO, row_counts: RowCounts) -> Iterator[ParseTask]:
     if isinstance(stored, TextFile):
         return _grouped(stored.parse_tasks(stream, row_counts), _BLOCKS_AT_ONCE)
     return _grouped((partial(_one_chunk, chunk) for chunk in stored.chunks(stream, row_counts)), _CHUNKS_AT_ONCE)

@@ -22,7 +22,7 @@ from reachmax.notices import Notices
 from reachmax.settings.reading import ReadOptions
 
 
-class Stored(Protocol):
+class StoredFile(Protocol):
     """A file that has been examined. It holds nothing open, and can be sent to an executor."""
 
     @property
@@ -39,7 +39,7 @@ class Stored(Protocol):
 
 def examine(
     file: File, stream: BinaryIO, request: ColumnRequest, options: ReadOptions, notices: Notices
-) -> Stored | None:
+) -> StoredFile | None:
     """None for a text file that holds neither a header nor rows."""
     if "filename" in str(request.given.get("source")).split(","):
         # The file's name is added as a partition key, so that a real column named `filename` takes precedence.

@@ -16,7 +16,7 @@ from reachmax.io.formats.avro import AvroFile
 from reachmax.io.formats.lines import read_blocks
 from reachmax.io.formats.memory import examine_memory, is_spark_table, table_chunks
 from reachmax.io.formats.parquet import ParquetFile
-from reachmax.io.formats.stored import Stored, examine
+from reachmax.io.formats.stored import StoredFile, examine
 from reachmax.io.formats.streams import Stream
 from reachmax.io.formats.text_file import TextFile
 from reachmax.io.pruning import files_in_window, files_matching
@@ -114,7 +114,7 @@ class TableSample(FirstRows):
                         return
 
 
-def _small_chunks(stored: Stored, stream: BinaryIO, n_rows: int) -> Iterator[Chunk]:
+def _small_chunks(stored: StoredFile, stream: BinaryIO, n_rows: int) -> Iterator[Chunk]:
     if isinstance(stored, ParquetFile | AvroFile):
         return stored.chunks(stream, RowCounts(), size=n_rows)
     if isinstance(stored, TextFile) and stored.converted is None:

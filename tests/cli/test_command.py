@@ -97,6 +97,13 @@ def test_bad_input_gets_one_line_and_code_2(folder, capsys, flags, sources, mess
     assert not (folder / "out").exists()
 
 
+def test_a_repeated_list_keeps_the_last_and_says_so(folder, capsys):
+    assert main(f"{ALLOCATE} --quiet --budgets 1,2 --budgets 3,4".split()) == 0
+    assert "--budgets is given twice, so only 3,4 is used" in capsys.readouterr().err
+    scenarios = csv.DictReader((folder / "out/scenarios.csv").read_text().splitlines())
+    assert [row["budget"] for row in scenarios] == ["3", "4"]
+
+
 @pytest.mark.parametrize("rows", ["source,target\n", "source,target\ntv,\n"])
 def test_a_log_with_no_edges(folder, capsys, rows):
     (folder / "edges.csv").write_text(rows)

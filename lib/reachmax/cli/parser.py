@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from reachmax.commands import COMMANDS
 from reachmax.errors import InputError
+from reachmax.notices import logger
 from reachmax.version import __version__
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ _TAKES_ONE = {
     "TABLE": "one table: use a folder or a glob for several files",
     "A,B": "one list: put commas between its items",
 }
+_LISTS = ("A,B,C", "R1,R2,..", "COLUMNS", "VALUES")  # These could always be repeated, so that gets only a warning.
 
 
 class _Parser(argparse.ArgumentParser):
@@ -47,10 +49,12 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Once(argparse.Action):
-    """Refuses a repeated flag. --edges may be repeated, so a user could expect that of other tables and lists."""
+    """Objects to a repeated flag. --edges may be repeated, so a user could expect that of other tables and lists."""
 
     def __call__(self, parser: Any, given: argparse.Namespace, value: Any, flag: str | None = None) -> None:
-        if self.dest in given:
+        if self.dest in given and self.metavar in _LISTS:
+            logger.warning("%s is given twice, so only %s is used. It takes %s", flag, value, _TAKES_ONE["A,B"])
+        elif self.dest in given:
             parser.error(f"{flag} is given twice, but takes {_TAKES_ONE[str(self.metavar)]}")
         setattr(given, self.dest, value)
 
@@ -82,7 +86,7 @@ def parse(arguments: Sequence[str]) -> tuple["Command", dict[str, Any]]:
             elif declared.is_bare:
                 group.add_argument(name, nargs="?", metavar=metavar, help=meaning)
             else:
-                action: Any = _Once if metavar in _TAKES_ONE else "store"
+                action: Any = _Once if metavar in (*_TAKES_ONE, *_LISTS) else "store"
                 group.add_argument(flag(name), action=action, metavar=metavar, help=meaning)
     given, unknown = parser.parse_known_args(arguments[1:])
     if unknown:

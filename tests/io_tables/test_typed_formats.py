@@ -94,6 +94,13 @@ def test_fields_of_tables_in_memory(held):
         assert read_locally(held(EVENTS), source_col=field, target_col="id").rows == rows
 
 
+@pytest.mark.parametrize("missing", [None, float("nan"), pd.NA, pd.NaT])
+@pytest.mark.parametrize("other", ["nan", 7])
+def test_what_pandas_calls_missing_is_no_id_in_a_plain_list(missing, other):
+    result = read_locally({"source": ["tv"] * 3, "target": ["ann", missing, other]})
+    assert (result.rows, result.counts["empty_id_rows"]) == (sorted([("tv", "ann"), ("tv", str(other))]), 1)
+
+
 def test_fields_on_spark(tmp_path, spark, read_split):
     frame = spark.read.parquet(write(tmp_path / "parts" / "parquet", EVENT_TABLE))
     write(tmp_path / "parts" / "orc", as_orc(EVENT_TABLE))

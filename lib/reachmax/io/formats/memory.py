@@ -175,8 +175,14 @@ def as_arrow(column: Any) -> pa.Array | pa.ChunkedArray:
         # In pandas NaN is the empty cell.
         return pa.array(column, from_pandas=hasattr(column, "isna"))
     except (pa.ArrowException, OverflowError):
-        is_empty = column.isna() if hasattr(column, "isna") else [value is None for value in column]
+        is_empty = column.isna() if hasattr(column, "isna") else list(map(_is_missing, column))
         return from_texts([None if empty else _text(value) for value, empty in zip(column, is_empty, strict=True)])
+
+
+def _is_missing(value: Any) -> bool:
+    """A list that was taken out of a pandas table marks its empty cells as pandas does."""
+    is_nan = isinstance(value, float | np.floating) and np.isnan(value)
+    return bool(value is None or is_nan or type(value).__name__ in ("NAType", "NaTType"))
 
 
 def _text(value: Any) -> str:

@@ -68,6 +68,7 @@ def test_the_rows_left_out_are_summed():
         ({"goal": 3.0}, "4 spent to meet the goal: the least that was found"),
         ({"goal": 3.0, "spend_lower_bound": 3.0}, "4 spent to meet the goal: at most 33.4% above the least possible"),
         ({"goal": 3.0, "spend_lower_bound": 2.99999}, "No plan meets the goal for less than 2.999,"),
+        ({"goal": 3.0, "spend_lower_bound": 2.5, "currency": "EUR"}, "No plan meets the goal for less than €2.5,"),
         ({"goal": 3.0, "spend_lower_bound": 4.0, "optimal": True}, "4 spent to meet the goal: proven optimal"),
         ({"objective": 1.0}, "1 person expected to respond"),
         ({"n_targets": 1, "total_weight": 1.0, "objective": 0.5}, "50.0% of 1 person."),

@@ -63,7 +63,7 @@ def _on_spend(outcome: Outcome) -> Verdict:
         return Verdict(number, words, "proven optimal", 1.0, f"No plan meets the goal for less, {_PROVISO}.")
     if not least or least > outcome.spent:
         return Verdict(number, words, "the least that was found", 0.0, "A cheaper plan may exist.")
-    bound = f"No plan meets the goal for less than {floor(least)}, {_PROVISO}."
+    bound = f"No plan meets the goal for less than {wording.cash(outcome, least, floor)}, {_PROVISO}."
     return Verdict(number, words, _above_the_least(outcome.spent, least), least / outcome.spent, bound)
 
 

@@ -1,6 +1,7 @@
 """What the page, the notebook and the terminal all say about an outcome, as plain text."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -31,9 +32,9 @@ def has_budget(outcome: Outcome) -> bool:
     return not outcome.is_given and outcome.goal is None
 
 
-def cash(outcome: Outcome, spend: float) -> str:
+def cash(outcome: Outcome, spend: float, write: Callable[[float], str] = money) -> str:
     """A spend with its currency. A summary spends words, so it has none."""
-    return with_currency(money(spend), outcome.currency if outcome.sentences is None else None)
+    return with_currency(write(spend), outcome.currency if outcome.sentences is None else None)
 
 
 def reported(outcome: Outcome, objective: Values) -> Values:

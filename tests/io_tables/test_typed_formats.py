@@ -83,9 +83,17 @@ def test_fields_inside_records(tmp_path, form):
         assert (result.rows, result.counts["empty_id_rows"]) == (rows, 3 - len(rows))
     with pytest.raises(InputError, match=r"'origin' has no field 'name'\. Its fields are 'site', 'slot'"):
         read(source_col="origin.name")
-    if not form.startswith("json"):
+    if form.startswith("json"):
+        assert any("'origin' holds objects" in warning for warning in read(source_col="origin").warnings)
+    else:
         with pytest.raises(InputError, match=r"'origin' holds records. Name a field, such as 'origin\.site'"):
             read(source_col="origin")
+
+
+def test_a_json_object_that_only_wraps_an_id_gets_no_warning(tmp_path):
+    lines = [json.dumps({"site": "tv", "user": {"$oid": oid}}) + "\n" for oid in ("5f1a", "5f1b", "5f1a")]
+    result = read_locally(write(tmp_path / "log.json", "".join(lines)))
+    assert (len(set(result.rows)), result.warnings) == (2, [])
 
 
 @pytest.mark.parametrize("held", [lambda _: EVENT_TABLE, pd.DataFrame, pl.DataFrame, pl.LazyFrame])

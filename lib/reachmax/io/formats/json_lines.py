@@ -1,7 +1,7 @@
 """JSON Lines. Arrow parses a block whose values have the same types as the first lines, and Python parses any other."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
@@ -15,7 +15,7 @@ from pyarrow import json as arrow_json
 from reachmax.errors import shown
 from reachmax.io.arrow import from_texts, single
 from reachmax.io.formats.lines import MAX_LINE_BYTES
-from reachmax.io.formats.nested import Path, Tree, cells_at, value_at, with_fields
+from reachmax.io.formats.nested import Path, Tree, advice_to_name_a_field, cells_at, fields_under, value_at, with_fields
 from reachmax.io.formats.text import ParsedRows, Records, count_lines
 from reachmax.io.row_counts import RowCounts
 from reachmax.io.schema.columns import ColumnRequest
@@ -35,6 +35,7 @@ class JsonParser:
     names: tuple[str, ...]
     paths: tuple[Path, ...]
     types: tuple[pa.DataType, ...]
+    tree: Tree
 
     @classmethod
     def detect(cls, sample: bytes, table: str, request: ColumnRequest) -> "JsonParser":
@@ -43,11 +44,20 @@ class JsonParser:
         header, paths = with_fields(Header(table, tuple(tree)), tree, request)
         kinds = ({type(value_at(record, path)) for record in records} - {type(None)} for path in paths)
         types = (_ARROW_TYPES.get(frozenset(found), pa.string()) for found in kinds)
-        return cls(header.names, tuple(paths), tuple(types))
+        return cls(header.names, tuple(paths), tuple(types), tree)
 
     def with_keys(self, keys: Sequence[str]) -> "JsonParser":
         paths = self.paths + tuple((key,) for key in keys)
-        return JsonParser((*self.names, *keys), paths, self.types + (pa.string(),) * len(keys))
+        return JsonParser((*self.names, *keys), paths, self.types + (pa.string(),) * len(keys), self.tree)
+
+    def record_warnings(self, positions: Iterable[int]) -> Iterator[str]:
+        """An object is read as its text. That is right if it only wraps an id, as MongoDB's {"$oid": ...} does."""
+        for path in (self.paths[position] for position in positions):
+            if len(fields := fields_under(self.tree, path)) > 1:
+                yield (
+                    f"{shown('.'.join(path))} holds objects, and two that differ in any field count as two ids. "
+                    f"{advice_to_name_a_field(path, fields)}"
+                )
 
     def cut(self, lines: bytes, is_last: bool) -> Records:
         return Records(partial(self._parse, lines), count_lines(lines))

@@ -64,12 +64,18 @@ def field_path(name: str, tree: Tree, above: Path = ()) -> Path:
 def refuse_records(table: str, tree: Tree, paths: Sequence[Path]) -> None:
     """Refuses a path that ends at a whole record instead of one of its fields."""
     for path in paths:
-        below = tree
-        for key in path:
-            below = below.get(key, below.get(ANY_KEY, {}))
-        if below:
-            name, field = ".".join(path), next(iter(below)).replace(ANY_KEY, "KEY")
-            raise InputError(f"{table}: {shown(name)} holds records. Name a field, such as {shown(f'{name}.{field}')}")
+        if fields := fields_under(tree, path):
+            raise InputError(f"{table}: {shown('.'.join(path))} holds records. {advice_to_name_a_field(path, fields)}")
+
+
+def fields_under(tree: Tree, path: Path) -> Tree:
+    for key in path:
+        tree = tree.get(key, tree.get(ANY_KEY, {}))
+    return tree
+
+
+def advice_to_name_a_field(path: Path, fields: Tree) -> str:
+    return f"Name a field, such as {shown('.'.join([*path, next(iter(fields)).replace(ANY_KEY, 'KEY')]))}"
 
 
 def type_at(kind: pa.DataType, keys: Path) -> pa.DataType:

@@ -138,6 +138,9 @@ def _json_layout(
     if not parser.names:
         raise InputError(f"{file.path} is not JSON Lines, which has one whole object on each line")
     shape = Shape.of(Header(file.path, parser.names, True, file.partition, omits_empty=True), request, options, notices)
+    ids = map(shape.choice.roles.get, ("source", "target"))
+    for warning in parser.record_warnings(position for position in ids if isinstance(position, int)):
+        notices.warn(f"{file.path}: {warning}")
     if len(sample) < _MIN_SAMPLE_BYTES:
         return parser, shape
     # An optional key that the sample lacks may appear further on.

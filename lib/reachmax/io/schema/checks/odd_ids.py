@@ -9,8 +9,7 @@ import pyarrow as pa
 
 from reachmax.io.arrow import distinct, from_numpy, is_null, is_text, matches, text_bytes, text_offsets, to_numpy
 from reachmax.io.schema.checks.totals import FIRST_WORDS
-from reachmax.kernels.jit import kernel
-from reachmax.model.arrays import Array, Flags, Ints, frozen
+from reachmax.model.arrays import Array, Ints, frozen
 
 _NO_ROWS = np.empty(0, np.int64)
 _FEW_ROWS = 1000
@@ -67,19 +66,13 @@ def _kinds(texts: pa.Array) -> Array | None:
 
 def _matching_rows(texts: pa.Array) -> Ints:
     """Filters by the first two bytes before it tries the pattern, which is several times quicker on a large log."""
+    from reachmax.io.schema.checks.first_bytes import look_up_first_bytes
+
     starts, data = text_offsets(texts)[:-1].astype(np.int64), text_bytes(texts)
     if not len(data):
         return _NO_ROWS
-    rows = np.flatnonzero(_look_up_first_bytes(starts, frozen(data), _MAY_START))
+    rows = np.flatnonzero(look_up_first_bytes(starts, frozen(data), _MAY_START))
     return rows[matches(texts.take(from_numpy(rows)), f"^(?:{_ODD.pattern})$")]
-
-
-@kernel
-def _look_up_first_bytes(starts: Ints, data: Array, table: Flags) -> Flags:
-    found, last = np.empty(len(starts), np.bool_), len(data) - 1
-    for row in range(len(starts)):
-        found[row] = table[data[min(starts[row], last)], data[min(starts[row] + 1, last)]]
-    return found
 
 
 @lru_cache(2 * _FEW_ROWS)  # every batch of a log has the same few sources

@@ -6,6 +6,7 @@ from collections import Counter
 from datetime import datetime, timedelta
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy.stats import binom
@@ -161,6 +162,25 @@ def test_a_logged_cap_is_found_and_undone(world, cap):
         assert [found.objective, told.objective] == approx([world.buy(plan, cap).reach[0]] * 2, rel=0.02)
     counts = np.array(list(Counter(log["target"].to_pylist()).values()))
     assert told.summary["current_reach_by_frequency"] == approx([np.sum(counts >= k) for k in range(1, 11)])
+
+
+@pytest.mark.parametrize("has_times", [True, False])
+def test_a_logged_cap_is_found_though_it_lets_one_impression_in_a_hundred_through(world, has_times):
+    wanted = world.log().to_pandas()
+    is_within = wanted.groupby(["source", "target"]).cumcount() < 3
+    log = pd.concat([wanted[is_within], wanted[~is_within].sample(is_within.sum() // 100, random_state=0)])
+    result = reachmax.media(log if has_times else log[["source", "target"]], cpm=5, max_scale=0, holdout=0)
+    assert "frequency cap of 3 on" in result.warnings[0]
+
+
+def test_slots_that_are_often_empty_are_not_taken_for_a_leaking_cap(world):
+    first = world.log().to_pandas()
+    second = first.sample(frac=0.8, random_state=0).assign(
+        timestamp=lambda rows: rows["timestamp"] + timedelta(seconds=1)
+    )
+    warnings = " ".join(reachmax.media(pd.concat([first, second]), cpm=5, max_scale=0, holdout=0).warnings)
+    assert "--visit-gap 2s" in warnings
+    assert "bought under" not in warnings
 
 
 def test_where_everyone_is_at_the_cap_there_is_no_more_to_buy():

@@ -25,7 +25,10 @@ N_QUANTILES = 128
 _QUANTILES = (np.arange(N_QUANTILES) + 0.5) / N_QUANTILES
 _HIGHEST_DETECTED, _GAPS_IN_A_PERIOD = 30, 12
 _SURELY_MISSING = 20  # so many people are expected just above a cap, where chance would leave none once in e^20 times
-_LEAK = 0.02  # ad servers let a few impressions past a cap
+# Ad servers let a few impressions past a cap, so this share of those people may be there all the same. Pages with
+# several slots make piles too, and where impressions come in bursts only a sharp edge shows a cap.
+_LEAK, _LEAK_AMONG_BURSTS = 0.25, 0.02
+_BURST_GAP, _SHARE_IN_BURSTS = 60 * SECOND, 0.25
 _SHAPES = np.concatenate([np.linspace(-0.79, 1.01, 46), np.geomspace(1.1, 40, 24)])
 _USUAL_SHAPE = 0.25  # of the gamma law of people's rates in an ad log
 _LONGEST_TAIL = 400
@@ -48,20 +51,32 @@ class Tails(NamedTuple):
 def detected_caps(in_all: Histograms, log: ImpressionLog) -> SourceCaps:
     """A cap in all also limits each week, and one by the week each day. So a shorter period must have a lower cap."""
     sample, n_sources = log.sample, len(log.impressions)
-    caps = SourceCaps(_piles(in_all, n_sources), np.zeros(n_sources, np.int64))
+    leak = _allowed_leaks(sample, n_sources)
+    caps = SourceCaps(_piles(in_all, leak), np.zeros(n_sources, np.int64))
     if sample is None or not sample.has_dates:
         return caps
     # A long visit gap leaves room for only a few visits in a period, which would look like a cap.
     periods = [days for days in (7, 1) if days * DAY >= _GAPS_IN_A_PERIOD * (log.visit_gap or 0) * SECOND]
-    for by_period in parallel_map(partial(_caps_by_period, sample, counts_by_period(sample), n_sources), periods):
+    for by_period in parallel_map(partial(_caps_by_period, sample, counts_by_period(sample), leak), periods):
         is_lower = (by_period.most > 0) & ((caps.most == 0) | (by_period.most < caps.most))
         caps = caps.replaced(is_lower, by_period)
     return caps
 
 
-def _caps_by_period(sample: TimedSample, in_all: PeriodCounts, n_sources: int, days: int) -> SourceCaps:
-    counts = counts_by_period(sample, days)
-    found = _piles(Histograms(counts.source, counts.impressions, np.ones(len(counts.impressions))), n_sources)
+def _allowed_leaks(sample: TimedSample | None, n_sources: int) -> Floats:
+    """A row with a count of several impressions may be a burst too."""
+    if sample is None or not sample.has_dates:
+        return np.full(n_sources, _LEAK)
+    repeats = np.flatnonzero(continues_pair(sample))
+    is_close = sample.time[repeats] - sample.time[repeats - 1] <= _BURST_GAP
+    excess = summed_by(sample.source[repeats], is_close - _SHARE_IN_BURSTS, n_sources)
+    excess += summed_by(sample.source, (sample.count - 1) * (1 - _SHARE_IN_BURSTS), n_sources)
+    return np.where(excess > 0, _LEAK_AMONG_BURSTS, _LEAK)
+
+
+def _caps_by_period(sample: TimedSample, in_all: PeriodCounts, leak: Floats, days: int) -> SourceCaps:
+    counts, n_sources = counts_by_period(sample, days), len(leak)
+    found = _piles(Histograms(counts.source, counts.impressions, np.ones(len(counts.impressions))), leak)
     # If no period has fewer impressions than the pile, they may be one visit to a page with so many slots. A cap of 1
     # leaves no pile at all. Both show in people who come back, but never within one period.
     is_partly_used = np.bincount(counts.source[counts.impressions < found[counts.source]], minlength=n_sources) > 0
@@ -71,26 +86,26 @@ def _caps_by_period(sample: TimedSample, in_all: PeriodCounts, n_sources: int, d
     same_period = np.square(counts.shares()).sum()
     expected = summed_by(in_all.source[comes_back], -np.expm1(-visits * (visits - 1) / 2 * same_period), n_sources)
     seen = np.bincount(counts.source[counts.impressions > visit[counts.source]], minlength=n_sources)
-    never_returns = (expected >= 2 * _SURELY_MISSING) & (seen <= _LEAK * expected)
+    never_returns = (expected >= 2 * _SURELY_MISSING) & (seen <= leak * expected)
     return SourceCaps(np.where(never_returns, visit, found * is_partly_used), np.full(n_sources, days))
 
 
-def _piles(histograms: Histograms, n_sources: int) -> Ints:
+def _piles(histograms: Histograms, leak: Floats) -> Ints:
     """The count at which a source's histogram breaks off, or 0.
 
     If people come at steady rates, then (n + 1) f(n + 1) / f(n) never falls with n, which tells what to expect next.
     """
-    width, counts = _HIGHEST_DETECTED + 2, np.arange(2, _HIGHEST_DETECTED + 1)
+    n_sources, width, counts = len(leak), _HIGHEST_DETECTED + 2, np.arange(2, _HIGHEST_DETECTED + 1)
     places = histograms.source * width + np.minimum(histograms.impressions, width - 1)
     people = summed_by(places, histograms.people, n_sources * width).reshape(n_sources, width)
     piles, large = np.zeros(n_sources, np.int64), np.flatnonzero(people[:, 2:].max(axis=1) >= _SURELY_MISSING)
-    people = people[large]
+    people, leak = people[large], leak[large, None]
     at, before, above = people[:, 2:-1], people[:, 1:-2], np.cumsum(people[:, :2:-1], axis=1)[:, ::-1]
     expected = at * np.minimum(1, counts * at / ((counts + 1) * np.maximum(before, 1)))
-    is_pile = (expected >= _SURELY_MISSING + 3 * above) & (above <= _LEAK * expected)
+    is_pile = (expected >= _SURELY_MISSING + 3 * above) & (above <= leak * expected)
     # Pages with several slots make piles too, but with gaps between them.
     is_pile &= (before > 0) | (np.cumsum(people, axis=1)[:, 1:-2] == 0)
-    is_pile &= above <= 3 * people[:, 3:] + _LEAK * expected / 20
+    is_pile &= above <= 3 * people[:, 3:] + _LEAK_AMONG_BURSTS * expected / 20
     piles[large] = np.where(is_pile.any(axis=1), counts[is_pile.argmax(axis=1)], 0)
     return piles
 

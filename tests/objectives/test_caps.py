@@ -183,6 +183,15 @@ def test_slots_that_are_often_empty_are_not_taken_for_a_leaking_cap(world):
     assert "bought under" not in warnings
 
 
+@pytest.mark.parametrize(("cap", "period"), [("3", []), ("2 a week", ["week"])])
+@pytest.mark.parametrize("is_shared", [True, False])
+def test_one_cap_on_all_lines_together_is_told_from_a_cap_on_each(world, cap, period, is_shared):
+    wanted = world.log().to_pandas().assign(week=lambda rows: rows["timestamp"].dt.isocalendar().week)
+    is_shown = wanted.groupby(["target", *period, *["source"] * (not is_shared)]).cumcount() < int(cap[0])
+    warnings = " ".join(reachmax.media(wanted[is_shown], cpm=5, max_scale=0, holdout=0).warnings)
+    assert (f"one cap of {cap} on all its lines together" in warnings, "together" in warnings) == (is_shared,) * 2
+
+
 def test_where_everyone_is_at_the_cap_there_is_no_more_to_buy():
     log = {"source": ["list"] * 5000, "target": range(5000), "impressions": [2] * 5000}
     result = reachmax.media(log, 1000, cpm=5, max_scale=5)

@@ -45,8 +45,16 @@ def check_log(model: LogModel, index: SourceIndex, is_bought: Flags, notices: No
             f"no impression of {named(index, blind)} has an id, so the log cannot tell whom they reach. They are paid "
             "for and stay as they are today, and their people are not in the reach."
         )
-    if model.sample is not None and model.sample.has_dates:
-        some_people = rows_of(model.sample, slice(_ROWS_FOR_TIMES))
+    if model.sample is None:
+        return
+    some_people = rows_of(model.sample, slice(_ROWS_FOR_TIMES))
+    if cap := logged_caps.cap_across_sources(some_people, model.logged_caps):
+        notices.warn(
+            f"the log seems to have been bought under one cap of {cap.in_words()} on all its lines together. Only a cap "
+            "on each line can be modelled, so the reach of a much smaller or larger buy may lie outside the range. "
+            "Keep near today's plan, with --change."
+        )
+    if some_people.has_dates:
         _warn_of_short_lived_ids(some_people, notices)
         if model.log.visit_gap is None:
             _warn_of_visits(some_people, notices)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from reachmax.blocks.numbering import number
 from reachmax.model.arrays import Flags, Floats, Ints, summed_by
-from reachmax.model.caps import SourceCaps
+from reachmax.model.caps import Cap, SourceCaps
 from reachmax.model.impression_log import ImpressionLog, TimedSample
 from reachmax.objectives.reach.delivery import Histograms
 from reachmax.planning.media.timelines import (
@@ -61,6 +62,23 @@ def detected_caps(in_all: Histograms, log: ImpressionLog) -> SourceCaps:
         is_lower = (by_period.most > 0) & ((caps.most == 0) | (by_period.most < caps.most))
         caps = caps.replaced(is_lower, by_period)
     return caps
+
+
+def cap_across_sources(sample: TimedSample, caps: SourceCaps) -> Cap | None:
+    """A cap on all the sources together makes a pile in people's totals, even among those who saw several sources."""
+    leak = _allowed_leaks(sample, len(caps.most))[sample.source].mean(keepdims=True)
+    for days in (0, 7, 1) if sample.has_dates else (0,):
+        counts = counts_by_period(sample, days)
+        person_in_period = number(counts.person << 32 | counts.period - counts.period.min())[0]
+        totals = summed_by(person_in_period, counts.impressions).astype(np.int64)
+        most = int(_piles(Histograms(0 * totals, totals, np.ones(len(totals))), leak)[0])
+        of_several = totals[np.bincount(person_in_period) > 1]
+        at, above = np.count_nonzero(of_several == most), np.count_nonzero(of_several > most)
+        # Lower caps on each source also put an end to the totals, and so does a log that lists each pair only once.
+        is_explained = np.any((caps.most > 0) & (caps.most < most)) or counts.impressions.max() == 1
+        if at >= 2 * _SURELY_MISSING and above <= leak[0] * at / 2 and not is_explained:
+            return Cap(most, days)
+    return None
 
 
 def _allowed_leaks(sample: TimedSample | None, n_sources: int) -> Floats:

@@ -212,6 +212,15 @@ def test_a_declared_cap_that_the_log_breaks_is_not_believed(world):
     assert "above the logged_cap of 's000'" in reachmax.media(world.log(), sources=card, max_scale=0).warnings[0]
 
 
+def test_a_daily_cap_that_starts_at_local_midnight_is_believed_once_the_times_are_local():
+    world = Market(0, 60_000, n_sources=2, weeks=1)
+    log, card = world.log(cap="1/day").to_pandas(), world.rate_card | {"logged_cap": ["1/day"] * 2}
+    log["timestamp"] = log["timestamp"].dt.strftime("%Y-%m-%dT%H:%M:%S")
+    with_zone = log.assign(timestamp=log["timestamp"] + "-12:00")
+    assert "with no time zone" in reachmax.media(with_zone, sources=card, max_scale=0).warnings[0]
+    assert reachmax.media(log, sources=card, max_scale=0).warnings == []
+
+
 def test_the_search_knows_which_source_s_people_come_in_bursts():
     # On a, both of a person's impressions are in one week, so a cap of 1 a week leaves nobody with two.
     times = [FRIDAY, FRIDAY, FRIDAY, FRIDAY + timedelta(7)] * 400

@@ -30,6 +30,10 @@ from reachmax.planning.sources import SourceIndex
 from reachmax.solve.problem import Query
 
 _CAP_BROKEN = 0.05  # a declared cap that let this share of the impressions through was not in force
+_IN_UTC = (
+    " Days start at midnight UTC here, and weeks on Monday. If the ad server's days start at another hour, give the "
+    "log's times in its own time, with no time zone."
+)
 
 
 def model_of(store: Store, index: SourceIndex, is_flat: Flags, notices: Notices) -> LogModel:
@@ -152,6 +156,8 @@ def _logged_caps(
         notices.warn(
             f"the log has many impressions above the logged_cap of {named(index, np.flatnonzero(is_broken))}, so that "
             "cap was not in force and is ignored. Check the cap and its period."
+            + _IN_UTC
+            * bool(declared.days[is_broken].any())
         )
         is_declared &= ~is_broken
     detected = logged_caps.detected_caps(observed, log).replaced(is_declared | is_flat, NO_CAP)
@@ -160,5 +166,7 @@ def _logged_caps(
         notices.warn(
             f"the log seems to have been bought under a frequency cap of {which}. It stays in force unless a new "
             "cap replaces it. To confirm it, or to say that there was none, add a logged_cap column to the rate card."
+            + _IN_UTC
+            * bool(detected.days.any())
         )
     return detected.replaced(is_declared & ~is_flat, declared)

@@ -50,8 +50,8 @@ def check_log(model: LogModel, index: SourceIndex, is_bought: Flags, notices: No
     some_people = rows_of(model.sample, slice(_ROWS_FOR_TIMES))
     if cap := logged_caps.cap_across_sources(some_people, model.logged_caps):
         notices.warn(
-            f"the log seems to have been bought under one cap of {cap.in_words()} on all its lines together. Only a cap "
-            "on each line can be modelled, so the reach of a much smaller or larger buy may lie outside the range. "
+            f"the log seems to have been bought under one cap of {cap.in_words()} on all its lines together. Only a "
+            "cap on each line can be modelled, so the reach of a much smaller or larger buy may lie outside the range. "
             "Keep near today's plan, with --change."
         )
     if some_people.has_dates:

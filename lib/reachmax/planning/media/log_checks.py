@@ -13,6 +13,7 @@ from reachmax.objectives.reach.polynomials import Response
 from reachmax.planning.media import logged_caps
 from reachmax.planning.media.log_model import LogModel, laws_for
 from reachmax.planning.media.rate_card import named
+from reachmax.planning.media.separate_ids import warn_of_separate_ids
 from reachmax.planning.media.timelines import (
     DAY,
     SECOND,
@@ -27,8 +28,6 @@ from reachmax.settings.media import LARGEST_SCALE
 
 _NOTABLE_SHARE = 0.01
 _REPEATS_THAT_MUST_SHOW = 10
-_LARGE_SOURCE_PEOPLE, _LARGE_SOURCE_SHARE = 200, 0.02
-_NO_OVERLAP, _OVERLAP_THAT_MUST_SHOW = 0.001, 30
 _VISIT_GAPS = {"2s": 2 * SECOND, "30m": 1800 * SECOND}
 _VISITS_THAT_MUST_SHOW, _VISITS_THAT_MATTER = 50, 0.03
 _ROWS_FOR_TIMES = 100_000
@@ -39,7 +38,7 @@ _BACKTEST_WARNS = 0.05
 def check_log(model: LogModel, index: SourceIndex, is_bought: Flags, notices: Notices) -> None:
     _warn_of_skipped_impressions(model.store.stats.row_counts, notices)
     _warn_if_deduplicated(model, notices)
-    _warn_of_separate_ids(model, index, notices)
+    warn_of_separate_ids(model, index, notices)
     if len(blind := np.flatnonzero((model.counts == 0) & is_bought)):
         notices.warn(
             f"no impression of {named(index, blind)} has an id, so the log cannot tell whom they reach. They are paid "
@@ -84,26 +83,6 @@ def _warn_if_deduplicated(model: LogModel, notices: Notices) -> None:
             "nobody in the log saw any line twice, so it seems to list each pair once and not each impression. Then "
             "the spend is too low, and a larger buy seems to find only new people. Use the raw log, or name its column "
             "of counts with --count-col. If the log was bought under a cap of 1, say so in a logged_cap column."
-        )
-
-
-def _warn_of_separate_ids(model: LogModel, index: SourceIndex, notices: Notices) -> None:
-    """A source's repeats tell how many people it draws from, by Chao's estimate, and so how much overlap to expect."""
-    bins, audiences, everyone = model.bins, model.audiences, model.store.n_targets
-    people, unshared, once, twice = (
-        bins.by_source(each).astype(np.float64)
-        for each in (audiences.people, audiences.unshared, *(audiences.people * (bins.counts() == n) for n in (1, 2)))
-    )
-    smaller = np.minimum(people, everyone - unshared)
-    expected = smaller * people / np.maximum(people + once**2 / (2 * twice + 1), 1)
-    is_large = people >= max(_LARGE_SOURCE_PEOPLE, min(_LARGE_SOURCE_SHARE * everyone, people.max()))
-    is_apart = (people - unshared <= _NO_OVERLAP * smaller) & (expected >= _OVERLAP_THAT_MUST_SHOW)
-    if len(sources := np.flatnonzero(is_large & is_apart & (smaller >= _LARGE_SOURCE_PEOPLE))):
-        notices.warn(
-            f"{named(index, sources[np.argsort(-people[sources], kind='stable')])} "
-            f"{'have' if len(sources) > 1 else 'has'} almost no overlap with the other lines. If each publisher makes "
-            "up its own ids, one person is counted once on each, and the reach and the gain are too high. Use a log "
-            "with one id across publishers, unless these audiences really are separate."
         )
 
 

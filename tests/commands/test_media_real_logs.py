@@ -1,6 +1,7 @@
 """`media` on logs with missing ids, visits and ids that are not people, and its backtest."""
 
 import csv
+import re
 
 import numpy as np
 import pyarrow as pa
@@ -121,6 +122,20 @@ def test_ids_that_each_publisher_makes_up_are_warned_of(world):
     )
     ids = np.char.add(np.where(np.array(one_apart["source"]) == "s002", "own-", ""), np.array(one_apart["target"], str))
     assert "'s002' has almost no overlap" in warnings_of({"source": one_apart["source"], "target": ids})
+
+
+@pytest.mark.parametrize(("n_sources", "has_groups"), [(6, False), (6, True), (40, True)])
+def test_a_publisher_s_own_ids_are_warned_of_though_its_lines_share_them(n_sources, has_groups):
+    world = Market(1, 100_000, n_sources=n_sources)
+    # The second publisher has only the smallest lines, so among many they show only as a group.
+    by_size = sorted(world.names, key=world.logged.get)
+    publisher = {name: "b" if name in by_size[: n_sources // 2] else "a" for name in world.names}
+    card = world.rate_card | ({"group": list(publisher.values())} if has_groups else {})
+    log = world.log().to_pandas()
+    own_ids = log.assign(target=log["source"].map(publisher) + log["target"])
+    sides = warnings_of(own_ids, sources=card).split("almost no overlap with")
+    assert [{publisher[name] for name in re.findall(r"s\d{3}", side)} for side in sides] == [{"a"}, {"b"}]
+    assert warnings_of(log, sources=card) == ""
 
 
 @pytest.mark.parametrize("unit", ["second", "hour", "day"])

@@ -16,6 +16,7 @@ from reachmax.planning.media.breakdowns import by_group
 from reachmax.planning.media.market import Market
 from reachmax.planning.media.plans import MediaPlans, SolvedOffer
 from reachmax.planning.media.reach_figures import ReachFigures, ValuedBuy, reach_figures, with_real_periods
+from reachmax.planning.media.separate_ids import separate_ids_warning
 from reachmax.solve.continuous import bound
 from reachmax.solve.continuous.assessment import Buy, MediaAssessment, assess, compare
 from reachmax.solve.continuous.batched_queries import QuerySteps, answered, together
@@ -42,6 +43,7 @@ class Findings:
     cap_advice: CapAdvice | None
     identified_share: float  # of the plan's value, the part that rests on ids alone
     audience: AudienceReach | None
+    id_warning: str | None
 
     @property
     def adjustments(self) -> tuple[float, float]:
@@ -66,7 +68,7 @@ def value_of(market: Market, solved: SolvedOffer) -> float:
 def findings_of(market: Market, plans: MediaPlans) -> Findings:
     model, main, ours = market.model, plans.main, buy_of(plans.main)
     others = [solved for solved in plans.budgets.values() if solved is not main]
-    assessment, holdout, (groups, group_overlap), more_room, advice, proof, *other_proofs = answered(
+    assessment, holdout, (groups, group_overlap), more_room, advice, id_warning, proof, *other_proofs = answered(
         together(
             [
                 assess(ours.problem, main.best, market.current),
@@ -74,6 +76,7 @@ def findings_of(market: Market, plans: MediaPlans) -> Findings:
                 by_group(market, ours, main.best.value),
                 headroom(market, plans),
                 cap_advice(market, plans),
+                separate_ids_warning(market),
                 _proof(market, main, not plans.is_given),
                 *(_proof(market, solved, True) for solved in others),
             ],
@@ -102,6 +105,7 @@ def findings_of(market: Market, plans: MediaPlans) -> Findings:
         advice,
         min(identified / main.best.value, 1.0) if main.best.value else 1.0,
         _audience(market, buys[:2], [plan, current]),
+        id_warning,
     )
 
 

@@ -13,7 +13,6 @@ from reachmax.objectives.reach.polynomials import Response
 from reachmax.planning.media import logged_caps
 from reachmax.planning.media.log_model import LogModel, laws_for
 from reachmax.planning.media.rate_card import named
-from reachmax.planning.media.separate_ids import warn_of_separate_ids
 from reachmax.planning.media.timelines import (
     DAY,
     SECOND,
@@ -38,7 +37,6 @@ _BACKTEST_WARNS = 0.05
 def check_log(model: LogModel, index: SourceIndex, is_bought: Flags, notices: Notices) -> None:
     _warn_of_skipped_impressions(model.store.stats.row_counts, notices)
     _warn_if_deduplicated(model, notices)
-    warn_of_separate_ids(model, index, notices)
     if len(blind := np.flatnonzero((model.counts == 0) & is_bought)):
         notices.warn(
             f"no impression of {named(index, blind)} has an id, so the log cannot tell whom they reach. They are paid "

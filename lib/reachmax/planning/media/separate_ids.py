@@ -1,31 +1,92 @@
 """Finds ids that each publisher makes up itself, by an overlap that should be there and is not."""
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
-from reachmax.notices import Notices
+from reachmax.model.arrays import Flags, Floats, Ints, summed_by
+from reachmax.model.graph import NO_VALUES
+from reachmax.model.histories import Histories
+from reachmax.objectives.reach.profile import OVERLAP_SETS, overlap
 from reachmax.planning.media.log_model import LogModel
-from reachmax.planning.media.rate_card import named
-from reachmax.planning.sources import SourceIndex
+from reachmax.planning.media.market import Market
+from reachmax.planning.media.rate_card import groups_in, named
+from reachmax.solve.continuous.batched_queries import QuerySteps, together
 
 _LARGE_SOURCE_PEOPLE, _LARGE_SOURCE_SHARE = 200, 0.02
 _NO_OVERLAP, _OVERLAP_THAT_MUST_SHOW = 0.001, 30
 
 
-def warn_of_separate_ids(model: LogModel, index: SourceIndex, notices: Notices) -> None:
-    """A source's repeats tell how many people it draws from, by Chao's estimate, and so how much overlap to expect."""
-    bins, audiences, everyone = model.bins, model.audiences, model.store.n_targets
-    people, unshared, once, twice = (
-        bins.by_source(each).astype(np.float64)
-        for each in (audiences.people, audiences.unshared, *(audiences.people * (bins.counts() == n) for n in (1, 2)))
+class _Audiences(NamedTuple):
+    """Each array has an entry for each source."""
+
+    people: Floats
+    unshared: Floats
+    coverage: Floats  # the share that it reached of the people whom it draws from
+
+    @staticmethod
+    def of(model: LogModel) -> "_Audiences":
+        """A source's repeats tell how many people it draws from, by Chao's estimate."""
+        bins, people = model.bins, model.audiences.people
+        by_bin = people, model.audiences.unshared, people * (bins.counts() == 1), people * (bins.counts() == 2)
+        seen, unshared, once, twice = (bins.by_source(each).astype(np.float64) for each in by_bin)
+        return _Audiences(seen, unshared, seen / np.maximum(seen + once**2 / (2 * twice + 1), 1))
+
+
+def separate_ids_warning(market: Market) -> QuerySteps[str | None]:
+    audiences, index, others = _Audiences.of(market.model), market.index, "the other lines"
+    if not len(apart := _sources_alone(audiences, market.model.store.n_targets)):
+        # The lines of one publisher share its ids, so they overlap with each other.
+        ways = np.arange(len(index)), groups_in(index)[0] - 1
+        splits = yield from together([_split_in_two(market, audiences, sets) for sets in ways])
+        if (split := next(filter(None, splits), None)) is None:
+            return None
+        apart, others = split[0], named(index, split[1])
+    return (
+        f"{named(index, apart)} {'have' if len(apart) > 1 else 'has'} almost no overlap with {others}. "
+        "If each publisher makes up its own ids, one person is counted once on each, and the reach and the gain "
+        "are too high. Use a log with one id across publishers, unless these audiences really are separate."
     )
+
+
+def _sources_alone(audiences: _Audiences, everyone: int) -> Ints:
+    people, unshared, coverage = audiences
     smaller = np.minimum(people, everyone - unshared)
-    expected = smaller * people / np.maximum(people + once**2 / (2 * twice + 1), 1)
-    is_large = people >= max(_LARGE_SOURCE_PEOPLE, min(_LARGE_SOURCE_SHARE * everyone, people.max()))
-    is_apart = (people - unshared <= _NO_OVERLAP * smaller) & (expected >= _OVERLAP_THAT_MUST_SHOW)
-    if len(sources := np.flatnonzero(is_large & is_apart & (smaller >= _LARGE_SOURCE_PEOPLE))):
-        notices.warn(
-            f"{named(index, sources[np.argsort(-people[sources], kind='stable')])} "
-            f"{'have' if len(sources) > 1 else 'has'} almost no overlap with the other lines. If each publisher makes "
-            "up its own ids, one person is counted once on each, and the reach and the gain are too high. Use a log "
-            "with one id across publishers, unless these audiences really are separate."
-        )
+    is_apart = (people - unshared <= _NO_OVERLAP * smaller) & (smaller * coverage >= _OVERLAP_THAT_MUST_SHOW)
+    return _largest_first(people, _is_large(people, everyone) & is_apart & (smaller >= _LARGE_SOURCE_PEOPLE))
+
+
+def _split_in_two(market: Market, audiences: _Audiences, sets: Ints) -> QuerySteps[tuple[Ints, Ints] | None]:
+    """The sources of the largest sets, in two parts that share almost nobody. `sets` is -1 for a source in none."""
+    sizes = summed_by(sets + 1, audiences.people, len(sets) + 1)[1:]
+    leading = _largest_first(sizes, _is_large(sizes, market.model.store.n_targets))[:OVERLAP_SETS]
+    if len(leading) < 2:
+        return None
+    place = np.full(len(sizes) + 1, -1)
+    place[leading] = np.arange(len(leading))
+    place = place[sets]
+    (sums,) = yield [market.current.problem.query(partial(_people_in_both, place, len(leading)))]
+    shared = sums.reshape(len(leading), -1)
+    smaller = np.minimum.outer(shared.diagonal(), shared.diagonal())
+    is_with_first = np.linalg.matrix_power(shared > _NO_OVERLAP * smaller, len(leading))[0]
+    if is_with_first.all():
+        return None
+    first, rest = (
+        _largest_first(audiences.people, (place >= 0) & (is_with_first[place] == it)) for it in (True, False)
+    )
+    expected = smaller[place[first[0]], place[rest[0]]] * audiences.coverage[first[0]]
+    return (first, rest) if expected >= _OVERLAP_THAT_MUST_SHOW else None
+
+
+def _people_in_both(place: Ints, n_sets: int, histories: Histories) -> Floats:
+    return overlap(place, n_sets, histories._replace(weight=NO_VALUES))
+
+
+def _is_large(people: Floats, everyone: int) -> Flags:
+    return people >= max(_LARGE_SOURCE_PEOPLE, min(_LARGE_SOURCE_SHARE * everyone, people.max()))
+
+
+def _largest_first(people: Floats, is_chosen: Flags) -> Ints:
+    chosen = np.flatnonzero(is_chosen)
+    return chosen[np.argsort(-people[chosen], kind="stable")]

@@ -65,6 +65,8 @@ def warn_of_doubts(
     is_same_spend = math.isclose(problem.limits.spend(plan), market.current_spend, rel_tol=_SAME_SPEND)
     scales = problem.delivery.scales(plan)
     has_moved = not np.allclose(scales, market.current.scales, rtol=1e-9, atol=0)
+    if findings.id_warning:
+        notices.warn(findings.id_warning)
     if findings.plan.is_held or findings.current.is_held:
         notices.warn(_held_reach(market, media))
     elif not media.is_lead_clear and has_moved and lead.error and (is_same_spend or problem.goal is None):

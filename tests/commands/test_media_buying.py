@@ -141,6 +141,15 @@ def test_a_line_that_cannot_be_resized_is_named(options, message):
         worked(**options)
 
 
+@pytest.mark.parametrize("role", ["current", "plan"])
+def test_an_invoice_s_spend_of_0_does_not_drop_a_free_line(role):
+    invoice = {"source": ["tv", "web"], "spend": [0.12, 0]}
+    result = worked(sources=card(cpm=[20, 0]), max_scale=1, **{role: invoice})
+    assert (result.allocation, result.objective, result.summary["current_objective"]) == ({"tv": 6, "web": 4}, 5, 5)
+    dropped = worked(sources=card(cpm=[20, 0]), max_scale=1, **{role: invoice | {"impressions": [None, 0]}})
+    assert dropped.allocation == {"tv": 6}
+
+
 def test_a_line_that_a_cap_leaves_alone_is_named(caplog):
     with caplog.at_level("INFO", "reachmax"):
         worked(sources=card(locked=["yes", ""]), cap=1)

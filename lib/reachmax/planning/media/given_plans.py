@@ -16,8 +16,11 @@ _AGREEING = 0.005  # amounts this close differ only by rounding
 _CENT = 0.01
 
 
-def given_plan(index: SourceIndex, table: str, prices: Prices, notices: Notices) -> Ints:
-    """Each row counts by the first that it has of `units`, `impressions` and `spend`."""
+def given_plan(index: SourceIndex, table: str, prices: Prices, so_far: Ints, notices: Notices) -> Ints:
+    """Each row counts by the first that it has of `units`, `impressions` and `spend`.
+
+    A free source has a spend of 0 at any size, so with nothing else given it keeps its units of `so_far`.
+    """
     units, impressions, spend = (by_source(index, table, name) for name in ("units", "impressions", "spend"))
     impressions = np.where(np.isnan(units), impressions, units)
     by_spend = np.isnan(impressions)
@@ -34,6 +37,12 @@ def given_plan(index: SourceIndex, table: str, prices: Prices, notices: Notices)
         )
     # A price that was worked out from a spend must give back the same impressions.
     plan = np.where(prices.is_flat, wanted > 0, np.minimum(wanted * (1 + 1e-11 * by_spend), 2**62)).astype(np.int64)
+    if len(free := np.flatnonzero(by_spend & (spend == 0) & (prices.cost == 0) & (so_far > 0))):
+        plan[free] = so_far[free]
+        notices.say(
+            f"{index.tables[table].rows.name}: a spend of 0 tells nothing of a free line, so the impressions of "
+            f"{named(index, free)} stay as they are. To drop such a line, give it 0 impressions"
+        )
     _warn_of_other_spend(
         index, table, np.where(by_spend, np.nan, spend), prices.spends(plan * 1.0), unit_price, notices
     )

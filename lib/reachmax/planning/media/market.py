@@ -104,7 +104,7 @@ class Market:
 
     def given(self, offer: Offer, notices: Notices) -> Ints:
         """The plan of --plan."""
-        plan = given_plan(self.index, "plan", self.prices, notices)
+        plan = given_plan(self.index, "plan", self.prices, self.current.plan, notices)
         require_deliverable(self.index, "plan", plan, self.model, offer.problem, offer.caps)
         return plan
 
@@ -132,7 +132,7 @@ def market_of(
     problem = _problem(model, prices, probability, model.logged_caps, counting.frequency)
     current = np.where(prices.is_unpriced, 0, log.impressions // prices.impressions)
     if "current" in tables:
-        current = given_plan(index, "current", prices, notices)
+        current = given_plan(index, "current", prices, current, notices)
         require_deliverable(index, "current", current, model, problem, model.logged_caps)
     limits, is_locked = group_limits(index, groups, prices, notices), locked_sources(index, prices)
     market = Market(index, model, prices, probability, limits, buying, counting, is_locked, Buy(problem, current))

@@ -199,6 +199,11 @@ def test_a_flat_fee_is_no_reason_to_miss_a_minimum():
         worked(sources=flat | {"min_spend": [0.05, None], "max_spend": [0.08, None]})
 
 
+def test_the_interval_never_passes_the_impressions():
+    result = reachmax.media(Market(0, 2000, n_sources=1).log(), cpm=5, cap=1)
+    assert result.interval[0] < result.objective <= result.interval[1] <= result.summary["impressions"] * (1 + 1e-9)
+
+
 def test_a_weighted_list_is_a_ceiling_too():
     world = Market(0, 10_000, n_sources=3)
     ids = sorted(set((log := world.log())["target"].to_pylist()))[:1000]

@@ -11,6 +11,7 @@ from reachmax.planning.media.findings import Findings, buy_of
 from reachmax.planning.media.market import Market
 from reachmax.planning.media.plans import MediaPlans, SolvedOffer
 from reachmax.planning.media.rate_card import named
+from reachmax.planning.media.reach_figures import exposures
 from reachmax.report.figures import amount
 
 _Z = 1.96  # 95%
@@ -41,7 +42,8 @@ def interval_of(
     optimism = findings.assessment.optimism * (not plans.is_given)
     # The heaviest users, whom a logged cap hid, take more impressions than its estimate gives them.
     unseen = _DOUBT_OF_LIFTED_CAPS * _unseen_share(market, plans.main) * value
-    return max(0.0, value - margin - optimism - unseen), min(value + margin, max(market.most_people, value))
+    most = min(market.most_people, float(exposures(market, findings.plan.counted).sum()) / frequency)
+    return max(0.0, value - margin - optimism - unseen), min(value + margin, max(most, value))
 
 
 def _unseen_share(market: Market, solved: SolvedOffer) -> float:

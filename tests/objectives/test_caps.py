@@ -242,6 +242,11 @@ def test_a_lifted_cap_is_warned_of_and_its_interval_holds_the_truth(world):
     assert reachmax.media(log, sources=card, cap="none").allocation == reachmax.media(log, sources=card).allocation
 
 
+def test_a_cap_that_rules_out_the_frequency_is_named():
+    with pytest.raises(InputError, match="under its frequency caps, the plan gives nobody 4 impressions"):
+        reachmax.media(Market(0, 5000, n_sources=3).log(), cpm=5, cap=1, frequency=4, strict=True)
+
+
 def test_a_cap_that_cannot_reach_the_goal_is_named():
     assert "the plan for the cap 1 misses the goal" in " ".join(worked(goal=2, frequency=2, caps="none,1").warnings)
 

@@ -71,6 +71,11 @@ def warn_of_doubts(
         notices.warn(findings.id_warning)
     if findings.plan.is_held or findings.current.is_held:
         notices.warn(_held_reach(market, media))
+    elif plan.any() and not lead.value and plans.main.offer.caps.most[plan > 0].all():
+        notices.warn(
+            f"under its frequency caps, the plan gives nobody {media.frequency} impressions. Raise the cap, or lower "
+            "--frequency."
+        )
     elif not media.is_lead_clear and has_moved and lead.error and (is_same_spend or problem.goal is None):
         searched = " in the best of many plans" if abs(lead.gain) > _Z * lead.error else ""
         notices.warn(

@@ -134,6 +134,14 @@ def test_the_interval_holds_what_the_plan_really_reaches(n_sources, options, mon
     assert np.median(widths) < 0.25
 
 
+def test_a_large_log_that_leaves_nothing_to_gain_is_not_called_too_small(caplog):
+    alike = np.tile(np.random.default_rng(0).lognormal(0, 1, (30_000, 1)), 6)
+    with caplog.at_level("INFO", "reachmax"):
+        result = reachmax.media(as_log(drawn(alike, 0)), cpm=5, strict=True)
+    assert result.objective == approx(result.summary["current_objective"], rel=0.01)
+    assert "today's plan is about as good as this one" in caplog.text
+
+
 def test_a_log_too_small_to_tell_says_so_and_a_large_one_does_not():
     alike = np.tile(np.random.default_rng(0).lognormal(-2, 1, (3000, 1)), 10)
     doubted = [reachmax.media(as_log(drawn(alike, seed)), cpm=5).warnings for seed in range(8)]

@@ -19,7 +19,7 @@ _DOUBT_OF_HIDDEN_PEOPLE = 0.5  # no log can tell how active the people with no i
 _DOUBT_OF_GROWTH = 0.05  # of the people that growth adds, if they were the whole reach; less where they are few
 _DOUBT_OF_LOGGED_CAPS = 0.04  # of the change from the current plan, which rests on counts that a cap cut off
 _DOUBT_OF_LIFTED_CAPS, _UNSEEN_SHARE = 1.0, 0.03
-_SAME_SPEND = 0.02
+_SAME_SPEND, _SAME_REACH = 0.02, 0.01
 _THIN_SHARE = 0.1  # of a given plan's impressions, beyond what the log supports
 
 
@@ -77,12 +77,7 @@ def warn_of_doubts(
             "--frequency."
         )
     elif not media.is_lead_clear and has_moved and lead.error and (is_same_spend or problem.goal is None):
-        searched = " in the best of many plans" if abs(lead.gain) > _Z * lead.error else ""
-        notices.warn(
-            f"the log is too small to tell this plan from today's: they differ by {amount(abs(lead.gain))} people, "
-            f"with a standard error of {amount(lead.error)}, which chance could explain{searched}. Either today's "
-            "plan is about as good, or a longer log is needed to see a better one."
-        )
+        _tell_of_unclear_lead(lead, notices)
     elif (
         media.holdout
         and is_same_spend
@@ -110,6 +105,18 @@ def warn_of_doubts(
             notices.warn(f"{which} misses the goal, since none was found that reaches it under that cap")
     if plans.is_given:
         _warn_of_given_plan(market, plans, notices)
+
+
+def _tell_of_unclear_lead(lead: Lead, notices: Notices) -> None:
+    if abs(lead.gain) + _Z * lead.error < _SAME_REACH * lead.other_value:
+        notices.say(f"today's plan is about as good as this one: their reach differs by less than {_SAME_REACH:.0%}")
+        return
+    searched = " in the best of many plans" if abs(lead.gain) > _Z * lead.error else ""
+    notices.warn(
+        f"the log is too small to tell this plan from today's: they differ by {amount(abs(lead.gain))} people, "
+        f"with a standard error of {amount(lead.error)}, which chance could explain{searched}. Either today's "
+        "plan is about as good, or a longer log is needed to see a better one."
+    )
 
 
 def _held_reach(market: Market, media: MediaFigures) -> str:

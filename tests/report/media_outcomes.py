@@ -117,6 +117,7 @@ def full_media(names, publishers=PUBLISHERS, size=1.0):
         group=group.tolist(),
         cap=np.resize(["", "", "", "", "", "", "2/week"], n).tolist(),
         identified_objective=objective * 0.82,
+        optimism=0.4 * figures.lead.gain,
         unidentified_impressions=1234,
         dates=(first, first + timedelta(55)),
         backtest=media.Backtest(929.0, 1000.0),

@@ -43,6 +43,7 @@ def test_no_broken_figure_and_none_of_the_tools_own_words(kind):
     [
         "from its first half was 7.1% too low.",
         "18.0% of the reach is estimated",
+        "about 40% of its gain may come from the log's own noise",
         "(23% of the spend) goes on impressions past a person's third from one line",
         "(+9.0%).",
         "The saving can only be spent where there is more to buy.",

@@ -132,6 +132,7 @@ class MediaFigures:
     cap: list[str]  # the frequency cap that the plan buys it with, such as 3 or 2/week; empty text for none
     # The rest is about the whole plan, and is None or empty where it does not apply.
     identified_objective: float  # the part of the plan's objective that rests on ids alone
+    optimism: float = 0.0  # how much of the objective may come from choosing the plan on the log's own noise
     unidentified_impressions: int = 0  # in the log
     is_weighted: bool = False  # the user gave people weights
     counts_visits: bool = False  # frequencies and caps count visits and not impressions

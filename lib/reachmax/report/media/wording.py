@@ -29,6 +29,7 @@ _LIMITS = {
 }
 _ORDINALS = {1: "first", 2: "second", 3: "third", 4: "fourth", 5: "fifth"}
 _MIN_SHARE = 0.0005  # a smaller one would be shown as 0.0%
+_MATERIAL_OPTIMISM = 0.25  # of the gain
 
 
 def plan_heading(outcome: Outcome) -> str:
@@ -130,7 +131,15 @@ def certainty(outcome: Outcome, media: MediaFigures) -> list[str]:
     if (estimated := media.plan.objective - media.identified_objective) > _MIN_SHARE * media.plan.objective > 0:
         part = share(estimated, media.plan.objective)
         sentences.append(f"{part} of the reach is estimated, because some impressions had no id.")
-    return list(filter(None, [*sentences, _holdout(outcome, media)]))
+    return list(filter(None, [*sentences, _optimism(media), _holdout(outcome, media)]))
+
+
+def _optimism(media: MediaFigures) -> str | None:
+    """It is said only of a gain that the headline may claim."""
+    if not media.is_lead_clear or not 0 < _MATERIAL_OPTIMISM * media.lead.gain < media.optimism:
+        return None
+    part = share(min(media.optimism, media.lead.gain), media.lead.gain, 0)
+    return f"The plan was chosen on this log, so about {part} of its gain may come from the log's own noise."
 
 
 def _holdout(outcome: Outcome, media: MediaFigures) -> str | None:

@@ -29,6 +29,13 @@ def test_only_the_audience_counts_but_all_impressions_are_paid_for():
     assert worked(audience=["a", "b"], budget=0.04).allocation == {"tv": 2}
 
 
+@pytest.mark.parametrize("heading", ["Hashed Email", "Mobile Ad ID"])
+def test_the_one_column_of_a_list_may_have_a_name_of_several_words(tmp_path, heading):
+    (tmp_path / "list.csv").write_text(f"{heading}\na\nd\n")
+    result = worked(audience=tmp_path / "list.csv", plan={"tv": 6, "web": 4}, strict=True)
+    assert result.objective == 2
+
+
 def test_nobody_without_an_id_is_on_a_list():
     log = {"source": WORKED_LOG["source"] + ["web"] * 4, "target": WORKED_LOG["target"] + [""] * 4}
     summary = worked(log, audience=["d", "e"], plan={"web": 8}).summary

@@ -125,6 +125,10 @@ def _candidate(
     fitting = sum(len(row.cells) == len(rows[0].cells) > 1 for row in rows)
     most_fit = fitting >= _MIN_SHARE_THAT_FITS * len(rows)
     if delimiter in (SPACES, GAPS):
+        if fitting == 1 and {len(row.cells) for row in rows[1:]} == {
+            1
+        }:  # a single column, with a name of several words
+            return None
         # Any sentence splits at spaces, and may hold a word such as "channel", so more rows must fit.
         return _Candidate(delimiter, titles, rows, named_roles * most_fit, fitting / (len(rows) + len(titles)))
     # A delimiter that fits most rows outranks spaces, so that the few broken rows are reported.

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import reachmax
 from io_tables.reading import write
 from reachmax import InputError
 from reachmax.io.small_tables.read import read_media_plan, read_rate_card
@@ -78,3 +79,8 @@ def test_columns_that_only_resemble_ours_are_left_alone(read):
 def test_a_plan_keeps_its_spend_beside_its_impressions(read):
     rows = read("source,impressions,spend\na,1000,$5\nb,2000,about 9\n", read_media_plan)
     assert numbers(rows) == {"impressions": [1000, 2000], "spend": [5, None]}
+
+
+def test_an_ignored_column_named_cap_points_to_frequency_cap():
+    log, card = {"source": ["tv", "tv"], "target": ["a", "b"]}, {"source": ["tv"], "cpm": [5], "cap": [3]}
+    assert "'frequency_cap'" in reachmax.media(log, sources=card, max_scale=1).warnings[0]

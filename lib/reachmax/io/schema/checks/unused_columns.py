@@ -158,7 +158,8 @@ class ColumnReview:
         if (limits or "cost" in roles) and (money.reads_like_a_limit(column) or money.reads_like_a_budget(column)):
             names = ", ".join(map(repr, limits or _LIMITS))
             place = "" if limits else " of --sources"
-            return f", though it reads like a limit. Limits are read from the columns {names}{place}"
+            caps = ", and a cap on a person's impressions from 'frequency_cap'" * ("frequency_cap" in roles)
+            return f", though it reads like a limit. Limits are read from the columns {names}{place}{caps}"
         price = next((role for role in PRICE_ROLES if role in self._used), None)
         is_price = money.names_a_price(column) and column.is_numeric
         is_money = column.has_currency and column.is_numeric

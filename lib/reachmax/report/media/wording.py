@@ -130,7 +130,9 @@ def certainty(outcome: Outcome, media: MediaFigures) -> list[str]:
     sentences = [f"Expect {reach_range(media)} {_who(media)}, with 95% confidence.", _backtest(media)]
     if (estimated := media.plan.objective - media.identified_objective) > _MIN_SHARE * media.plan.objective > 0:
         part = share(estimated, media.plan.objective)
-        sentences.append(f"{part} of the reach is estimated, because some impressions had no id.")
+        sentences.append(
+            f"{part} of the reach is estimated, by taking the impressions with no id to be other people's."
+        )
     return list(filter(None, [*sentences, _optimism(media), _holdout(outcome, media)]))
 
 
@@ -160,7 +162,9 @@ def advice(outcome: Outcome, media: MediaFigures, names_flags: bool = False) -> 
 
     def would_add(gain: float, flag: str) -> str:
         part = f" (+{share(gain, outcome.objective)})" if outcome.objective > 0 else ""
-        return f"about {people(gain)} more {_who(media)}{part}." + (f" Try {flag}." if names_flags else "")
+        return f"about {people(gain if media.is_weighted else round(gain) or gain)} more {_who(media)}{part}." + (
+            f" Try {flag}." if names_flags else ""
+        )
 
     left = outcome.budget - outcome.spent
     if outcome.details.get("stop_code") not in ("given", "goal") and left >= outcome.budget / 1000 > 0:

@@ -35,6 +35,17 @@ def growth(bench: Bench) -> None:
             _print_truth(f"{name}, seed {seed}, --max-scale 5, three times the budget", market, tripled)
 
 
+def saturation(bench: Bench) -> None:
+    """Logs that already reach nearly everyone, so that growth rests on the few people who were seen seldom."""
+    row("market", *HEADINGS)
+    for seed in SEEDS:
+        market = Market(seed, bench.rows(IMPRESSIONS), n_people=bench.rows(IMPRESSIONS // 20))
+        share = market.buy(market.logged).reach[0] / market.n_people
+        _print_truth(
+            f"{share:.0%} reached, seed {seed}, --max-scale 5", market, _plan(market, market.log(), max_scale=5)
+        )
+
+
 def small_logs(bench: Bench) -> None:
     """5,000 impressions over 20 sources, with --max-scale 5, in a hundred markets."""
     errors, is_inside, widths = [], [], []
@@ -213,4 +224,5 @@ def _warnings(result: reachmax.Result) -> str:
 
 if __name__ == "__main__":
     logging.getLogger("reachmax").setLevel(logging.ERROR)
-    main(__doc__, [growth, small_logs, missing_ids, logged_caps, visits, broken_ids, caps, audiences, costs, rounds])
+    of_logs = [growth, saturation, small_logs, missing_ids, logged_caps, visits, broken_ids]
+    main(__doc__, [*of_logs, caps, audiences, costs, rounds])

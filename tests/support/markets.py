@@ -30,7 +30,7 @@ class Bought(NamedTuple):
 
 
 class Market:
-    """`impressions` is the size of a log, and also the number of people.
+    """`impressions` is the size of a log, and by default also the number of people.
 
     saturated     The first source is cheap, and shows a tenth of the log to one person in 200.
     unidentified  This share of the people have no id. They are as active as the rest, but favour some sources.
@@ -46,8 +46,9 @@ class Market:
         unidentified: float = 0.0,
         slots: int = 1,
         weeks: int = 4,
+        n_people: int | None = None,
     ) -> None:
-        random, n_people = np.random.default_rng([seed, 0]), impressions
+        random, n_people = np.random.default_rng([seed, 0]), n_people or impressions
         self.names = [f"s{number:03d}" for number in range(n_sources)]
         self._seed, self._slots, self._weeks = seed, slots, weeks
         self._cpm = random.lognormal(2, 0.6, n_sources).round(2)

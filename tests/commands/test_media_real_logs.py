@@ -80,6 +80,14 @@ def test_pairs_of_impressions_are_a_daily_cap_only_if_people_come_back_often(day
     assert ("cap of 2 a day" in " ".join(result.warnings)) == is_capped
 
 
+def test_a_takeover_on_one_day_does_not_make_the_other_lines_look_capped():
+    random = np.random.default_rng(0)
+    seconds = np.append(random.integers(86_400, size=20_000), random.integers(90 * 86_400, size=20_000))
+    log = {"source": np.repeat(["takeover", "steady"], 20_000), "target": random.integers(30_000, size=40_000)}
+    log["time"] = pa.array(seconds, pa.timestamp("s"))
+    assert "frequency cap" not in warnings_of(log)
+
+
 @pytest.mark.parametrize("gap", ["12h", "1d", "7d"])
 def test_a_long_visit_gap_is_not_taken_for_a_cap(world, gap):
     assert "frequency cap" not in warnings_of(world.log(), visit_gap=gap)

@@ -101,7 +101,7 @@ def _caps_by_period(sample: TimedSample, in_all: PeriodCounts, leak: Floats, day
     visit = np.where(is_partly_used, 1, np.maximum(found, 1))
     comes_back = in_all.impressions > visit[in_all.source]
     visits = in_all.impressions[comes_back] / visit[in_all.source[comes_back]]
-    same_period = np.square(counts.shares()).sum()
+    same_period = counts.same_period(n_sources)[in_all.source[comes_back]]
     expected = summed_by(in_all.source[comes_back], -np.expm1(-visits * (visits - 1) / 2 * same_period), n_sources)
     seen = np.bincount(counts.source[counts.impressions > visit[counts.source]], minlength=n_sources)
     never_returns = (expected >= 2 * _SURELY_MISSING) & (seen <= leak * expected)

@@ -39,6 +39,13 @@ class PeriodCounts(NamedTuple):
         impressions = summed_by(self.period - self.period.min(), self.impressions)
         return impressions[impressions > 0] / impressions.sum()
 
+    def same_period(self, n_sources: int) -> Floats:
+        """For each source, the chance that two of its impressions fall in one period. A short flight raises it."""
+        place, keys = number(self.source << 32 | self.period - self.period.min())
+        source, impressions = keys >> 32, summed_by(place, self.impressions)
+        squares, total = (summed_by(source, each, n_sources) for each in (impressions**2, impressions))
+        return squares / np.maximum(total, 1) ** 2
+
     def histories(self, weight: Floats = NO_VALUES) -> tuple[Histories, Ints]:
         """Each row is an edge. Also returns each cell's period, counted from the first."""
         period = self.period - self.period.min()

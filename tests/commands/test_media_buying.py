@@ -115,6 +115,15 @@ def test_the_weekly_build_is_the_log_s_own_and_close_to_the_plan_s(tmp_path):
     assert float(rows[-1]["reach"]) == approx(result.objective)
 
 
+@pytest.mark.parametrize("cap", ["2", "1/week"])
+def test_the_weekly_build_of_a_larger_buy_under_a_logged_cap(tmp_path, cap):
+    world = Market(2, 100_000, n_sources=3, weeks=8)
+    plan = {name: int(1.6 * units) for name, units in world.logged.items()}
+    reachmax.media(world.log(cap=cap), sources=world.rate_card, plan=plan, max_scale=5, out=tmp_path)
+    weekly = [float(row["reach"]) for row in table(tmp_path, "weekly.csv")]
+    assert weekly == approx(world.buy(plan, cap).weekly, rel=0.06)
+
+
 @pytest.mark.parametrize(
     ("options", "plan"),
     [

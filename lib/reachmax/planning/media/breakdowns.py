@@ -66,19 +66,21 @@ def by_group(market: Market, ours: Buy, value: float) -> QuerySteps[tuple[list[G
 
 def by_week(market: Market, ours: Buy, value: float, current_value: float) -> WeeklyReach | None:
     """The timed sample gives the shape of the build, which is then scaled to end at each plan's value."""
-    sample = market.model.sample
-    if sample is None or not sample.has_dates:
+    sample, restored = market.model.sample, market.model.restored
+    if sample is None or restored is None or not sample.has_dates:
         return None
     if not 7 <= int(sample.time.max()) // DAY - int(sample.time.min()) // DAY < 7 * _MAX_WEEKS:
         return None
-    counts = counts_by_period(sample, 7)
-    histories, week = counts.histories(sample.weight)
-    response, n_weeks = Response.of(market.probability, {}, market.counting.frequency), int(week.max()) + 1
+    response, weeks = Response.of(market.probability, {}, market.counting.frequency), counts_by_period(sample, 7).period
+    first_week, n_weeks = int(weeks.min()), int(np.ptp(weeks)) + 1
+    by_sample = {each: counts_by_period(each, 7).histories(sample.weight) for each in {sample, restored}}
 
     def build(valued: tuple[Buy, float]) -> Floats:
         buy, final = valued
+        # Any other buy than the logged one also draws on the chances that a logged cap held back.
+        histories, week = by_sample[sample if np.all(np.isin(buy.scales, (0, 1))) else restored]
         totals = step_totals(response, buy.scales, week, n_weeks, histories).reshape(n_weeks, -1, ORDERS)
         return running_values(totals / sample.share, final)
 
-    mondays = [first_day(int(counts.period.min()) + number, 7) for number in range(n_weeks)]
+    mondays = [first_day(first_week + number, 7) for number in range(n_weeks)]
     return WeeklyReach(mondays, *parallel_map(build, [(ours, value), (market.current, current_value)]))

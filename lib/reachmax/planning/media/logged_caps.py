@@ -33,6 +33,7 @@ _BURST_GAP, _SHARE_IN_BURSTS = 60 * SECOND, 0.25
 _SHAPES = np.concatenate([np.linspace(-0.79, 1.01, 46), np.geomspace(1.1, 40, 24)])
 _USUAL_SHAPE = 0.25  # of the gamma law of people's rates in an ad log
 _LONGEST_TAIL = 400
+_PRIOR_TIME = 0.1  # of the log's time; it keeps the rate of a person who met the cap at once finite
 _MIN_PERIODS = 1.5
 
 
@@ -213,26 +214,39 @@ def _tail(people: Floats) -> Ints:
 
 
 def uncensored(sample: TimedSample, caps: SourceCaps, tails: Tails) -> TimedSample:
-    """The sample with the impressions that the caps held back, each at a random time of its period."""
+    """The sample with the impressions that the caps held back, each at a random time in the rest of its period."""
     if not tails.is_known.any():
         return sample
     random, counts = np.random.default_rng(0), counts_by_period(sample, caps.days)
     pair = np.cumsum(~continues_pair(sample), dtype=np.int64)[counts.first_row]
-    elsewhere = summed_by(pair, counts.impressions)[pair] - counts.impressions
-    held = [_held_by_tails(counts, elsewhere, caps, tails, random)]
+    held = [_held_by_tails(counts, _likely_rates(sample, caps, counts, pair, random), caps, tails)]
     for source in np.flatnonzero(tails.n_periods).tolist():
         rows = np.flatnonzero(counts.source == source)
         held.append(np.repeat(rows, _held_by_cap_of_one(pair[rows], tails.n_periods[source], random)))
     return _with_more_in(sample, caps, counts, np.concatenate(held), random)
 
 
-def _held_by_tails(counts: PeriodCounts, elsewhere: Floats, caps: SourceCaps, tails: Tails, random: Generator) -> Ints:
+def _likely_rates(sample: TimedSample, caps: SourceCaps, counts: PeriodCounts, pair: Ints, random: Generator) -> Floats:
+    """Ranks the rows of `counts` by how much a cap held back from them, give or take chance.
+
+    Heavy users show by coming often in their other periods, or by meeting a cap in all early.
+    """
+    elsewhere = summed_by(pair, counts.impressions)[pair] - counts.impressions
+    elapsed = (_last_times(sample, counts) - sample.time.min()) / max(np.ptp(sample.time), 1)
+    by_time = random.gamma(counts.impressions) * (1 - elapsed) / (elapsed + _PRIOR_TIME)
+    return np.where(caps.days[counts.source] > 0, random.gamma(elsewhere + 1), by_time)
+
+
+def _last_times(sample: TimedSample, counts: PeriodCounts) -> Ints:
+    return sample.time[np.append(counts.first_row[1:], len(sample.time)) - 1]
+
+
+def _held_by_tails(counts: PeriodCounts, rate: Floats, caps: SourceCaps, tails: Tails) -> Ints:
     """The row of `counts` of each impression that was held back."""
     row = np.full(len(caps.most), -1)
     row[tails.sources] = np.arange(len(tails.sources))
     full = np.flatnonzero((row[counts.source] >= 0) & (counts.impressions == caps.most[counts.source]))
-    # People who came often in their other periods get the higher counts, give or take chance.
-    full = full[np.lexsort((random.gamma(elsewhere[full] + 1), counts.source[full]))]
+    full = full[np.lexsort((rate[full], counts.source[full]))]
     source = counts.source[full]
     first, last = (np.searchsorted(source, source, side) for side in ("left", "right"))
     drawn = tails.counts[row[source], ((np.arange(len(full)) - first + 0.5) / (last - first) * N_QUANTILES).astype(int)]
@@ -263,10 +277,9 @@ def _held_by_cap_of_one(person: Ints, n_periods: float, random: Generator) -> In
 def _with_more_in(
     sample: TimedSample, caps: SourceCaps, counts: PeriodCounts, held: Ints, random: Generator
 ) -> TimedSample:
-    """Adds one impression for each of these rows of `counts`."""
-    days, earliest, latest = caps.days[counts.source[held]], sample.time.min(), sample.time.max()
-    start = start_of(counts.period[held], days)
-    first = np.where(days > 0, np.maximum(start, earliest), earliest)
+    """Adds one impression for each of these rows of `counts`. A cap holds back only those that come after it is met."""
+    days, latest = caps.days[counts.source[held]], sample.time.max()
+    start, first = start_of(counts.period[held], days), _last_times(sample, counts)[held]
     last = np.where(days > 0, np.minimum(start + days * DAY - 1, latest), latest)
     grown = rows_of(sample, np.append(np.arange(len(sample.time)), counts.first_row[held]))
     grown.time[len(sample.time) :], grown.count[len(sample.time) :] = random.integers(first, last, endpoint=True), 1

@@ -69,6 +69,13 @@ def test_visits_are_named_and_then_counted():
         assert result.objective == approx(world.buy(plan).reach[0], rel=0.01)
 
 
+def test_rating_points_count_visits_as_frequency_does():
+    world = Market(0, 10_000, n_sources=2, slots=2)
+    summary = reachmax.media(world.log(), cpm=5, plan=world.logged, visit_gap="2s", universe=10_000).summary
+    assert summary["grps"] == approx(100 * summary["reach_share"] * summary["average_frequency"])
+    assert summary["grps"] == approx(50, rel=0.01)
+
+
 @pytest.mark.parametrize(("days", "is_capped"), [(1, False), (10, True)])
 def test_pairs_of_impressions_are_a_daily_cap_only_if_people_come_back_often(days, is_capped):
     # 3,000 people see two impressions on each of some days, and a tenth of them on one more.

@@ -116,7 +116,8 @@ def figures_of(market: Market, plans: MediaPlans, findings: Findings, backtest: 
     own_reach = np.maximum(assessment.own_reach[rows], fewest * (1 - 1e-12))
     own_reach = np.minimum(own_reach, np.minimum(shown, findings.plan.at_least_once) * (1 + 1e-12))
     unit_price, (group, group_names) = prices.spends(np.ones(len(ours.plan))), groups_in(market.index)
-    grps = [100 * float(each.counted.sum()) / (universe or math.inf) for each in (findings.plan, findings.current)]
+    in_all = (float(exposures(market, each.counted).sum()) for each in (findings.plan, findings.current))
+    grps = [100 * count / (universe or math.inf) for count in in_all]
     rival = plans.best_for_same_money
     return MediaFigures(
         frequency=market.counting.frequency,

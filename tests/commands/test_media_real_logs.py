@@ -153,6 +153,12 @@ def test_a_publisher_s_own_ids_are_warned_of_though_its_lines_share_them(n_sourc
     assert warnings_of(log, sources=card) == ""
 
 
+def test_a_retargeting_pool_need_not_overlap_with_lines_that_hardly_repeat():
+    random = np.random.default_rng(0)
+    people = np.append(random.integers(2000, 30_000_000, size=20_000), random.integers(2000, size=10_000))
+    assert "overlap" not in warnings_of({"source": np.repeat(["a", "b", "pool"], 10_000), "target": people})
+
+
 @pytest.mark.parametrize("unit", ["second", "hour", "day"])
 def test_a_clean_log_gets_no_warning_however_coarse_its_times(world, unit):
     log = world.log()

@@ -53,7 +53,10 @@ def separate_ids_warning(market: Market) -> QuerySteps[str | None]:
 def _sources_alone(audiences: _Audiences, everyone: int) -> Ints:
     people, unshared, coverage = audiences
     smaller = np.minimum(people, everyone - unshared)
-    is_apart = (people - unshared <= _NO_OVERLAP * smaller) & (smaller * coverage >= _OVERLAP_THAT_MUST_SHOW)
+    # A small pool shares few people with lines that reach only a sliver of a large population.
+    of_others = (people @ coverage - people * coverage) / np.maximum(people.sum() - people, 1)
+    expected = smaller * np.minimum(coverage, of_others)
+    is_apart = (people - unshared <= _NO_OVERLAP * smaller) & (expected >= _OVERLAP_THAT_MUST_SHOW)
     return _largest_first(people, _is_large(people, everyone) & is_apart & (smaller >= _LARGE_SOURCE_PEOPLE))
 
 
@@ -75,7 +78,7 @@ def _split_in_two(market: Market, audiences: _Audiences, sets: Ints) -> QuerySte
     first, rest = (
         _largest_first(audiences.people, (place >= 0) & (is_with_first[place] == it)) for it in (True, False)
     )
-    expected = smaller[place[first[0]], place[rest[0]]] * audiences.coverage[first[0]]
+    expected = smaller[place[first[0]], place[rest[0]]] * audiences.coverage[[first[0], rest[0]]].min()
     return (first, rest) if expected >= _OVERLAP_THAT_MUST_SHOW else None
 
 

@@ -69,6 +69,15 @@ def test_visits_are_named_and_then_counted():
         assert result.objective == approx(world.buy(plan).reach[0], rel=0.01)
 
 
+def test_a_logged_cap_on_impressions_is_not_taken_in_silence_for_one_on_visits():
+    world = Market(0, 60_000, n_sources=2, slots=2)
+    log, cards = world.log(cap="2"), [world.rate_card | {"logged_cap": [cap] * 2} for cap in ("2", "4", "")]
+    in_visits, in_impressions, undeclared = (warnings_of(log, sources=card, visit_gap="2s") for card in cards)
+    assert "counts visits" not in in_visits
+    assert "a logged_cap counts visits" in in_impressions
+    assert "counted in visits" in undeclared
+
+
 def test_rating_points_count_visits_as_frequency_does():
     world = Market(0, 10_000, n_sources=2, slots=2)
     summary = reachmax.media(world.log(), cpm=5, plan=world.logged, visit_gap="2s", universe=10_000).summary

@@ -30,6 +30,7 @@ from reachmax.planning.sources import SourceIndex
 from reachmax.solve.problem import Query
 
 _CAP_BROKEN = 0.05  # a declared cap that let this share of the impressions through was not in force
+_LONG_VISIT, _VISITS_FOR_A_PILE = 1.2, 5000  # impressions in a visit, and visits
 _IN_UTC = (
     " Days start at midnight UTC here, and weeks on Monday. If the ad server's days start at another hour, give the "
     "log's times in its own time, with no time zone."
@@ -160,9 +161,14 @@ def _logged_caps(
             * bool(declared.days[is_broken].any())
         )
         is_declared &= ~is_broken
-    detected = logged_caps.detected_caps(observed, log).replaced(is_declared | is_flat, NO_CAP)
+    piles = logged_caps.detected_caps(observed, log)
+    if log.visit_gap is not None:
+        has_no_pile = is_declared & (declared.most > 0) & ~piles.equals(declared)
+        _warn_of_caps_on_impressions(index, log, observed, has_no_pile, notices)
+    detected = piles.replaced(is_declared | is_flat, NO_CAP)
     if found := detected.by_cap():
         which = "; ".join(f"{cap.in_words()} on {named(index, sources)}" for cap, sources in list(found.items())[:4])
+        which += ", counted in visits" * (log.visit_gap is not None)
         notices.warn(
             f"the log seems to have been bought under a frequency cap of {which}. It stays in force unless a new "
             "cap replaces it. To confirm it, or to say that there was none, add a logged_cap column to the rate card."
@@ -170,3 +176,16 @@ def _logged_caps(
             * bool(detected.days.any())
         )
     return detected.replaced(is_declared & ~is_flat, declared)
+
+
+def _warn_of_caps_on_impressions(
+    index: SourceIndex, log: ImpressionLog, observed: Histograms, has_no_pile: Flags, notices: Notices
+) -> None:
+    """An ad server caps impressions, and a cap on visits of the same number lets many more through."""
+    visits = summed_by(observed.source, observed.impressions * observed.people, len(has_no_pile))
+    has_long_visits = log.impressions - log.unidentified > _LONG_VISIT * visits
+    if len(sources := np.flatnonzero(has_no_pile & has_long_visits & (visits >= _VISITS_FOR_A_PILE))):
+        notices.warn(
+            f"with --visit-gap a logged_cap counts visits, but the log of {named(index, sources)} shows no cap at that "
+            "many. If the ad server capped impressions, give the number of visits that its cap allowed."
+        )

@@ -57,6 +57,15 @@ def test_a_market_in_which_a_third_have_no_id():
     )
 
 
+@pytest.mark.parametrize("is_locked", [False, True])
+def test_money_that_moves_to_a_line_with_few_ids_is_warned_of(world, is_locked):
+    log = world.log().to_pandas()
+    log.loc[(log["source"] == "s002") & ~log["target"].str.endswith("0"), "target"] = ""
+    card = {"source": world.names, "cpm": [9, 9, 3, 9, 9, 9], "locked": [False, False, is_locked, *[False] * 3]}
+    warnings = " ".join(reachmax.media(log, sources=card).warnings)
+    assert ("moves money to 's002', where under 25%" in warnings) != is_locked
+
+
 def test_visits_are_named_and_then_counted():
     world = Market(0, 120_000, n_sources=4, slots=2)
     log = world.log()

@@ -8,6 +8,7 @@ from reachmax.model.arrays import Ints
 from reachmax.model.media_outcome import Backtest, Lead, MediaFigures
 from reachmax.notices import Notices
 from reachmax.planning.media.findings import Findings, buy_of
+from reachmax.planning.media.log_model import is_listed
 from reachmax.planning.media.market import Market
 from reachmax.planning.media.plans import MediaPlans, SolvedOffer
 from reachmax.planning.media.rate_card import named
@@ -20,6 +21,7 @@ _DOUBT_OF_GROWTH = 0.05  # of the people that growth adds, if they were the whol
 _DOUBT_OF_LOGGED_CAPS = 0.04  # of the change from the current plan, which rests on counts that a cap cut off
 _DOUBT_OF_LIFTED_CAPS, _UNSEEN_SHARE = 1.0, 0.03
 _SAME_SPEND, _SAME_REACH = 0.02, 0.01
+_FEW_IDS, _NOTABLE_GROWTH = 0.25, 0.02  # of a source's impressions, and of a plan's
 _THIN_SHARE = 0.1  # of a given plan's impressions, beyond what the log supports
 
 
@@ -103,8 +105,20 @@ def warn_of_doubts(
             )
         if cap and problem.goal and findings.caps[cap].overall.objective < 0.995 * problem.goal:
             notices.warn(f"{which} misses the goal, since none was found that reaches it under that cap")
+    _warn_of_money_on_few_ids(market, plan, notices)
     if plans.is_given:
         _warn_of_given_plan(market, plans, notices)
+
+
+def _warn_of_money_on_few_ids(market: Market, plan: Ints, notices: Notices) -> None:
+    """Such a source's few ids each stand for many people, whose overlap with other sources nothing shows."""
+    added = np.maximum(plan - market.current.plan, 0) * market.prices.impressions * (market.model.id_share < _FEW_IDS)
+    if not is_listed(market.model.log) and added.sum() > _NOTABLE_GROWTH * (plan @ market.prices.impressions):
+        notices.warn(
+            f"the plan moves money to {named(market.index, np.flatnonzero(added))}, where under {_FEW_IDS:.0%} of the "
+            "impressions have an id. Whom they reach is mostly estimated, so the gain may be much too high. To plan "
+            "without that, lock such a line in the rate card."
+        )
 
 
 def _tell_of_unclear_lead(lead: Lead, notices: Notices) -> None:

@@ -143,7 +143,7 @@ def figures_of(market: Market, plans: MediaPlans, findings: Findings, backtest: 
         group=[group_names[place] for place in group[rows].tolist()],
         cap=[str(caps.of(row)) if caps.most[row] else "" for row in rows.tolist()],
         identified_objective=plan.objective * findings.identified_share,
-        optimism=0.0 if plans.is_given else assessment.optimism,
+        optimism=findings.optimism,
         is_weighted=model.is_weighted,
         unidentified_impressions=int(model.log.unidentified.sum()),
         counts_visits=model.log.visit_gap is not None,

@@ -44,6 +44,7 @@ class Findings:
     identified_share: float  # of the plan's value, the part that rests on ids alone
     audience: AudienceReach | None
     id_warning: str | None
+    optimism: float  # as in the assessment, but 0 for a given plan, which was not chosen on this log
 
     @property
     def adjustments(self) -> tuple[float, float]:
@@ -106,6 +107,7 @@ def findings_of(market: Market, plans: MediaPlans) -> Findings:
         min(identified / main.best.value, 1.0) if main.best.value else 1.0,
         _audience(market, buys[:2], [plan, current]),
         id_warning,
+        0.0 if plans.is_given else assessment.optimism,
     )
 
 

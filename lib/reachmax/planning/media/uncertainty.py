@@ -41,11 +41,10 @@ def interval_of(
         _DOUBT_OF_LOGGED_CAPS * (value - findings.current.overall.objective) * bool(model.logged_caps.most.any()),
         0.0 if backtest is None else backtest.error * value,
     )
-    optimism = findings.assessment.optimism * (not plans.is_given)
     # The heaviest users, whom a logged cap hid, take more impressions than its estimate gives them.
     unseen = _DOUBT_OF_LIFTED_CAPS * _unseen_share(market, plans.main) * value
     most = min(market.most_people, float(exposures(market, findings.plan.counted).sum()) / frequency)
-    return max(0.0, value - margin - optimism - unseen), min(value + margin, max(most, value))
+    return max(0.0, value - margin - findings.optimism - unseen), min(value + margin, max(most, value))
 
 
 def _unseen_share(market: Market, solved: SolvedOffer) -> float:

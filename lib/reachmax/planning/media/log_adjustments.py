@@ -9,11 +9,9 @@ from reachmax.blocks import adjustments
 from reachmax.engines.store import Store
 from reachmax.model.arrays import Array, Flags, Floats, Ints, summed_by
 from reachmax.model.caps import NO_CAP, SourceCaps
-from reachmax.model.impression_log import ImpressionLog
 from reachmax.notices import Notices
 from reachmax.objectives.reach.audiences import Audiences, audience_sums
 from reachmax.objectives.reach.bins import CountBins
-from reachmax.objectives.reach.delivery import Histograms
 from reachmax.objectives.reach.objective import resolution_for
 from reachmax.objectives.reach.polynomials import ORDERS
 from reachmax.planning.media import logged_caps
@@ -39,7 +37,7 @@ _IN_UTC = (
 
 def model_of(store: Store, index: SourceIndex, is_flat: Flags, notices: Notices) -> LogModel:
     model = _as_logged(store)
-    model = _with_caps_undone(model, _logged_caps(index, model.log, model.observed, is_flat, notices))
+    model = _with_caps_undone(model, _logged_caps(index, model, is_flat, notices))
     if model.log.audience is not None:
         model = _within_audience(model)
     return _with_id_weights(model) if model.log.unidentified.any() else model
@@ -143,10 +141,9 @@ def _audiences(store: Store, bins: CountBins, total_weight: float) -> Audiences:
     return Audiences.of(sums, resolution)
 
 
-def _logged_caps(
-    index: SourceIndex, log: ImpressionLog, observed: Histograms, is_flat: Flags, notices: Notices
-) -> SourceCaps:
+def _logged_caps(index: SourceIndex, model: LogModel, is_flat: Flags, notices: Notices) -> SourceCaps:
     """A source with a flat fee is never resized, so its cap does not matter."""
+    log, observed = model.log, model.observed
     is_declared, declared = caps_in(index, "logged_cap")
     for source in np.flatnonzero(declared.days)[:1].tolist():
         require_dates(log, f"{index.describe('sources', source)} has the logged_cap {declared.of(source)}, which")
@@ -154,35 +151,32 @@ def _logged_caps(
         logged_caps.share_above(declared, logged_caps.histograms_under(declared, observed, log.sample)) > _CAP_BROKEN
     )
     if is_broken.any():
+        hint = _IN_UTC if declared.days[is_broken].any() else ""
         notices.warn(
             f"the log has many impressions above the logged_cap of {named(index, np.flatnonzero(is_broken))}, so that "
-            "cap was not in force and is ignored. Check the cap and its period."
-            + _IN_UTC
-            * bool(declared.days[is_broken].any())
+            f"cap was not in force and is ignored. Check the cap and its period.{hint}"
         )
         is_declared &= ~is_broken
     piles = logged_caps.detected_caps(observed, log)
     if log.visit_gap is not None:
         has_no_pile = is_declared & (declared.most > 0) & ~piles.equals(declared)
-        _warn_of_caps_on_impressions(index, log, observed, has_no_pile, notices)
+        _warn_of_caps_on_impressions(index, model, has_no_pile, notices)
     detected = piles.replaced(is_declared | is_flat, NO_CAP)
     if found := detected.by_cap():
         which = "; ".join(f"{cap.in_words()} on {named(index, sources)}" for cap, sources in list(found.items())[:4])
         which += ", counted in visits" * (log.visit_gap is not None)
+        hint = _IN_UTC if detected.days.any() else ""
         notices.warn(
             f"the log seems to have been bought under a frequency cap of {which}. It stays in force unless a new "
-            "cap replaces it. To confirm it, or to say that there was none, add a logged_cap column to the rate card."
-            + _IN_UTC
-            * bool(detected.days.any())
+            "cap replaces it. To confirm it, or to say that there was none, add a logged_cap column to the rate "
+            f"card.{hint}"
         )
     return detected.replaced(is_declared & ~is_flat, declared)
 
 
-def _warn_of_caps_on_impressions(
-    index: SourceIndex, log: ImpressionLog, observed: Histograms, has_no_pile: Flags, notices: Notices
-) -> None:
+def _warn_of_caps_on_impressions(index: SourceIndex, model: LogModel, has_no_pile: Flags, notices: Notices) -> None:
     """An ad server caps impressions, and a cap on visits of the same number lets many more through."""
-    visits = summed_by(observed.source, observed.impressions * observed.people, len(has_no_pile))
+    log, visits = model.log, model.counts
     has_long_visits = log.impressions - log.unidentified > _LONG_VISIT * visits
     if len(sources := np.flatnonzero(has_no_pile & has_long_visits & (visits >= _VISITS_FOR_A_PILE))):
         notices.warn(

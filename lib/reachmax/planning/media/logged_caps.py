@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from reachmax.blocks.numbering import number
+from reachmax.kernels.sorting import paired
 from reachmax.model.arrays import Flags, Floats, Ints, summed_by
 from reachmax.model.caps import Cap, SourceCaps
 from reachmax.model.impression_log import ImpressionLog, TimedSample
@@ -70,7 +71,7 @@ def cap_across_sources(sample: TimedSample, caps: SourceCaps) -> Cap | None:
     leak = _allowed_leaks(sample, len(caps.most))[sample.source].mean(keepdims=True)
     for days in (0, 7, 1) if sample.has_dates else (0,):
         counts = counts_by_period(sample, days)
-        person_in_period = number(counts.person << 32 | counts.period - counts.period.min())[0]
+        person_in_period = number(paired(counts.person, counts.period - counts.period.min(), 32))[0]
         totals = summed_by(person_in_period, counts.impressions).astype(np.int64)
         most = int(_piles(Histograms(0 * totals, totals, np.ones(len(totals))), leak)[0])
         of_several = totals[np.bincount(person_in_period) > 1]

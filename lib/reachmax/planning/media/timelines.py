@@ -9,6 +9,7 @@ import numpy as np
 
 from reachmax.blocks.numbering import number
 from reachmax.kernels.jit import kernel, shared
+from reachmax.kernels.sorting import paired
 from reachmax.model.arrays import Array, Flags, Floats, Ints, frozen, offsets_of, summed_by
 from reachmax.model.graph import NO_VALUES
 from reachmax.model.histories import Histories
@@ -41,7 +42,7 @@ class PeriodCounts(NamedTuple):
 
     def same_period(self, n_sources: int) -> Floats:
         """For each source, the chance that two of its impressions fall in one period. A short flight raises it."""
-        place, keys = number(self.source << 32 | self.period - self.period.min())
+        place, keys = number(paired(self.source, self.period - self.period.min(), 32))
         source, impressions = keys >> 32, summed_by(place, self.impressions)
         squares, total = (summed_by(source, each, n_sources) for each in (impressions**2, impressions))
         return squares / np.maximum(total, 1) ** 2

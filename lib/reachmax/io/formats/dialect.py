@@ -125,9 +125,8 @@ def _candidate(
     fitting = sum(len(row.cells) == len(rows[0].cells) > 1 for row in rows)
     most_fit = fitting >= _MIN_SHARE_THAT_FITS * len(rows)
     if delimiter in (SPACES, GAPS):
-        if fitting == 1 and {len(row.cells) for row in rows[1:]} == {
-            1
-        }:  # a single column, with a name of several words
+        # This is a single column, with a name of several words.
+        if fitting == 1 and {len(row.cells) for row in rows[1:]} == {1}:
             return None
         # Any sentence splits at spaces, and may hold a word such as "channel", so more rows must fit.
         return _Candidate(delimiter, titles, rows, named_roles * most_fit, fitting / (len(rows) + len(titles)))

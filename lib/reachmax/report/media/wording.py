@@ -162,9 +162,8 @@ def advice(outcome: Outcome, media: MediaFigures, names_flags: bool = False) -> 
 
     def would_add(gain: float, flag: str) -> str:
         part = f" (+{share(gain, outcome.objective)})" if outcome.objective > 0 else ""
-        return f"about {people(gain if media.is_weighted else round(gain) or gain)} more {_who(media)}{part}." + (
-            f" Try {flag}." if names_flags else ""
-        )
+        count = people(gain if media.is_weighted else round(gain) or gain)
+        return f"about {count} more {_who(media)}{part}." + (f" Try {flag}." if names_flags else "")
 
     left = outcome.budget - outcome.spent
     if outcome.details.get("stop_code") not in ("given", "goal") and left >= outcome.budget / 1000 > 0:
